@@ -1,0 +1,1 @@
+"""The data interface: every kind of input becomes one `Sample`."""

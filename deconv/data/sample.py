@@ -1,0 +1,226 @@
+"""`Sample`: the one immutable data type that every estimator takes."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from deconv.data import arrays
+from deconv.data.contents import (
+    Contents,
+    Kind,
+    contents_of_rows,
+    freeze,
+    from_variances,
+    join_contents,
+)
+from deconv.data.lattice import Lattice
+from deconv.data.layout import warn_if_mislaid
+from deconv.data.moments import Moments
+from deconv.data.store import save_contents
+from deconv.errors import InputError
+from variance.arrays import Floats, Ints
+from variance.refinement import ExtraReplicates
+
+
+class Sample:
+    """Noisy replicates of many scenarios.
+
+    Parameters
+    ----------
+    values
+        A row for each scenario: an array, a pandas or polars frame, or lists of unequal length.
+        NaN, None and masked entries are missing replicates.
+    weights
+        Importance weights (likelihood ratios), one per scenario. Only their ratios matter.
+    labels
+        A name for each scenario. The default is a DataFrame's index, or 0, 1, 2, ...
+    keep_replicates
+        Whether to keep a copy of the values beside their statistics. `deconv.fit` never needs it.
+        The default keeps up to four million values.
+
+    Examples
+    --------
+    >>> sample = Sample([[1.0, 3.0], [2.0, 4.0, 6.0]])
+    >>> sample.means, sample.counts, sample.cost
+    (array([2., 4.]), array([2, 3]), 5)
+    """
+
+    __slots__ = ("_contents",)
+    _contents: Contents
+
+    def __init__(
+        self,
+        values: Any,
+        weights: Any = None,
+        *,
+        labels: Any = None,
+        keep_replicates: bool | None = None,
+    ) -> None:
+        flat, counts = arrays.as_rows(values)
+        labels = arrays.as_labels(labels, values, len(counts))
+        self._contents = freeze(contents_of_rows(flat, counts, weights, labels, keep_replicates))
+        warn_if_mislaid(flat, self._contents.moments)
+
+    @classmethod
+    def _of(cls, contents: Contents) -> Sample:
+        sample = cls.__new__(cls)
+        sample._contents = freeze(contents)
+        return sample
+
+    @classmethod
+    def from_long(cls, scenario: Any, value: Any, *, weights: Any = None) -> Sample:
+        """From one row per replicate. Scenarios keep the order in which they first appear.
+
+        `weights` has one entry per scenario, in that order, or one per row.
+        """
+        import pandas as pd
+
+        values = arrays.as_column("value", value, missing=True)
+        names = pd.Series(scenario.to_numpy() if hasattr(scenario, "to_numpy") else scenario)
+        if len(names) != len(values):
+            raise InputError(f"scenario has {len(names):,} rows but value has {len(values):,}.")
+        codes, distinct = pd.factorize(names)
+        if codes.min() < 0:
+            raise InputError(f"Row {codes.argmin()} names no scenario. Fill it in or drop it.")
+        labels = arrays.as_labels(list(distinct), None, len(distinct))
+        if weights is not None and np.size(weights) == len(values):
+            by_row = arrays.as_column("weights", weights)
+            weights = by_row[np.unique(codes, return_index=True)[1]]
+            arrays.require("weights", by_row, weights[codes] == by_row, "equal within a scenario")
+        present = ~np.isnan(values)
+        counts = np.bincount(codes[present], minlength=len(distinct))
+        if counts.min() == 0:
+            raise InputError(f"Scenario {distinct[counts.argmin()]} has no values. Drop its rows.")
+        flat = values[present][np.argsort(codes[present], kind="stable")]
+        return cls._of(contents_of_rows(flat, counts, weights, labels, None))
+
+    @classmethod
+    def from_summary(
+        cls, mean: Any, sd: Any, count: Any, *, weights: Any = None, labels: Any = None
+    ) -> Sample:
+        """From each scenario's mean, the sd of its replicates (divisor m − 1) and their count."""
+        means = arrays.as_column("mean", mean)
+        counts = arrays.as_counts("count", count, len(means), least=1)
+        sds = arrays.as_column("sd", sd, len(means), missing=True)
+        arrays.require("sd", sds, (sds >= 0) | (counts == 1), "0 or more")
+        moments = from_variances(counts, means, np.where(counts > 1, sds**2, np.nan))
+        return cls._labelled("summary", moments, weights, labels, mean)
+
+    @classmethod
+    def from_errors(cls, value: Any, se: Any, *, weights: Any = None, labels: Any = None) -> Sample:
+        """From one measurement per scenario and its known standard error, a scalar or a column."""
+        means = arrays.as_column("value", value)
+        errors = arrays.as_column("se", se, len(means))
+        arrays.require("se", errors, errors >= 0, "0 or more")
+        moments = from_variances(np.ones(len(means), dtype=np.int64), means, errors**2)
+        return cls._labelled("errors", moments, weights, labels, value)
+
+    @classmethod
+    def from_counts(
+        cls, successes: Any, trials: Any, *, weights: Any = None, labels: Any = None
+    ) -> Sample:
+        """From binomial counts. The scenario's true mean is its probability of success."""
+        hits = arrays.as_counts("successes", successes, None, least=0)
+        counts = arrays.as_counts("trials", trials, len(hits), least=1)
+        rates = hits / counts
+        arrays.require("successes", hits.astype(float), rates <= 1, "at most the trials")
+        variances = rates * (1 - rates) * counts / np.where(counts > 1, counts - 1, np.nan)
+        moments = replace(from_variances(counts, rates, variances), lattice=Lattice(0.0, 1.0, 1.0))
+        return cls._labelled("counts", moments, weights, labels, successes)
+
+    @classmethod
+    def _labelled(
+        cls, kind: Kind, moments: Moments, weights: Any, labels: Any, source: Any
+    ) -> Sample:
+        n = len(moments.means)
+        labels = arrays.as_labels(labels, source, n)
+        return cls._of(Contents(kind, moments, arrays.as_weights(weights, n), labels))
+
+    @classmethod
+    def concatenate(cls, samples: Iterable[Sample]) -> Sample:
+        """Join samples of one kind, such as separate runs of a model with different seeds."""
+        parts = list(samples)
+        if not parts or not all(isinstance(part, Sample) for part in parts):
+            raise InputError("concatenate takes a list of one or more Sample objects.")
+        return cls._of(join_contents([part._contents for part in parts]))
+
+    @property
+    def kind(self) -> Kind:
+        """How the data came: "replicates", "summary", "errors" or "counts"."""
+        return self._contents.kind
+
+    @property
+    def n(self) -> int:
+        """The number of scenarios."""
+        return len(self.means)
+
+    @property
+    def means(self) -> Floats:
+        """Each scenario's sample mean."""
+        return self._contents.moments.means
+
+    @property
+    def sds(self) -> Floats:
+        """The sd of each scenario's replicates (NaN for a single one), or its known error."""
+        sds: Floats = np.sqrt(self._contents.moments.cumulants[0])
+        sds.flags.writeable = False
+        return sds
+
+    @property
+    def counts(self) -> Ints:
+        """Each scenario's number of replicates."""
+        return self._contents.moments.counts
+
+    @property
+    def weights(self) -> Floats | None:
+        """The importance weights as given, or None."""
+        return self._contents.weights
+
+    @property
+    def labels(self) -> NDArray[Any]:
+        """Each scenario's name."""
+        return np.arange(self.n) if self._contents.labels is None else self._contents.labels
+
+    @property
+    def replicates(self) -> Floats | None:
+        """The values, row after row, with `counts[i]` in row i; None where they were not kept."""
+        return self._contents.values
+
+    @property
+    def extra(self) -> ExtraReplicates | None:
+        """The extra replicates of `simulate(refine=True)`, or None."""
+        return self._contents.extra
+
+    @property
+    def cost(self) -> int:
+        """The inner runs of the main design, with the first stage of an adaptive one."""
+        return int(self.counts.sum()) + self._contents.first_stage_cost
+
+    @property
+    def extra_cost(self) -> int:
+        """The inner runs spent on extra replicates."""
+        return 0 if self.extra is None else int(self.extra.counts.sum())
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the sample to a versioned `.npz` file, which `deconv.read` opens."""
+        save_contents(self._contents, path)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Sample._of, (self._contents,)
+
+    def __repr__(self) -> str:
+        low, high = self.counts.min(), self.counts.max()
+        m = f"{low}" if low == high else f"{low} to {high}"
+        extra = f", extra_cost={self.extra_cost}" if self.extra else ""
+        return f"Sample({self.kind}, n={self.n}, m={m}{extra})"
+
+
+def as_sample(data: Any) -> Sample:
+    """`data` itself if it is a sample; otherwise its statistics, without a copy of the values."""
+    return data if isinstance(data, Sample) else Sample(data, keep_replicates=False)

@@ -1,0 +1,100 @@
+"""The stored form of a sample: a versioned `.npz` archive of plain arrays, without pickle."""
+
+import os
+from typing import Any, BinaryIO, get_args
+
+import numpy as np
+
+from deconv.atomic import atomic_write
+from deconv.data.contents import Contents, Kind
+from deconv.data.lattice import Lattice
+from deconv.data.moments import Moments
+from deconv.errors import InputError
+from variance.refinement import ExtraReplicates
+
+FORMAT = "nested-deconv sample"
+VERSION = 1
+EXTRA_COLUMNS = ("scenarios", "means", "sds", "counts")
+
+
+def save_contents(contents: Contents, path: str | os.PathLike[str]) -> None:
+    """Write the archive, whole or not at all."""
+    moments = contents.moments
+    fields: dict[str, Any] = {
+        "format": FORMAT,
+        "version": VERSION,
+        "kind": contents.kind,
+        "counts": moments.counts,
+        "means": moments.means,
+        "cumulants": moments.cumulants,
+        "lattice": moments.lattice,
+        "column_squares": moments.column_squares,
+        "column_freedom": moments.column_freedom,
+        "weights": contents.weights,
+        "labels": contents.labels,
+        "values": contents.values,
+        "first_stage_cost": contents.first_stage_cost,
+    }
+    if contents.extra:
+        fields |= {f"extra_{name}": value for name, value in vars(contents.extra).items()}
+    with atomic_write(path) as file:
+        np.savez(file, **{name: value for name, value in fields.items() if value is not None})
+
+
+def load_contents(source: BinaryIO, name: str) -> Contents:
+    """Read an archive. `name` is what messages call it."""
+    try:
+        with np.lib.npyio.NpzFile(source, allow_pickle=False) as archive:
+            if "format" not in archive or str(archive["format"]) != FORMAT:
+                raise InputError(
+                    f"{name} was not written by Sample.save. Load its array with numpy and pass "
+                    "that to deconv.Sample."
+                )
+            if (version := int(archive["version"])) > VERSION:
+                raise InputError(
+                    f"{name} has format version {version}, and this release reads up to "
+                    f"{VERSION}. Upgrade nested-deconv."
+                )
+            return _checked(_contents(dict(archive)))
+    except InputError:
+        raise
+    except Exception as error:  # zipfile, zlib and numpy each fail in their own ways
+        raise InputError(
+            f"{name} is truncated or damaged ({error}). Copy or save it again."
+        ) from error
+
+
+def _contents(fields: dict[str, Any]) -> Contents:
+    moments = Moments(
+        fields["counts"],
+        fields["means"],
+        fields["cumulants"],
+        Lattice(*map(float, fields["lattice"])) if "lattice" in fields else None,
+        float(fields["column_squares"]),
+        int(fields["column_freedom"]),
+    )
+    extra = None
+    if "extra_means" in fields:
+        columns = {name: fields[f"extra_{name}"] for name in EXTRA_COLUMNS}
+        extra = ExtraReplicates(**columns, capped=bool(fields["extra_capped"]))
+    optional = {name: fields.get(name) for name in ("weights", "labels", "values")}
+    cost = int(fields["first_stage_cost"])
+    return Contents(fields["kind"].item(), moments, **optional, extra=extra, first_stage_cost=cost)
+
+
+def _checked(contents: Contents) -> Contents:
+    moments = contents.moments
+    (n,) = moments.means.shape
+    columns = moments.counts, contents.weights, contents.labels
+    sound = (
+        contents.kind in get_args(Kind)
+        and all(column is None or column.shape == (n,) for column in columns)
+        and moments.cumulants.shape == (3, n)
+        and moments.counts.dtype.kind == "i"
+        and moments.counts.min() >= 1
+        and np.isfinite(moments.means).all()
+        and (contents.values is None or contents.values.shape == (moments.counts.sum(),))
+    )
+    if not sound:
+        raise ValueError("its arrays do not agree")
+    return contents

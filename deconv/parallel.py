@@ -1,0 +1,64 @@
+"""Run independent tasks through joblib, with seeds that do not depend on the workers."""
+
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractContextManager
+from functools import cache
+from typing import Any, TypeVar
+
+import numpy as np
+
+from deconv.errors import InputError
+from deconv.limits import check_integer, check_rng
+
+T = TypeVar("T")
+QUIET_SECONDS = 2.0  # shorter work shows no bar
+
+
+def draw_entropy(rng: Any) -> int:
+    """The root from which every task's seed is derived."""
+    return int.from_bytes(check_rng(rng).bytes(16), "little")
+
+
+def stream(entropy: int, *key: int) -> np.random.Generator:
+    """The independent generator that belongs to `key`."""
+    return np.random.default_rng(np.random.SeedSequence(entropy, spawn_key=key))
+
+
+def run_tasks(
+    task: Callable[..., T],
+    arguments: Iterable[tuple[Any, ...]],
+    *,
+    total: int,
+    n_jobs: int | None,
+    label: str,
+    done: int = 0,
+) -> Iterator[T]:
+    """Yield ``task(*a)`` for each `a`, in order, under a progress bar.
+
+    `n_jobs` is joblib's: None follows an enclosing ``joblib.parallel_config``. `done` of the
+    `total` tasks are finished already, and are not among `arguments`.
+    """
+    import joblib
+    from tqdm.auto import tqdm
+
+    if n_jobs is not None and check_integer("n_jobs", n_jobs, -1024, 100_000) == 0:
+        raise InputError("n_jobs cannot be 0. Use 1 for no parallelism or -1 for every core.")
+    calls = (joblib.delayed(task)(*argument) for argument in arguments)
+    results = joblib.Parallel(n_jobs=n_jobs, return_as="generator")(calls)
+    watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+    bar = {"desc": label, "total": total, "initial": done, "delay": QUIET_SECONDS, "leave": False}
+    yield from tqdm(results, **bar, disable=not watched)
+
+
+def single_threaded() -> AbstractContextManager[Any]:
+    """Hold BLAS to one thread: it is faster on small matrices, and rounds the same everywhere."""
+    limit: AbstractContextManager[Any] = _thread_pools().limit(limits=1, user_api="blas")
+    return limit
+
+
+@cache
+def _thread_pools() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()

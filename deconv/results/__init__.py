@@ -1,0 +1,1 @@
+"""The fitted distribution and what is derived from it."""

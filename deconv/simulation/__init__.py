@@ -1,0 +1,1 @@
+"""Nested simulation: from a model to a `Sample`."""

@@ -1,0 +1,101 @@
+"""A run cut into chunks. Each has its own seed, so the workers cannot change the result."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from deconv.data.contents import Contents, contents_of_rows
+from deconv.errors import InputError
+from deconv.limits import MAX_REPLICATES
+from deconv.parallel import single_threaded, stream
+from deconv.results.distribution import evaluate
+from deconv.simulation.model import Model, call, draw_all, replicate, take
+from variance.arrays import Floats, Ints
+
+CHUNK_VALUES = 1 << 20  # 8 MB of replicates in a worker at a time
+VECTOR_CHUNKS, SCALAR_CHUNKS = 32, 256  # enough to share out; a slow simulator needs more
+RULE_ROWS = 1024  # a rule's counts are unknown beforehand, so its chunks stay short
+OUTER, INNER, EXTRA, PROBE = range(4)  # separate random streams
+
+
+@dataclass(frozen=True)
+class Design:
+    """Everything that decides a run's sample."""
+
+    model: Model
+    n: int
+    m: int  # of the first stage, when there is a rule
+    rule: Callable[[Any], Any] | None
+    entropy: int
+    keep: bool
+
+    def chunks(self) -> list[range]:
+        """The positions of the scenarios in each chunk."""
+        parts = VECTOR_CHUNKS if self.model.vectorized else SCALAR_CHUNKS
+        longest = RULE_ROWS if self.rule else max(CHUNK_VALUES // self.m, 1)
+        size = min(-(-self.n // parts), longest)
+        return [range(start, min(start + size, self.n)) for start in range(0, self.n, size)]
+
+    def draw(self) -> Any:
+        """All scenarios of a vectorised model. A scalar model draws its own in the workers."""
+        if not self.model.vectorized:
+            return None
+        return draw_all(self.model, self.n, stream(self.entropy, OUTER))
+
+    def scenarios(self, drawn: Any, names: Ints) -> Any:
+        """The scenarios at these positions."""
+        if self.model.vectorized:
+            return take(drawn, names)
+        return [
+            call(f"outer, on scenario {i},", self.model.outer, stream(self.entropy, OUTER, int(i)))
+            for i in names
+        ]
+
+    def run_chunk(self, rows: range, scenarios: Any) -> Contents:
+        """Simulate one chunk and reduce it. `scenarios` is None for a scalar model."""
+        with single_threaded():
+            names = np.array(rows)
+            if scenarios is None:
+                scenarios = self.scenarios(None, names)
+            rng = stream(self.entropy, INNER, rows.start)
+            values = replicate(self.model, scenarios, names, self.m, rng)
+            flat, counts = values.ravel(), np.full(len(names), self.m)
+            if self.rule:
+                counts = apply_rule(self.rule, values.mean(axis=1))
+                flat = self._second_stage(scenarios, names, counts, rng)
+            contents = contents_of_rows(flat, counts, self.weights(scenarios), None, self.keep)
+            return replace(contents, first_stage_cost=values.size if self.rule else 0)
+
+    def _second_stage(
+        self, scenarios: Any, names: Ints, counts: Ints, rng: np.random.Generator
+    ) -> Floats:
+        flat, starts = np.empty(counts.sum()), np.cumsum(counts) - counts
+        for m in np.unique(counts):
+            rows = np.flatnonzero(counts == m)
+            values = replicate(self.model, take(scenarios, rows), names[rows], int(m), rng)
+            flat[starts[rows, None] + np.arange(m)] = values
+        return flat
+
+    def weights(self, scenarios: Any) -> Any:
+        """The likelihood ratios of these scenarios, or None."""
+        weight = self.model.weight
+        if weight is None:
+            return None
+        if self.model.vectorized:
+            return call("weight", weight, scenarios)
+        return [call("weight", weight, one) for one in scenarios]
+
+
+def apply_rule(rule: Callable[[Any], Any], means: Floats) -> Ints:
+    """The replicate counts that a rule asks for, rounded, and at least one."""
+    counts = evaluate("The rule m", rule, means)
+    fine = (counts >= 0) & (counts <= MAX_REPLICATES)
+    if not fine.all():
+        raise InputError(
+            f"The rule m gave {counts[fine.argmin()]:g} at a first-stage mean of "
+            f"{means[fine.argmin()]:g}. It must give a count from 1 to {MAX_REPLICATES:,}."
+        )
+    whole: Ints = np.maximum(np.round(counts), 1).astype(np.int64)
+    return whole

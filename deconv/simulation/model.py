@@ -1,0 +1,139 @@
+"""`Model`: a user's two-level simulator, and checked calls to it."""
+
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+
+from deconv.errors import InputError
+from deconv.limits import MAX_MAGNITUDE
+from variance.arrays import Floats, Ints
+
+
+@dataclass(frozen=True)
+class Model:
+    """A nested simulation. Both functions must take all their randomness from `rng`.
+
+    Parameters
+    ----------
+    outer
+        ``outer(n, rng)`` gives n scenarios, as an array, a list or a DataFrame.
+        With ``vectorized=False``, ``outer(rng)`` gives one scenario, which may be any object.
+    inner
+        ``inner(scenarios, m, rng)`` gives an array of shape ``(len(scenarios), m)``.
+        With ``vectorized=False``, ``inner(scenario, rng)`` gives one number.
+    vectorized
+        Which of the two forms the functions have.
+    truth
+        The law of the true mean, with `pdf`, `cdf` and `ppf`, where it is known. Studies compare
+        against it; no estimator sees it.
+    weight
+        For importance sampling: the likelihood ratio of scenarios, ``weight(scenarios)``, or of one
+        scenario with ``vectorized=False``.
+    """
+
+    outer: Callable[..., Any]
+    inner: Callable[..., Any]
+    vectorized: bool = True
+    _: KW_ONLY
+    truth: Any = None
+    weight: Callable[[Any], Any] | None = None
+
+    def __post_init__(self) -> None:
+        if not (callable(self.outer) and callable(self.inner)):
+            raise InputError(
+                "A Model takes two functions: outer(n, rng), inner(scenarios, m, rng)."
+            )
+
+
+def call(what: str, function: Callable[..., Any], *arguments: Any) -> Any:
+    """Call a user's function; `what` names the call if it fails."""
+    try:
+        return function(*arguments)
+    except Exception as error:
+        hint = " If it takes one scenario at a time, pass vectorized=False."
+        raise InputError(
+            f"{what} raised {type(error).__name__}: {error}. Correct the simulator."
+            + (hint if "positional argument" in str(error) else "")
+        ) from error
+
+
+def draw_all(model: Model, n: int, rng: np.random.Generator) -> Any:
+    """The n scenarios of a vectorised model."""
+    scenarios = call("outer", model.outer, n, rng)
+    try:
+        size = len(scenarios)
+    except TypeError:
+        size = 1
+    if size != n or isinstance(scenarios, dict):
+        raise InputError(
+            f"outer gave {size} scenarios where {n} were asked for. Return an array, a list or a "
+            "DataFrame with one entry or row per scenario."
+        )
+    return scenarios
+
+
+def take(scenarios: Any, rows: Ints) -> Any:
+    """Some of the scenarios, in the container that they came in."""
+    if isinstance(scenarios, list | tuple):
+        return [scenarios[row] for row in rows]
+    return getattr(scenarios, "iloc", scenarios)[rows]
+
+
+def replicate(
+    model: Model, scenarios: Any, names: Ints, m: int, rng: np.random.Generator
+) -> Floats:
+    """`m` checked replicates of each scenario. `names` are their positions in the whole run."""
+    if model.vectorized:
+        values = _replicate_together(model, scenarios, names, m, rng)
+    else:
+        pairs = zip(scenarios, names, strict=True)
+        values = np.array([_replicate_one(model, one, name, m, rng) for one, name in pairs])
+    bad = ~(np.abs(values) <= MAX_MAGNITUDE)
+    if bad.any():
+        row, column = np.argwhere(bad)[0]
+        shown = _show(take(scenarios, np.array([row])))
+        raise InputError(
+            f"inner returned {values[row, column]} for scenario {names[row]} ({shown}). Every "
+            "replicate must be a finite number; correct the simulator for that scenario."
+        )
+    return values
+
+
+def _replicate_one(model: Model, one: Any, name: int, m: int, rng: np.random.Generator) -> Floats:
+    what = f"inner, on scenario {name} ({_show(one)}),"
+    return _shaped(what, call(what, lambda: [model.inner(one, rng) for _ in range(m)]), (m,))
+
+
+def _replicate_together(
+    model: Model, scenarios: Any, names: Ints, m: int, rng: np.random.Generator
+) -> Floats:
+    what = f"inner, on scenarios {names[0]} to {names[-1]},"
+    try:
+        result = call(what, model.inner, scenarios, m, rng)
+    except InputError:
+        # Try them singly, to name the one at fault.
+        for row, name in enumerate(names):
+            one = take(scenarios, np.array([row]))
+            call(f"inner, on scenario {name} ({_show(one)}),", model.inner, one, m, rng)
+        raise
+    return _shaped(what, result, (len(names), m))
+
+
+def _shaped(what: str, result: Any, shape: tuple[int, ...]) -> Floats:
+    try:
+        values = np.asarray(result, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{what} must return one number per replicate ({error}).") from error
+    if values.shape != shape:
+        raise InputError(
+            f"{what} gave replicates of shape {values.shape}, not {shape}. Return one number per "
+            "replicate."
+        )
+    return values
+
+
+def _show(scenario: Any) -> str:
+    text = " ".join(str(scenario).split())
+    return text if len(text) <= 60 else text[:57] + "..."

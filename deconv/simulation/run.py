@@ -1,0 +1,154 @@
+"""`simulate`: run a model, in parallel and resumably, and add the extra replicates."""
+
+import os
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from deconv.data.contents import KEPT_VALUES, Contents, contents_of_rows, join_contents
+from deconv.data.sample import Sample
+from deconv.errors import InputError
+from deconv.limits import MAX_REPLICATES, MAX_SCENARIOS, check_integer, check_positive
+from deconv.parallel import draw_entropy, run_tasks, single_threaded, stream
+from deconv.simulation.checkpoint import Checkpoint
+from deconv.simulation.chunks import EXTRA, Design
+from deconv.simulation.model import Model, replicate
+from variance.arrays import Floats
+from variance.refinement import ExtraReplicates, choose_extra_replicates
+
+TYPICAL_RULE_COUNT = 40  # stands in for a rule's unknown counts when memory is budgeted
+
+
+@dataclass(frozen=True, kw_only=True)
+class Refinement:
+    """Settings for the extra replicates of Yang et al. 2021, section 2.3.
+
+    Attributes
+    ----------
+    mean_tolerance
+        Each refined mean's standard error must fall below this share of the range of the means.
+    curve_tolerance
+        The standard error of the fitted sd curve must fall below this share of its maximum.
+    max_cost
+        The cap on the extra replicates, as a share of the main design's cost.
+    """
+
+    mean_tolerance: float = 0.03
+    curve_tolerance: float = 0.03
+    max_cost: float = 0.1
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            check_positive(name, value)
+
+
+def simulate(
+    model: Model,
+    n: int = 2000,
+    m: int | Callable[[Any], Any] = 20,
+    *,
+    rng: Any = None,
+    refine: bool | Refinement = True,
+    first_stage: int = 4,
+    n_jobs: int | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    keep_replicates: bool | None = None,
+) -> Sample:
+    """Draw `n` scenarios and `m` replicates of each.
+
+    Parameters
+    ----------
+    model
+        The simulator.
+    n, m
+        The numbers of scenarios and of replicates. `m` may be a rule: a function from a scenario's
+        first-stage mean to its number of replicates.
+    rng
+        A seed or a generator. One seed gives one sample, whatever the number of workers.
+    refine
+        Whether to run extra replicates of a few scenarios, for the variance function. A
+        `Refinement` adjusts the rules. `Sample.extra_cost` and `Sample.extra.capped` report on it.
+    first_stage
+        The replicates behind the mean that a rule sees. They count in `Sample.cost` but stay out of
+        the sample: they chose the count, so they would bias the mean.
+    n_jobs
+        joblib's number of workers. The default is one, or what ``joblib.parallel_config`` sets.
+    checkpoint
+        A folder for finished chunks. The same call resumes from it.
+    keep_replicates
+        As for `Sample`.
+
+    Examples
+    --------
+    >>> from deconv import models
+    >>> simulate(models.portfolio_loss(), n=100, m=8, rng=0, refine=False)
+    Sample(replicates, n=100, m=8)
+    """
+    if not isinstance(model, Model):
+        raise InputError("simulate needs a deconv.Model(outer, inner) as its first argument.")
+    if not isinstance(refine, bool | Refinement):
+        raise InputError(f"refine must be True, False or a deconv.Refinement, not {refine!r}.")
+    n = check_integer("n", n, 1, MAX_SCENARIOS)
+    rule = m if callable(m) else None
+    count = check_integer(*(("first_stage", first_stage) if rule else ("m", m)), 1, MAX_REPLICATES)
+    if keep_replicates is None:
+        keep_replicates = n * (TYPICAL_RULE_COUNT if rule else count) <= KEPT_VALUES
+    design = Design(model, n, count, rule, draw_entropy(rng), keep_replicates)
+    store = None if checkpoint is None else Checkpoint(checkpoint, design, seeded=rng is not None)
+    design = store.design if store else design
+    drawn = design.draw()
+    contents = _run_chunks(design, drawn, n_jobs, store)
+    if refine:
+        settings = Refinement() if refine is True else refine
+        contents = replace(contents, extra=_refine(design, drawn, contents, settings, store))
+    return Sample._of(contents)
+
+
+def _run_chunks(
+    design: Design, drawn: Any, n_jobs: int | None, store: Checkpoint | None
+) -> Contents:
+    chunks = design.chunks()
+    parts = {rows: store.load(f"chunk-{rows.start}") if store else None for rows in chunks}
+    waiting = [rows for rows, part in parts.items() if part is None]
+    arguments = (
+        (rows, None if drawn is None else design.scenarios(drawn, np.array(rows)))
+        for rows in waiting
+    )
+    done = len(chunks) - len(waiting)
+    results = run_tasks(
+        design.run_chunk, arguments, total=len(chunks), done=done, n_jobs=n_jobs, label="simulate"
+    )
+    for rows, part in zip(waiting, results, strict=True):
+        parts[rows] = part
+        if store:
+            store.save(f"chunk-{rows.start}", part)
+    return join_contents([part for part in parts.values() if part])
+
+
+def _refine(
+    design: Design, drawn: Any, main: Contents, settings: Refinement, store: Checkpoint | None
+) -> ExtraReplicates | None:
+    batches = 0
+
+    def run(scenario: int, m: int) -> Floats:
+        nonlocal batches
+        batches += 1
+        name = f"extra-{batches}-{scenario}-{m}"
+        if store and (stored := store.load(name)) and stored.values is not None:
+            return stored.values
+        names, rng = np.array([scenario]), stream(design.entropy, EXTRA, batches)
+        values: Floats = replicate(design.model, design.scenarios(drawn, names), names, m, rng)[0]
+        if store:
+            store.save(name, contents_of_rows(values, np.array([m]), None, None, keep=True))
+        return values
+
+    with single_threaded():
+        return choose_extra_replicates(
+            main.moments.means,
+            run,
+            budget=int(settings.max_cost * (main.moments.counts.sum() + main.first_stage_cost)),
+            mean_tolerance=settings.mean_tolerance,
+            curve_tolerance=settings.curve_tolerance,
+        )

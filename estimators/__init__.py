@@ -1,0 +1,1 @@
+"""Baseline estimators, and a harness that compares estimators on common draws."""
