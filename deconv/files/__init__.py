@@ -1,0 +1,6 @@
+"""Files: bytes → a table of cells → the role of each column → a `Sample`."""
+
+from deconv.files.arguments import add_reading_arguments, read_from_arguments
+from deconv.files.reader import Reading, read
+
+__all__ = ["Reading", "add_reading_arguments", "read", "read_from_arguments"]

@@ -1,0 +1,100 @@
+"""The options that settle what a file leaves open, and how messages spell them."""
+
+import io
+import numbers
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from deconv.errors import InputError, check_choice
+from deconv.limits import MAX_SCENARIOS, check_integer
+
+Column = str | int
+Columns = Column | Iterable[Column]
+
+# The roles that each layout needs, in the order assumed where no name tells them apart.
+LAYOUTS = {
+    "wide": (),
+    "long": ("scenario", "value"),
+    "summary": ("mean", "sd", "count"),
+    "errors": ("value", "se"),
+    "counts": ("successes", "trials"),
+}
+ROLES = ("id", "scenario", "value", "se", "mean", "sd", "count", "successes", "trials", "weights")
+DELIMITER_NAMES = {"comma": ",", "semicolon": ";", "tab": "\t", "space": " ", "bar": "|"}
+
+
+@dataclass(frozen=True)
+class Options:
+    """The keywords of `deconv.read`, checked."""
+
+    layout: str | None = None
+    id: Column | None = None
+    scenario: Column | None = None
+    value: Column | None = None
+    se: Column | float | None = None
+    mean: Column | None = None
+    sd: Column | float | None = None
+    count: Column | None = None
+    successes: Column | None = None
+    trials: Column | None = None
+    weights: Column | None = None
+    columns: Columns | None = None
+    ignore: Columns | None = None
+    header: bool | None = None
+    skip: int = 0
+    transpose: bool = False
+    keep_totals: bool = False
+    sheet: str | int | None = None
+    encoding: str | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.layout is not None:
+            check_choice("layout", self.layout, LAYOUTS)
+        for role, column in self.roles.items():
+            if isinstance(column, bool) or not isinstance(column, str | numbers.Real):
+                raise InputError(f"{spell(role)} takes a column's name or its position from 1.")
+        if not (self.header is None or isinstance(self.header, bool)):
+            raise InputError(f"header takes True or False. To pass over rows, use {spell('skip')}.")
+        if not (self.decimal is None or self.decimal in (".", ",")):
+            raise InputError(f"{spell('decimal')} takes '.' or ',', not {self.decimal!r}.")
+        object.__setattr__(self, "skip", check_integer(spell("skip"), self.skip, 0, MAX_SCENARIOS))
+        if self.delimiter is not None:
+            object.__setattr__(self, "delimiter", _checked_delimiter(self.delimiter))
+        if self.encoding is not None:
+            _check_encoding(self.encoding)
+
+    @property
+    def roles(self) -> dict[str, Column | float]:
+        """The roles for which a column was named."""
+        return {role: given for role in ROLES if (given := getattr(self, role)) is not None}
+
+
+def spell(name: str, value: str | bool | None = None) -> str:
+    """An option as Python and the command spell it, such as `layout='long' (--layout long)`."""
+    flag = name.replace("_", "-")
+    if value is None:
+        return f"{name}= (--{flag})"
+    if isinstance(value, bool):
+        return f"{name}={value} (--{'' if value else 'no-'}{flag})"
+    return f"{name}={value!r} (--{flag} {value})"
+
+
+def _checked_delimiter(given: object) -> str:
+    mark = DELIMITER_NAMES.get(str(given), "\t" if given == r"\t" else str(given))
+    if len(mark) != 1 or mark in '"\r\n\0.+-' or mark.isalnum():
+        raise InputError(
+            f"{spell('delimiter')} takes one punctuation mark or one of "
+            f"{', '.join(DELIMITER_NAMES)}, not {given!r}."
+        )
+    return mark
+
+
+def _check_encoding(encoding: str) -> None:
+    try:
+        io.TextIOWrapper(io.BytesIO(), encoding=encoding)
+    except (LookupError, TypeError, ValueError) as error:
+        raise InputError(
+            f"Unknown {spell('encoding')} {encoding!r}. Give one such as utf-8, utf-16 or cp1252."
+        ) from error
