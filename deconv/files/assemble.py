@@ -1,0 +1,141 @@
+"""Build the sample from blocks of rows, keeping only each scenario's statistics."""
+
+import tempfile
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from deconv.data.arrays import as_weights, check_size
+from deconv.data.contents import KEPT_VALUES, Contents, contents_of_rows, join_contents
+from deconv.data.layout import warn_if_mislaid
+from deconv.data.sample import Sample
+from deconv.errors import InputError
+from deconv.files.account import Account
+from deconv.files.grouping import Groups
+from deconv.files.limits import MAX_HELD_CELLS, check_limit
+from deconv.files.lines import GUESSED
+from deconv.files.options import LAYOUTS, spell
+from deconv.files.plan import Plan
+from deconv.files.table import Block, join_blocks
+from variance.arrays import Floats, Ints
+
+CONSTRUCTORS: dict[str, Callable[..., Sample]] = {
+    "summary": Sample.from_summary,
+    "errors": Sample.from_errors,
+    "counts": Sample.from_counts,
+}
+NO_DATA = "No row holds usable values. Give a table of numbers with a row for each scenario."
+
+
+def assemble(blocks: Iterable[Block], plan: Plan, account: Account) -> Sample:
+    """The sample that checked blocks make."""
+    if plan.layout == "wide":
+        return _wide(blocks, plan, account)
+    if plan.layout == "long":
+        return _long(blocks, plan, account)
+    whole = _held(blocks, None)
+    given = {role: whole.values[:, i] for i, role in enumerate(plan.roles)} | plan.constants
+    columns = [given[role] for role in LAYOUTS[plan.layout]]
+    labels = None if whole.labels is None else _typed(whole.labels, account)
+    return CONSTRUCTORS[plan.layout](*columns, weights=given.get("weights"), labels=labels)
+
+
+def transposed(blocks: Iterable[Block], plan: Plan, names: list[str]) -> list[Block]:
+    """A wide table with its columns as the rows."""
+    values = _held(blocks, MAX_HELD_CELLS).values[:, len(plan.roles) :].T
+    if plan.roles:
+        raise InputError(f"A transposed table has no weights. Drop them with {spell('ignore')}.")
+    filled = ~np.isnan(values).all(axis=1)
+    labels = np.array([names[j] for j in plan.wanted.numeric]) if any(names) else None
+    return [Block(np.arange(len(values)), values, labels).take(filled)]
+
+
+def _held(blocks: Iterable[Block], limit: int | None) -> Block:
+    held, rows, cells = [], 0, 0
+    for block in blocks:
+        held.append(block)
+        rows, cells = rows + len(block.rows), cells + block.values.size
+        check_size(rows)
+        check_limit(cells, limit or cells, "cells in a transposed table")
+    if not held:
+        raise InputError(NO_DATA)
+    return join_blocks(held)
+
+
+def _chunks(blocks: Iterable[Block]) -> Iterator[Block]:
+    """Join blocks, so that a file whose values are kept is reduced in one piece."""
+    held: list[Block] = []
+    for block in blocks:
+        held.append(block)
+        if sum(part.values.size for part in held) > KEPT_VALUES:
+            chunk, held = join_blocks(held), []
+            yield chunk
+    if held:
+        yield join_blocks(held)
+
+
+def _wide(blocks: Iterable[Block], plan: Plan, account: Account) -> Sample:
+    weights: list[Floats] = []
+    labels: list[NDArray[np.str_]] = []
+
+    def rows() -> Iterator[tuple[Floats, Ints]]:
+        for chunk in _chunks(blocks):
+            weights.extend([chunk.values[:, 0].copy()] if plan.roles else [])
+            labels.extend([] if chunk.labels is None else [chunk.labels])
+            values = chunk.values[:, len(plan.roles) :]
+            present = ~np.isnan(values)
+            yield values.reshape(-1) if present.all() else values[present], present.sum(axis=1)
+
+    contents = _reduce(rows())
+    names = _typed(np.concatenate(labels), account) if labels else None
+    warn_if_mislaid(np.zeros(0), contents.moments)  # the columns were chosen, so only the shape
+    return _finish(contents, np.concatenate(weights) if weights else None, names)
+
+
+def _long(blocks: Iterable[Block], plan: Plan, account: Account) -> Sample:
+    weighted = "weights" in plan.roles
+    with tempfile.SpooledTemporaryFile(16 * KEPT_VALUES) as file:
+        spill: Any = file
+        groups = Groups(spill)
+        for block in blocks:
+            given = dict(zip(plan.roles, block.values.T, strict=True))
+            groups.add(block, given["value"], given.get("weights"))
+        if not len(groups.counts):
+            raise InputError(NO_DATA)
+        if groups.counts.max() == 1:
+            raise InputError(
+                "Every scenario has one value, so there are no replicates. Choose the column that "
+                f"groups the rows with {spell('scenario')}, or give {spell('se')}."
+            )
+        contents = _reduce(groups.chunks())
+    return _finish(contents, groups.weights if weighted else None, _typed(groups.labels, account))
+
+
+def _reduce(chunks: Iterable[tuple[Floats, Ints]]) -> Contents:
+    parts, scenarios, values = [], 0, 0
+    for flat, counts in chunks:
+        scenarios, values = scenarios + len(counts), values + flat.size
+        check_size(scenarios)
+        parts.append(contents_of_rows(flat, counts, None, None, values <= KEPT_VALUES))
+    if not parts:
+        raise InputError(NO_DATA)
+    return parts[0] if len(parts) == 1 else join_contents(parts)
+
+
+def _finish(contents: Contents, weights: Floats | None, labels: NDArray[Any] | None) -> Sample:
+    weights = as_weights(weights, len(contents.moments.means))
+    return Sample._of(replace(contents, weights=weights, labels=labels))
+
+
+def _typed(labels: NDArray[np.str_], account: Account) -> NDArray[Any]:
+    """Labels as integers, where that loses nothing such as a leading zero."""
+    try:
+        numbers = labels.astype(np.int64)
+    except (ValueError, OverflowError):
+        if GUESSED in account.notes and not all(map(str.isascii, labels.tolist())):
+            account.doubts.append(GUESSED)
+        return labels
+    return numbers if np.array_equal(numbers.astype(labels.dtype), labels) else labels

@@ -1,0 +1,77 @@
+"""Gather the rows of a long table by scenario, in any order and beyond memory."""
+
+from collections.abc import Iterator
+from typing import BinaryIO
+
+import numpy as np
+from numpy.typing import NDArray
+
+from deconv.data.arrays import check_size
+from deconv.data.contents import KEPT_VALUES
+from deconv.errors import InputError
+from deconv.files.account import quote
+from deconv.files.options import spell
+from deconv.files.table import Block
+from variance.arrays import Floats, Ints
+
+RECORD = np.dtype([("scenario", np.int32), ("value", float)])
+
+
+class Groups:
+    """An external merge sort: runs sorted by scenario go to `spill`, and come back in slices."""
+
+    def __init__(self, spill: BinaryIO) -> None:
+        self._spill = spill
+        self._codes: dict[str, int] = {}
+        self._runs: list[tuple[int, int]] = []  # first record, and number of records
+        self.counts: Ints = np.zeros(0, np.int64)
+        self.weights: Floats = np.zeros(0)
+
+    @property
+    def labels(self) -> NDArray[np.str_]:
+        """The scenarios, in the order in which they first appear."""
+        return np.array(list(self._codes), str)
+
+    def add(self, block: Block, values: Floats, weights: Floats | None) -> None:
+        """Take in further rows."""
+        known = self._codes
+        labels = np.asarray(block.labels).tolist()
+        codes = np.array([known.setdefault(label, len(known)) for label in labels])
+        check_size(len(known))
+        if weights is not None:
+            self._add_weights(block, codes, weights)
+        counts = np.bincount(codes, minlength=len(known))
+        counts[: len(self.counts)] += self.counts
+        self.counts = counts
+        order = np.argsort(codes, kind="stable")
+        run = np.empty(len(codes), RECORD)
+        run["scenario"], run["value"] = codes[order], values[order]
+        self._runs.append((self._spill.tell() // RECORD.itemsize, len(run)))
+        self._spill.write(run.tobytes())
+
+    def _add_weights(self, block: Block, codes: Ints, weights: Floats) -> None:
+        distinct, first = np.unique(codes, return_index=True)
+        self.weights = np.append(self.weights, weights[first[distinct >= len(self.weights)]])
+        if (differs := self.weights[codes] != weights).any():
+            at = int(differs.argmax())
+            raise InputError(
+                f"Row {block.rows[at]} gives scenario {quote(np.asarray(block.labels)[at])} a "
+                f"second weight. Give each one weight, or leave them out with {spell('ignore')}."
+            )
+
+    def chunks(self) -> Iterator[tuple[Floats, Ints]]:
+        """The values of consecutive scenarios end to end, and how many each has."""
+        chunk_of = (np.cumsum(self.counts) - 1) // KEPT_VALUES
+        edges = np.array([0, *(np.flatnonzero(np.diff(chunk_of)) + 1), len(self.counts)])
+        cuts = [
+            start + np.searchsorted(self._read(start, start + size)["scenario"], edges)
+            for start, size in self._runs
+        ]
+        for k in range(len(edges) - 1):
+            records = np.concatenate([self._read(cut[k], cut[k + 1]) for cut in cuts])
+            order = np.argsort(records["scenario"], kind="stable")
+            yield records["value"][order], self.counts[edges[k] : edges[k + 1]]
+
+    def _read(self, start: int, stop: int) -> NDArray[np.void]:
+        self._spill.seek(int(start) * RECORD.itemsize)
+        return np.frombuffer(self._spill.read(int(stop - start) * RECORD.itemsize), RECORD)

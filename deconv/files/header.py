@@ -1,0 +1,154 @@
+"""Find the header among titles, units and comments, and where the data start."""
+
+from collections import Counter
+from typing import NamedTuple
+
+from deconv.errors import InputError
+from deconv.files.account import Account, listed, quote
+from deconv.files.cells import Cell, as_text, is_number, is_word
+from deconv.files.names import meaning
+from deconv.files.numbering import numbers_name_columns
+from deconv.files.options import spell
+from deconv.files.table import Row
+
+BODY_ROWS = 40  # from the end of the head: they show what a row of data looks like
+DETAIL_ROWS = 20  # of "name, number" details that may stand above a header
+
+
+class Body(NamedTuple):
+    """The look of a row of data."""
+
+    numeric: list[int]  # columns
+    filled: int  # cells in a usual row
+    width: int
+    rows: list[Row]
+
+    def tally(self, row: Row) -> tuple[int, int]:
+        """The numbers and the words that a row has where the data have numbers."""
+        cells = [row.cells[j] for j in self.numeric if j < len(row.cells)]
+        return sum(map(is_number, cells)), sum(map(is_word, cells))
+
+    def holds_data(self, row: Row) -> bool:
+        """Whether numbers prevail there."""
+        numbers, words = self.tally(row)
+        return numbers > 0 and numbers >= words
+
+    def is_full(self, row: Row) -> bool:
+        """Whether a row is too well filled to be a title or a detail."""
+        filled = len(_filled(row))
+        return filled >= min(2, self.width) and (filled >= self.filled - 1 or filled > 2)
+
+
+def split_header(
+    head: list[Row], header: bool | None, comment: Row | None, account: Account
+) -> tuple[list[str], list[Row]]:
+    """The names of the columns and the rows of data. `comment` is the last one above the head."""
+    body = _body(head)
+    first = next((i for i, r in enumerate(head) if body.holds_data(r) and body.is_full(r)), 0)
+    at = None if header is False else _find_header(head, first, body, header)
+    if at is None:
+        start = next((i for i, row in enumerate(head) if body.holds_data(row)), 0)
+        if header is False:  # a full row of words is then an error, not a title
+            start = min([start, *(i for i in range(start) if body.is_full(head[i]))])
+        _note_titles(head[:start], account)
+        found = comment if header is not False and _heads(comment, body) else None
+    else:
+        found, start = head[at], at + 1
+        _note_titles(head[:at], account)
+        while start < first and _holds_units(head[start], body):
+            account.leave_out([head[start].number], "units or a second header")
+            start += 1
+    if not head[start:]:
+        raise InputError("The file has a header but no data. Give a row for each scenario.")
+    account.note(f"Header: row {found.number}." if found else "Header: none.")
+    return _names(found, head[start:]), head[start:]
+
+
+def reach(cells: list[Cell]) -> int:
+    """The width of a row without the empty cells at its end."""
+    width = len(cells)
+    while width and not as_text(cells[width - 1]):
+        width -= 1
+    return width
+
+
+def _filled(row: Row) -> list[str]:
+    return list(filter(None, map(as_text, row.cells)))
+
+
+def _body(head: list[Row]) -> Body:
+    rows = [row for row in head if any(map(is_number, row.cells))]
+    if not rows:
+        raise InputError(
+            f"No row holds a number; row {head[0].number} starts {quote(head[0].cells[0])}. Give "
+            f"a table of numbers, or name the mark between its cells with {spell('delimiter')}."
+        )
+    rows = rows[max(min(len(rows) // 2, DETAIL_ROWS), len(rows) - BODY_ROWS) :]
+    lead: Counter[int] = Counter()
+    for row in rows:
+        for j, cell in enumerate(row.cells):
+            lead[j] += is_number(cell) or -is_word(cell)
+    numeric = sorted(j for j in lead if lead[j] > 0)
+    filled = sorted(len(_filled(row)) for row in rows)[len(rows) // 2]
+    return Body(numeric, filled, max(reach(row.cells) for row in rows), rows)
+
+
+def _known(row: Row) -> int:
+    return sum(meaning(name) is not None for name in set(_filled(row)[:BODY_ROWS]))
+
+
+def _find_header(head: list[Row], first: int, body: Body, header: bool | None) -> int | None:
+    wordy = [i for i in range(first) if body.is_full(head[i]) and body.tally(head[i])[1]]
+    if body.width <= 3:  # details such as "Rows, 14" then look like data
+        later = range(first, min(DETAIL_ROWS, len(head) - 1))
+        wordy += [i for i in later if _known(head[i]) > 1 and not body.tally(head[i])[0]][:1]
+
+    titled = any(reach(head[i].cells) >= body.width - 1 for i in wordy)
+    if not header and numbers_name_columns(head[first], body.rows, titled):
+        return first
+
+    def merit(i: int) -> tuple[bool, bool, int, int, bool]:
+        row = head[i]
+        fits = reach(row.cells) - body.width in (-1, 0)
+        adjoins = i < first and head[first].number - row.number == first - i
+        return _known(row) > 1, fits, len(set(_filled(row))), _known(row), adjoins
+
+    return max(wordy, key=merit, default=first if header else None)
+
+
+def _heads(comment: Row | None, body: Body) -> bool:
+    """Whether a comment is the header, as numpy.savetxt writes it."""
+    if comment is None or reach(comment.cells) != body.width:
+        return False
+    return body.tally(comment)[0] == 0
+
+
+def _holds_units(row: Row, body: Body) -> bool:
+    numbers, words = body.tally(row)
+    marked = not as_text(row.cells[0]) or any(name[0] in "([" for name in _filled(row))
+    return numbers == 0 and words > 0 and (words > 1 or marked or _known(row) > 0)
+
+
+def _note_titles(rows: list[Row], account: Account) -> None:
+    if rows:
+        account.note(f"Left out the text above the table: {listed([_shown(r) for r in rows])}.")
+    numbered = [row.number for row in rows if any(map(is_number, row.cells))]
+    account.leave_out(numbered, "numbers above the table")
+
+
+def _shown(row: Row) -> str:
+    return f"row {row.number} {quote(' '.join(_filled(row)))}"
+
+
+def _names(header: Row | None, rows: list[Row]) -> list[str]:
+    reaches = [reach(row.cells) for row in rows]
+    if header is None:
+        return [""] * max(reaches)
+    names = [as_text(cell) for cell in header.cells]
+    named = reach(header.cells)
+    usual = sorted(reaches)[len(reaches) // 2]
+    if len(names) == named == usual - 1 and min(len(row.cells) for row in rows) >= usual:
+        firsts = [row.cells[0] for row in rows]
+        if len(set(firsts)) == len(firsts) and not any("." in as_text(cell) for cell in firsts):
+            return ["", *names]  # R's write.table gives the row names no name
+    return names[: max(named, *reaches)]

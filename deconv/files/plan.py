@@ -1,0 +1,211 @@
+"""Decide a table's layout and which of its columns are read."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from deconv.errors import InputError
+from deconv.files.account import Account
+from deconv.files.names import families
+from deconv.files.options import LAYOUTS, Options, spell
+from deconv.files.replicates import choose_replicates
+from deconv.files.roles import LABEL_ROLES, Roles
+from deconv.files.table import Table, Wanted
+
+DESCRIPTIONS = {
+    "wide": "wide, a row of replicates for each scenario",
+    "long": "long, a row for each replicate",
+    "summary": "summary, a mean, sd and count for each scenario",
+    "errors": "errors, a value and its standard error for each scenario",
+    "counts": "counts, successes and trials for each scenario",
+}
+# Names that stand in for a role once the layout is known.
+STAND_INS = {"value": ("mean",), "mean": ("value",), "trials": ("count", "total")}
+SIGNS = {"successes": "counts", "trials": "counts", "se": "errors", "sd": "summary"}
+
+
+@dataclass(frozen=True)
+class Plan:
+    """How a table becomes a sample.
+
+    `wanted.numeric` holds the columns of `roles`, in order, and then the replicates.
+    """
+
+    layout: str
+    roles: tuple[str, ...]
+    constants: dict[str, float]
+    wanted: Wanted
+
+
+def make_plan(table: Table, options: Options, account: Account) -> Plan:
+    """Give every column a role or leave it out, and say so."""
+    roles = Roles(table, options)
+    stated = _stated_layout(options)
+    layout = stated or _guess_layout(roles)
+    _refuse_unused(layout, options)
+    account.note(f"Layout: {DESCRIPTIONS[layout]}.")
+    if layout == "long":
+        _take_scenario(roles)
+    replicates = choose_replicates(roles, options, account) if layout == "wide" else []
+    _take_needed(roles, layout, stated=options.layout is not None)
+    _take_weights(roles, account)
+    _take_label(roles)
+    if layout == "long":
+        _check_pairs(roles, account)
+    _report(roles, replicates, options, account)
+    label = roles.taken.pop("scenario", roles.taken.pop("id", None))
+    open_ended = layout == "wide" and not any(table.names) and options.columns is None
+    numeric = [*roles.taken.values(), *replicates]
+    wanted = Wanted(numeric, label, open_ended, options.keep_totals)
+    return Plan(layout, tuple(roles.taken), roles.constants, wanted)
+
+
+def _stated_layout(options: Options) -> str | None:
+    if options.layout or options.columns is not None or options.transpose:
+        return options.layout or "wide"
+    signs = SIGNS | {"mean": "summary", "count": "summary"}
+    return next((layout for role, layout in signs.items() if role in options.roles), None)
+
+
+def _guess_layout(roles: Roles) -> str:
+    table = roles.table
+    if "scenario" in roles.taken and table.repeats(roles.taken["scenario"]):
+        return "long" if roles.has("value") or not _many_replicates(roles) else "wide"
+    if all(map(roles.has, LAYOUTS["summary"])) and not _many_replicates(roles):
+        return "summary"
+    if roles.has("value") or not _many_replicates(roles):
+        for role, layout in SIGNS.items():
+            if roles.has(role):
+                return layout
+    labels = [*roles.hinted("scenario", "id", "index"), *roles.of_kind("text")]
+    labels += [roles.taken[role] for role in ("scenario", "id") if role in roles.taken]
+    single = len(roles.of_kind("numbers") + roles.hinted("value")) == 1
+    named = roles.has("value") and not _many_replicates(roles)
+    grouped = any(map(table.repeats, labels)) or roles.has("replicate")
+    if "value" in roles.taken or (labels and (single or (named and grouped))):
+        return "long"
+    return "wide"
+
+
+def _many_replicates(roles: Roles) -> bool:
+    return bool(families(roles.table.names, roles.of_kind("numbers")))
+
+
+def _refuse_unused(layout: str, options: Options) -> None:
+    given = [*options.roles, *["columns"] * (options.columns is not None)]
+    given += ["transpose"] * bool(options.transpose)
+    allowed = {*LAYOUTS[layout], "id", "scenario", "weights"}
+    allowed |= {"columns", "transpose"} if layout == "wide" else set()
+    allowed |= {"mean"} if layout == "errors" and options.value is None else set()
+    allowed -= {"id"} if options.scenario is not None else set()
+    allowed -= {"weights"} if options.transpose else set()
+    for name in given:
+        if name not in allowed:
+            raise InputError(
+                f"{spell(name)} has no use here, in the {layout} layout with the other options "
+                f"given. Drop it, or choose another {spell('layout')}."
+            )
+
+
+def _take_scenario(roles: Roles) -> None:
+    if "id" in roles.taken:
+        roles.taken["scenario"] = roles.taken.pop("id")
+    named = roles.hinted("id")
+    unnamed = roles.hinted("index") + roles.of_kind("text")
+    for columns in (roles.hinted("scenario"), named, unnamed):
+        roles.take("scenario", [column for column in columns if roles.table.repeats(column)])
+    # Sorted by replicate, the scenarios may not come round again within the head.
+    for columns in (roles.hinted("scenario"), named, roles.of_kind("text")):
+        roles.take("scenario", columns)
+    if "scenario" in roles.taken and named and roles.taken["scenario"] in unnamed:
+        raise _unclear(roles, "long", ["scenario"])
+
+
+def _take_needed(roles: Roles, layout: str, stated: bool) -> None:
+    if layout == "errors" and "mean" in roles.taken:
+        roles.taken["value"] = roles.taken.pop("mean")
+    for role in LAYOUTS[layout]:
+        roles.take(role, roles.hinted(role))
+    for role in LAYOUTS[layout]:
+        roles.take(role, roles.hinted(*STAND_INS.get(role, ())))
+    missing = [role for role in LAYOUTS[layout] if not roles.settled(role)]
+    spare = roles.of_kind("numbers")
+    if missing == ["value"] and not spare:  # a body weight, say
+        spare = roles.hinted("weights", "total", "count")
+    if (
+        stated
+        and layout == "long"
+        and not any(roles.table.names)
+        and len(spare) == len(missing) + 1
+    ):
+        roles.hints[spare.pop(-2)] = "replicate"  # between the scenario and the value
+    measured = missing in (["value"], ["mean"], ["successes"])
+    if missing and not (len(spare) == len(missing) and (stated or measured)):
+        raise _unclear(roles, layout, missing)
+    for role, column in zip(missing, spare, strict=False):
+        roles.take(role, [column])
+
+
+def _unclear(roles: Roles, layout: str, missing: list[str]) -> InputError:
+    columns = roles.titles(list(range(len(roles.table.names))))
+    asked = [role for role in LAYOUTS[layout] if role in missing or layout == "errors"]
+    other = ""
+    if layout == "summary" and missing == ["count"]:
+        other = f" If the sd is that of the mean itself, name it with {spell('se')}."
+    return InputError(
+        f"The columns ({columns}) are read as the {layout} layout, but it is unclear which holds "
+        f"the {' and '.join(missing)}. Give {' and '.join(map(spell, asked))}, or name "
+        f"replicates with {spell('columns')}.{other}"
+    )
+
+
+def _take_weights(roles: Roles, account: Account) -> None:
+    if not roles.settled("weights") and (columns := roles.hinted("weights")):
+        roles.take("weights", columns)
+        account.note(
+            f"Column {roles.titles(columns)} is taken as importance weights. Confirm that with "
+            f"{spell('weights')}, or leave it out with {spell('ignore')}.",
+            doubt=True,
+        )
+
+
+def _take_label(roles: Roles) -> None:
+    if not roles.settled("scenario"):
+        columns = [*roles.hinted("scenario"), *roles.hinted("id"), *roles.of_kind("text")]
+        columns = [j for j in columns + roles.hinted("index") if roles.table.kinds[j] != "empty"]
+        roles.take("id", sorted(columns, key=roles.table.repeats)[:1])
+
+
+def _check_pairs(roles: Roles, account: Account) -> None:
+    """A replicate number that recurs within a scenario betrays a further grouping."""
+    if len(numbering := roles.hinted("replicate")) == 1:
+        texts = map(roles.table.texts, (roles.taken["scenario"], *numbering))
+        pairs = [pair for pair in zip(*texts, strict=True) if all(pair)]
+        if len(set(pairs)) < len(pairs):
+            account.note(
+                f"A scenario has the same {roles.titles(numbering)} twice; its rows are pooled. "
+                f"If another column tells them apart, give {spell('scenario')}.",
+                doubt=True,
+            )
+
+
+def _report(roles: Roles, replicates: list[int], options: Options, account: Account) -> None:
+    table = roles.table
+    parts = [f"{role} {table.title(column)}" for role, column in roles.taken.items()]
+    parts += [f"{role} {number:g} for all rows" for role, number in roles.constants.items()]
+    if replicates:
+        parts.append(f"{len(replicates):,} of replicates ({roles.titles(replicates)})")
+    account.note(f"Columns: {'; '.join(parts)}.")
+    chosen = options.columns is not None or {"value", "mean", "successes"} & options.roles.keys()
+    harmless = {*roles.hinted(*LABEL_ROLES), *roles.ignored}
+    numbered = np.isfinite(table.numbers).sum(axis=0)
+    doubtful = [j for j in roles.free if numbered[j] and j not in harmless and not chosen]
+    rest = sorted({*roles.free, *roles.ignored}.difference(doubtful))
+    if rest := [j for j in rest if table.names[j] or table.kinds[j] != "empty"]:
+        account.note(f"Left out column{'s' * (len(rest) > 1)} {roles.titles(rest)}.")
+    if doubtful:
+        account.note(
+            f"Left out the numbers in column{'s' * (len(doubtful) > 1)} {roles.titles(doubtful)}. "
+            f"Confirm that with {spell('ignore')}, or name the replicates with {spell('columns')}.",
+            doubt=True,
+        )

@@ -1,0 +1,120 @@
+"""Choose the columns of a wide table that are replicates."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from deconv.errors import InputError
+from deconv.files.account import Account
+from deconv.files.likeness import counts_rows, difference, sums_others
+from deconv.files.names import families
+from deconv.files.options import Options, spell
+from deconv.files.roles import Roles
+
+EDGE = 4  # columns compared at each end, where ids and totals stand
+ROOMY = 6  # so many unnamed columns are hardly another layout
+OTHER_LAYOUTS = (
+    f"Name the replicates with {spell('columns')}, or say what the columns are with "
+    f"{spell('id')}, {spell('scenario')}, {spell('value')}, {spell('se')} or {spell('layout')}; "
+    f"{spell('layout', 'wide')} takes them as they are."
+)
+
+
+def choose_replicates(roles: Roles, options: Options, account: Account) -> list[int]:
+    """The replicates' columns, which are then no longer free."""
+    if roles.replicates:
+        return roles.replicates
+    stated = options.layout is not None or options.transpose
+    columns, related = _by_name(roles, stated)
+    columns = _without_counter(roles, columns, account)
+    if len(columns) > 2 and _sums_the_rest(roles, columns):
+        columns.pop()
+    if len(columns) < 2 and not (stated and columns):
+        raise InputError(
+            f"The table has {'one column' if columns else 'no column'} of values, so it holds no "
+            f"replicates. Give {spell('se')} for known standard errors, {spell('scenario')} for a "
+            f"long table, {spell('columns')}, or {spell('delimiter')} if cells were not split."
+        )
+    if not stated:
+        _check_rows(roles, related, account)
+        _check_likeness(roles, columns, related, account)
+    chosen = set(columns)
+    roles.free = [column for column in roles.free if column not in chosen]
+    return columns
+
+
+def _by_name(roles: Roles, stated: bool) -> tuple[list[int], bool]:
+    """The candidates, and whether their names are of one family."""
+    table = roles.table
+    hinted = roles.hinted("value", "replicate")
+    numeric = sorted(roles.of_kind("numbers") + [j for j in hinted if table.kinds[j] == "numbers"])
+    if not any(table.names):  # an empty column may fill up further down
+        later = [j for j in roles.of_kind("empty") if numeric and j > numeric[0]]
+        return sorted(numeric + later), False
+    holds_numbers = set(numeric)
+    groups = families(table.names, [j for j in roles.free if j not in roles.hints])
+    groups = [group for group in groups if holds_numbers.intersection(group)]
+    if len(groups) > 1 and not stated:
+        raise InputError(
+            f"The columns form several sets, such as {roles.titles(groups[0])} and "
+            f"{roles.titles(groups[1])}. Choose with {spell('columns')}, or take them all with "
+            f"{spell('layout', 'wide')}."
+        )
+    if len(groups) == 1:
+        # R calls a column of names V1. Anywhere else, text among the family is a stray word.
+        family = groups[0][1:] if table.kinds[groups[0][0]] == "text" else groups[0]
+        return sorted({*family, *numeric}) if stated else family, True
+    if not stated and (odd := roles.hinted("count", "mean", "replicate", "statistic")):
+        raise InputError(f"Column {roles.titles(odd[:1])} is hardly a replicate. {OTHER_LAYOUTS}")
+    return numeric, False
+
+
+def _without_counter(roles: Roles, columns: list[int], account: Account) -> list[int]:
+    numbers = roles.table.numbers
+    for column in dict.fromkeys(columns[:1] + columns[-1:] if len(columns) > 1 else []):
+        others = [j for j in columns if j != column]
+        if counts_rows(numbers[:, column], numbers[:, others[:1]]):
+            roles.hints[column] = "index"
+            account.note(
+                f"Column {roles.titles([column])} counts the rows, so it is not taken as a "
+                f"replicate. Confirm that with {spell('id')}, or include it in {spell('columns')}.",
+                doubt=True,
+            )
+            return others
+    return columns
+
+
+def _sums_the_rest(roles: Roles, columns: list[int]) -> bool:
+    numbers = roles.table.numbers
+    return sums_others(numbers[:, columns[-1]], numbers[:, columns[:-1]])
+
+
+def _check_rows(roles: Roles, related: bool, account: Account) -> None:
+    """Names that recur mean that a row is not a scenario."""
+    table = roles.table
+    given = [roles.taken[role] for role in ("scenario", "id") if role in roles.taken]
+    named = given or roles.hinted("scenario") or roles.hinted("id")
+    labels = named or ([] if related else roles.of_kind("text")[:1])
+    if not labels or not all(map(table.repeats, labels)):
+        return
+    cause = f"Names recur in column {roles.titles(labels[:1])}"
+    if not related and (named or len(roles.of_kind("numbers")) <= 2):
+        raise InputError(f"{cause}, as in a long table. {OTHER_LAYOUTS}")
+    account.note(
+        f"{cause}, yet each row is taken as a scenario. Confirm with {spell('layout', 'wide')}.",
+        doubt=True,
+    )
+
+
+def _check_likeness(roles: Roles, columns: list[int], related: bool, account: Account) -> None:
+    numbers = roles.table.numbers
+    filled = [column for column in columns if not np.isnan(numbers[:, column]).all()]
+    for pair in dict.fromkeys([*pairwise(filled[:EDGE]), *pairwise(filled[-EDGE:])]):
+        if how := difference(numbers[:, pair[0]], numbers[:, pair[1]]):
+            titles = " and ".join(map(roles.table.title, pair))
+            message = f"Columns {titles} do not look like replicates: {how}."
+            unnamed = not any(roles.table.names)
+            if not (related or (unnamed and len(columns) >= ROOMY and pair[0] != columns[0])):
+                raise InputError(f"{message} {OTHER_LAYOUTS}")
+            account.note(f"{message} They are read as such. {OTHER_LAYOUTS}", doubt=True)
+            return

@@ -1,0 +1,105 @@
+"""The role that each column claims, by an option or by its name."""
+
+import numpy as np
+
+from deconv.errors import InputError
+from deconv.files.account import listed
+from deconv.files.columns import named_columns, named_roles
+from deconv.files.names import LETTERS_FOR_SUCCESSES, families, meaning
+from deconv.files.options import Options, spell
+from deconv.files.table import Table
+
+LABEL_ROLES = ("scenario", "id", "index", "replicate", "bookkeeping")  # may hold text
+
+
+class Roles:
+    """The columns of a table as they are handed out to roles.
+
+    Attributes
+    ----------
+    taken, constants
+        The column, or the one number, of each role that is settled.
+    replicates
+        The columns that `columns=` names.
+    free
+        The other columns that `ignore=` does not name.
+    hints
+        The role that the name of a column suggests.
+    """
+
+    def __init__(self, table: Table, options: Options) -> None:
+        self.table = table
+        self.taken, self.constants = named_roles(table, options)
+        self.ignored = named_columns(table, "ignore", options.ignore)
+        used = {*self.taken.values(), *self.ignored}
+        chosen = named_columns(table, "columns", options.columns)
+        self.replicates = [column for column in chosen if column not in used]
+        if options.columns is not None and not self.replicates:
+            raise InputError(f"{spell('columns')} leaves no column of replicates. Name some.")
+        used.update(chosen)
+        self.free = [column for column in range(len(table.names)) if column not in used]
+        self.hints = _hints(table, self.free)
+
+    def has(self, role: str) -> bool:
+        """Whether a role is settled or a column suggests it."""
+        return self.settled(role) or bool(self.hinted(role))
+
+    def settled(self, role: str) -> bool:
+        """Whether a role has its column or its number."""
+        return role in self.taken or role in self.constants
+
+    def hinted(self, *roles: str) -> list[int]:
+        """The free columns whose names suggest one of the roles."""
+        return [column for column in self.free if self.hints.get(column) in roles]
+
+    def of_kind(self, kind: str) -> list[int]:
+        """The free columns of "numbers" or "text" whose names suggest nothing."""
+        return [j for j in self.free if self.table.kinds[j] == kind and j not in self.hints]
+
+    def take(self, role: str, candidates: list[int]) -> None:
+        """Give an open role to the candidate, if there is one; refuse several."""
+        if self.settled(role) or not candidates:
+            return
+        if len(candidates) > 1:
+            raise InputError(
+                f"Each of the columns {self.titles(candidates)} could be the {role}. Choose with "
+                f"{spell(role)}, or name the replicates with {spell('columns')}."
+            )
+        self.taken[role] = candidates[0]
+        self.free.remove(candidates[0])
+
+    def titles(self, columns: list[int]) -> str:
+        """Columns as a message lists them."""
+        return listed([self.table.title(column) for column in columns])
+
+
+def _hints(table: Table, free: list[int]) -> dict[int, str]:
+    hints = {}
+    for column in free:
+        role = meaning(table.names[column]) if table.names[column] else None
+        if role and (table.kinds[column] == "numbers" or role in LABEL_ROLES):
+            hints[column] = role
+    for family in families(table.names, free):
+        for column in family:  # "y, y.1, y.2" and "w, x, y, z" are replicates
+            if hints.get(column) in ("value", "replicate") or len(table.names[column]) == 1:
+                hints.pop(column, None)
+    if 0 in free and not table.names[0] and any(table.names) and table.kinds[0] != "empty":
+        hints[0] = "index"
+    return hints | _lettered(table, free, hints)
+
+
+def _lettered(table: Table, free: list[int], hints: dict[int, str]) -> dict[int, str]:
+    """Names that tell a role only in company: "s" beside "mean", "s" or "k" beside "n"."""
+    column_of = {role: column for column, role in hints.items()}
+    letters = [j for j in free if table.names[j].lower() in LETTERS_FOR_SUCCESSES]
+    if "mean" in column_of and "sd" not in column_of:
+        return {j: "sd" for j in letters if table.names[j].lower() == "s"}
+    trials = column_of.get("trials", column_of.get("count"))
+    if trials is None or len(letters) != 1 or {"successes", "sd", "se"} & column_of.keys():
+        return {}
+    hits, tries = np.nan_to_num(table.numbers[:, [letters[0], trials]].T)
+    plausible = (hits % 1 == 0) & (hits >= 0) & ((hits <= tries) | (tries == 0))
+    labels = [j for j, role in hints.items() if role in ("scenario", "id")]
+    if plausible.all() and not any(map(table.repeats, labels)):
+        return {letters[0]: "successes"}
+    return {}

@@ -1,0 +1,148 @@
+"""Open a file or standard input, unpack it, and tell its format from its first bytes."""
+
+import bz2
+import gzip
+import io
+import lzma
+import os
+import shutil
+import sys
+import tempfile
+import zipfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any, BinaryIO, NamedTuple
+
+from deconv.errors import InputError
+from deconv.files.account import one_line
+from deconv.files.limits import MAX_BYTES, check_limit
+
+START = 4096  # bytes that tell the format and the encoding
+MAX_WRAPPINGS = 3  # an archive may hold itself
+PACKINGS: dict[bytes, tuple[str, Any]] = {
+    b"\x1f\x8b": ("gzip", gzip.open),
+    b"\xfd7zXZ\x00": ("xz", lzma.open),
+    **{b"BZh%d1AY&SY" % level: ("bzip2", bz2.open) for level in range(1, 10)},
+}
+FORMATS = {b"\x93NUMPY": "npy", b"PAR1\x15": "parquet", b"PK\x03\x04": "zip", b"PK\x05\x06": "zip"}
+FOREIGN = {
+    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file",
+    b"%PDF": "a PDF document",
+    b"\x89HDF": "an HDF5 file",
+    b"ARROW1": "an Arrow file",
+    b"MATLAB 5": "a MATLAB file",
+    b"\x28\xb5\x2f\xfd": "packed with Zstandard",
+}
+USE_INSTEAD = "Save the table as CSV, .xlsx, Parquet or .npy."
+
+
+class Source(NamedTuple):
+    """An open stream at its start. It can seek unless the format is text."""
+
+    format: str
+    stream: BinaryIO
+    start: bytes
+    packings: tuple[str, ...]
+
+
+@contextmanager
+def decoding(what: str) -> Iterator[None]:
+    """Turn the failure of a library on damaged bytes into an `InputError`."""
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:  # zipfile, zlib, openpyxl and pyarrow each fail in their own ways
+        raise InputError(
+            f"The {what} is truncated or damaged ({one_line(error)}). Copy or save it again."
+        ) from error
+
+
+@contextmanager
+def open_source(path: str) -> Iterator[Source]:
+    """The unpacked content of `path`, where "-" is standard input."""
+    with ExitStack() as stack:
+        stream = _standard_input() if path == "-" else stack.enter_context(_open(path))
+        yield _unpack(stream, stack, ())
+
+
+def _open(path: str) -> BinaryIO:
+    if os.path.isdir(path):
+        raise InputError("This is a folder. Give the path of one file.")
+    try:
+        check_limit(os.stat(path).st_size, MAX_BYTES, "bytes")
+        return open(path, "rb")
+    except InputError:
+        raise
+    except (OSError, ValueError) as error:
+        cause = getattr(error, "strerror", error)
+        raise InputError(f"Cannot open the file ({cause}). Check the path.") from error
+
+
+def _standard_input() -> BinaryIO:
+    if sys.stdin is None or sys.stdin.isatty():
+        raise InputError("Nothing is piped in. Pipe a table in, or give a file's path.")
+    if hasattr(sys.stdin, "buffer"):
+        return sys.stdin.buffer
+    return io.BytesIO(sys.stdin.read().encode())
+
+
+def _unpack(stream: BinaryIO, stack: ExitStack, packings: tuple[str, ...]) -> Source:
+    if len(packings) > MAX_WRAPPINGS:
+        raise InputError("The file is an archive within archives. Unpack it first.")
+    with decoding("file"):
+        start = stream.read(START)
+    replay: Any = io.BufferedReader(_Replay(start, stream))
+    if foreign := _match(FOREIGN, start):
+        raise InputError(f"The file is {foreign}, which cannot be read. {USE_INSTEAD}")
+    if packing := _match(PACKINGS, start):
+        return _unpack(stack.enter_context(packing[1](replay)), stack, (*packings, packing[0]))
+    form = _match(FORMATS, start) or "text"
+    if form == "text":
+        return Source(form, replay, start, packings)
+    if packings or not stream.seekable():
+        stream = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+        shutil.copyfileobj(replay, stream)
+    stream.seek(0)
+    if form == "zip":
+        form, member = _look_inside(stream, stack)
+        if member:
+            return _unpack(member, stack, (*packings, "zip"))
+    return Source(form, stream, start, packings)
+
+
+def _look_inside(stream: BinaryIO, stack: ExitStack) -> tuple[str, Any]:
+    """Workbooks and stored samples are zip archives too; any other must hold one file."""
+    with decoding("archive"):
+        archive = stack.enter_context(zipfile.ZipFile(stream))
+        check_limit(sum(entry.file_size for entry in archive.infolist()), MAX_BYTES, "bytes")
+        names = [n for n in archive.namelist() if not (n.endswith("/") or "__MACOSX" in n)]
+        if "xl/workbook.xml" in names:
+            return "excel", None
+        if len(names) == 1:
+            return "zip", stack.enter_context(archive.open(names[0]))
+    if any(name.endswith(".npy") for name in names):
+        return "npz", None
+    raise InputError(f"The file is an archive of {len(names)} files, not one table. {USE_INSTEAD}")
+
+
+def _match(signatures: dict[bytes, Any], start: bytes) -> Any:
+    return next((found for mark, found in signatures.items() if start.startswith(mark)), None)
+
+
+class _Replay(io.RawIOBase):
+    """A stream with its first bytes put back, since a pipe cannot rewind. It keeps the limit."""
+
+    def __init__(self, start: bytes, rest: BinaryIO) -> None:
+        self._start, self._rest, self._size = io.BytesIO(start), rest, 0
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        with decoding("file"):
+            data = self._start.read(len(buffer)) or self._rest.read(len(buffer))
+        self._size += len(data)
+        check_limit(self._size, MAX_BYTES, "bytes")
+        buffer[: len(data)] = data
+        return len(data)
