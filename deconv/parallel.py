@@ -62,3 +62,11 @@ def _thread_pools() -> Any:
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController()
+
+
+def portable(function: Callable[..., T]) -> Callable[..., T]:
+    """A user's function, wrapped so that it survives pickling even if it is a lambda."""
+    import joblib
+
+    wrapped: Callable[..., T] = joblib.wrap_non_picklable_objects(function)
+    return wrapped

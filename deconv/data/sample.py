@@ -221,6 +221,10 @@ class Sample:
         return f"Sample({self.kind}, n={self.n}, m={m}{extra})"
 
 
-def as_sample(data: Any) -> Sample:
+def as_sample(data: Any, weights: Any = None) -> Sample:
     """`data` itself if it is a sample; otherwise its statistics, without a copy of the values."""
-    return data if isinstance(data, Sample) else Sample(data, keep_replicates=False)
+    if not isinstance(data, Sample):
+        return Sample(data, weights, keep_replicates=False)
+    if weights is None:
+        return data
+    return Sample._of(replace(data._contents, weights=arrays.as_weights(weights, data.n)))

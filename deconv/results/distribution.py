@@ -54,19 +54,19 @@ class Distribution:
 
     def pdf(self, x: ArrayLike) -> Any:
         """The density at `x`."""
-        return np.interp(_points(x), self._x, self._f, left=0, right=0)[()]
+        return np.interp(as_points(x), self._x, self._f, left=0, right=0)[()]
 
     def cdf(self, x: ArrayLike) -> Any:
         """P(X ≤ x)."""
-        return _mass_below(_points(x), self._x, self._f, self._below)[()]
+        return _mass_below(as_points(x), self._x, self._f, self._below)[()]
 
     def sf(self, x: ArrayLike) -> Any:
         """P(X > x), the exceedance probability, accurate far into the tail."""
-        return _mass_below(-_points(x), -self._x[::-1], self._f[::-1], self._above)[()]
+        return _mass_below(-as_points(x), -self._x[::-1], self._f[::-1], self._above)[()]
 
     def ppf(self, p: ArrayLike) -> Any:
         """The quantile at probability `p`; NaN outside [0, 1]."""
-        return self._quantile(_points(p))[()]
+        return self._quantile(as_points(p))[()]
 
     def rvs(self, size: int | tuple[int, ...] | None = None, *, rng: Any = None) -> Any:
         """Random draws."""
@@ -105,7 +105,7 @@ class Distribution:
         E[X | X < ppf(1 − level)].
         """
         upper = check_choice("tail", tail, ("upper", "lower")) == "upper"
-        levels = _points(level)
+        levels = as_points(level)
         if not ((levels >= 0) & (levels < 1)).all():
             raise InputError(f"level must be at least 0 and below 1, such as 0.975, not {level!r}.")
         cuts = np.asarray(self.ppf(levels if upper else 1 - levels))
@@ -149,7 +149,8 @@ def evaluate(name: str, func: Callable[[Any], Any], points: Floats) -> Floats:
         raise InputError(f"{name} must turn a number into one number ({error}).") from error
 
 
-def _points(x: ArrayLike) -> Floats:
+def as_points(x: ArrayLike) -> Floats:
+    """The argument of a function such as `pdf`, as floats."""
     return as_numbers("The argument", x).astype(float)
 
 

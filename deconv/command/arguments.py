@@ -1,0 +1,113 @@
+"""The command's arguments."""
+
+import argparse
+import json
+from importlib import metadata
+from typing import Any, NoReturn
+
+from deconv.command import actions
+from deconv.errors import InputError
+from deconv.files import add_reading_arguments
+from deconv.fitting.pipeline import METHODS
+from deconv.limits import check_positive
+from deconv.noise.choice import NOISES
+from deconv.output.text import LEVELS
+from deconv.solvers import SOLVERS
+
+
+class Parser(argparse.ArgumentParser):
+    """Refuses in one line. Flags cannot be abbreviated, so a new one never breaks a script."""
+
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(allow_abbrev=False, **settings)
+
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}. See {self.prog} --help.")
+
+
+def build_parser() -> Parser:
+    """The parser, with `run` set to the chosen action."""
+    parser = Parser(prog="deconv", description="Estimate a distribution from noisy replicates.")
+    parser.add_argument("--version", action="version", version=metadata.version("nested-deconv"))
+    commands = parser.add_subparsers(required=True, metavar="{demo,fit,plan}")
+
+    demo = commands.add_parser("demo", help="simulate a portfolio loss and compare with the truth")
+    demo.add_argument("--plot", default="demo.png", metavar="FILE", help="default: demo.png")
+    demo.set_defaults(run=actions.demo)
+
+    fit = commands.add_parser("fit", help="estimate the distribution from a file")
+    add_reading_arguments(fit)
+    _add_model_arguments(fit)
+    _add_output_arguments(fit)
+    fit.set_defaults(run=actions.fit)
+
+    plan = commands.add_parser("plan", help="recommend n and m from a pilot file")
+    add_reading_arguments(plan)
+    add = plan.add_argument
+    add("--budget", type=float, required=True, metavar="B", help="total cost, in replicates")
+    add(
+        "--outer-cost",
+        type=float,
+        default=0.0,
+        metavar="C",
+        help="a scenario's cost, in replicates",
+    )
+    add("--quantile", type=float, metavar="P", help="plan for this quantile alone, such as 0.995")
+    add("--repeats", type=int, default=40, metavar="R", help="simulated studies for each m")
+    add("--plot", metavar="FILE", help="draw the predicted error against m")
+    plan.set_defaults(run=actions.plan)
+
+    for command in fit, plan:
+        command.add_argument("--json", action="store_true", help="print one JSON object")
+        command.add_argument("--jobs", type=int, metavar="N", help="workers; -1 for every core")
+    for command in demo, fit, plan:
+        command.add_argument("--seed", type=int, default=0, help="of the random draws; default: 0")
+    return parser
+
+
+def _add_model_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("the model").add_argument
+    add("--constraints", type=_json, metavar="JSON", help="such as '{\"support\": [0, null]}'")
+    add("--method", choices=METHODS, default="qp")
+    variances = "auto, corrected, loess, constant, or one replicate's variance"
+    add("--variance", type=_number_or_name, default="auto", metavar="V", help=variances)
+    add("--noise", choices=NOISES, default="auto")
+    add("--penalty", type=_number_or_name, default="sure", metavar="P", help="sure, reml or λ")
+    add("--solver", choices=("auto", *SOLVERS), default="auto")
+    add("--grid-size", type=int, metavar="K", help="the number of grid points")
+
+
+def _add_output_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("the output").add_argument
+    add("--quantiles", type=_levels, default=LEVELS, metavar="P,P", help="such as 0.5,0.99,0.995")
+    add("--resamples", type=int, metavar="R", help="add 95%% intervals; a report uses 200")
+    add("--plot", metavar="FILE", help="draw the density: .png, .pdf, .svg or .jpg")
+    add("--out", metavar="CSV", help="write x, pdf and cdf")
+    add("--per-scenario", metavar="CSV", help="write each scenario's posterior mean and interval")
+    add("--threshold", type=float, metavar="X", help="add the probability of exceeding X")
+    add("--report", metavar="HTML", help="write a self-contained page")
+
+
+def _json(source: str) -> Any:
+    try:
+        return json.loads(source)
+    except (ValueError, RecursionError) as error:
+        raise argparse.ArgumentTypeError(
+            f'not JSON ({error}); write it as \'{{"support": [0, null], "unimodal": true}}\''
+        ) from error
+
+
+def _number_or_name(source: str) -> float | str:
+    try:
+        return float(source)
+    except ValueError:
+        return source
+
+
+def _levels(source: str) -> list[float]:
+    try:
+        return [check_positive("a level", float(part), below=1) for part in source.split(",")]
+    except ValueError as error:
+        raise argparse.ArgumentTypeError(
+            f"give levels between 0 and 1, such as 0.5,0.99, not {source!r}"
+        ) from error

@@ -1,0 +1,1 @@
+"""The estimators: the penalty, the constraints, the QP and the log-spline."""

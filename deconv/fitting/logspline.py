@@ -1,0 +1,161 @@
+"""The log-spline estimator: log f is a penalised cubic B-spline, fitted by likelihood."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from deconv.fitting.least_squares import LeastSquares
+from deconv.fitting.penalty import PenaltyCurve
+from deconv.fitting.shape import Shape
+from deconv.grid.convolution import Layout
+from deconv.solvers.program import Program
+from variance.arrays import Floats
+from variance.smoothing import blur, differences
+
+KEYS = ("support", "unimodal", "increasing", "decreasing")  # those that are linear in log f
+TERMS = 40
+MAX_STEPS, SEARCH_STEPS = 80, 25  # λ stops moving after the second, so that the fit converges
+SETTLED = 1e-3  # in χ² units
+FLOOR = 1e-3  # of the QP's floor on a bin's expected share: the likelihood must feel an outlier
+TRUST = 1e-4  # a ridge on each step, where log f is too low for the data to have any say
+
+
+@dataclass(frozen=True)
+class LogSplineFit:
+    """A log-spline, with what it takes to fit it again to other data."""
+
+    layout: Layout
+    shape: Shape
+    basis: Floats
+    coefficients: Floats
+    penalty: Floats  # λ·D₃ᵀD₃
+    mode: int | None = None
+    curve: PenaltyCurve | None = None
+    freedom: float = 0.0
+    solver: str = "none"
+    gain: float = np.inf  # of the last step
+
+    @property
+    def masses(self) -> Floats:
+        masses = self._masses(self.coefficients)
+        return self.shape.tidy(masses / masses.sum(), self.mode)
+
+    def refit(self, convolution: Floats, observed: Floats, relax: float) -> Floats:
+        """The masses for other data, with λ divided by `relax`."""
+        fit = replace(self, penalty=self.penalty / relax, gain=np.inf)
+        return fit.converged(convolution, observed, 100 * SETTLED).masses
+
+    def converged(self, convolution: Floats, observed: Floats, gain: float) -> "LogSplineFit":
+        """Step under the constraints until a step gains less than `gain`."""
+        fit = self
+        for turn in range(MAX_STEPS):
+            model = fit.linearised(convolution, observed)
+            fit = fit.step(model, convolution, observed, fit.shape, must_move=turn == 0)
+            if turn and fit.gain < gain:
+                break
+        return fit
+
+    def linearised(self, convolution: Floats, observed: Floats) -> LeastSquares:
+        """Fisher scoring's least squares problem in the coefficients."""
+        masses = self._masses(self.coefficients)
+        expected = convolution @ masses
+        design = (convolution * masses) @ self.basis
+        precision = 1 / (self.layout.unit_weights * (expected + FLOOR * self.layout.floors))
+        working = observed - expected + design @ self.coefficients
+        return LeastSquares(design, working, precision, hold_total=False)
+
+    def step(
+        self,
+        model: LeastSquares,
+        convolution: Floats,
+        observed: Floats,
+        shape: Shape,
+        must_move: bool = False,
+    ) -> "LogSplineFit":
+        """One scoring step, shortened until it helps. Only a full step is sure to be feasible."""
+        mesh, old = self.layout.mesh, self.coefficients
+        hessian = model.information + self.penalty + TRUST * np.eye(len(old))
+        linear = model.score + TRUST * old
+        pinned = np.ones(len(mesh.nodes), dtype=bool)
+        pinned[mesh.free] = False
+
+        def program_at(mode: int | None) -> Program:
+            rows = shape.inequalities(mode)
+            rows = rows[~rows[:, pinned].any(axis=1)][:, mesh.free] @ self.basis
+            return Program(hessian, linear, rows, 0 * rows[:, 0], rows[:, 0] > np.inf, False)
+
+        def heights(coefficients: Floats) -> Floats:
+            logs = self.basis @ coefficients
+            return mesh.density(mesh.areas * np.exp(logs - logs.max()))
+
+        solution, mode = shape.best_mode(program_at, heights)
+        start, stride = old, solution.x - old
+        if must_move and _violates(program_at(mode), old):
+            start = self._normalised(solution.x)
+            stride = solution.x - start
+        before = self._deviance(start, convolution, observed)
+        for share in 0.5 ** np.arange(12):
+            gain = before - self._deviance(start + share * stride, convolution, observed)
+            if gain > 0:
+                start = start + share * stride
+                break
+        return replace(
+            self, coefficients=start, mode=mode, solver=solution.solver, gain=max(gain, 0)
+        )
+
+    def _normalised(self, target: Floats) -> Floats:
+        """`target` with a total mass of one; adding a constant keeps every constraint."""
+        logs = self.basis @ target
+        return target - logs.max() - np.log(self.layout.mesh.areas @ np.exp(logs - logs.max()))
+
+    def _masses(self, coefficients: Floats) -> Floats:
+        return self.layout.mesh.areas * np.exp(np.clip(self.basis @ coefficients, -300, 50))
+
+    def _deviance(self, coefficients: Floats, convolution: Floats, observed: Floats) -> float:
+        floor = FLOOR * self.layout.floors
+        expected = convolution @ self._masses(coefficients) + floor
+        fit = (expected - (observed + floor) * np.log(expected)) @ (2 / self.layout.unit_weights)
+        return float(fit + coefficients @ self.penalty @ coefficients)
+
+
+def fit_logspline(
+    layout: Layout, convolution: Floats, start: Floats, shape: Shape, rule: str | float
+) -> LogSplineFit:
+    """Choose λ on the unconstrained fit, then impose the constraints."""
+    mesh = layout.mesh
+    nodes = mesh.nodes[mesh.free]
+    basis, rough = _basis(nodes)
+    smooth = blur(len(start), len(start) / 40) @ start + 1e-4 / len(start)
+    coefficients = np.linalg.lstsq(basis, np.log(smooth / mesh.areas))[0]
+    fit = LogSplineFit(layout, shape, basis, coefficients, rough)
+    last = 0.0
+    for _ in range(SEARCH_STEPS):
+        model = fit.linearised(convolution, layout.observed)
+        spectrum = model.spectrum(rough, nullity=3)
+        curve = model.curve(spectrum, layout.observed, layout.squares, rule, guarded=True)
+        fit = replace(
+            fit,
+            penalty=curve.chosen * spectrum.unit * rough,
+            curve=curve,
+            freedom=spectrum.freedom(curve.chosen),
+        ).step(model, convolution, layout.observed, Shape(mesh))
+        if fit.gain < 100 * SETTLED and abs(fit.freedom - last) < 0.05:
+            break
+        last = fit.freedom
+    return fit.converged(convolution, layout.observed, SETTLED)
+
+
+def _basis(nodes: Floats) -> tuple[Floats, Floats]:
+    """The B-splines at the nodes, and the penalty on their third differences."""
+    from scipy.interpolate import BSpline
+
+    intervals = max(min(TERMS - 3, len(nodes) // 2 - 1), 1)
+    inner = np.interp(np.linspace(0, len(nodes) - 1, intervals + 1), np.arange(len(nodes)), nodes)
+    knots = np.concatenate([[inner[0]] * 3, inner, [inner[-1]] * 3])
+    basis = BSpline.design_matrix(nodes, knots, 3).toarray()
+    third = differences(nodes, 3) @ basis
+    return basis, third.T @ third
+
+
+def _violates(program: Program, x: Floats) -> bool:
+    return bool((program.rows @ x < -1e-9).any())

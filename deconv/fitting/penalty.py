@@ -1,0 +1,79 @@
+"""The roughness penalty and the choice of its weight λ."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from deconv.grid.mesh import Mesh
+from variance.arrays import Floats
+from variance.smoothing import PENALTIES, Spectrum, blur, differences
+
+GUARD = 10.0  # guarded SURE searches from REML's λ to this multiple of it
+BLUR = 1 / 24  # of the grid: the earlier fit is smoothed, or its own ripples would feed back
+BACKGROUND = 0.4  # mass spread over the grid, so that empty stretches can still be filled
+LEAST_TAIL = 0.015  # keeps the length scale from vanishing where the density ends
+
+
+@dataclass(frozen=True)
+class PenaltyCurve:
+    """The criteria for λ, from the fit without inequality constraints.
+
+    Attributes
+    ----------
+    penalties
+        The values of λ, relative to the traces of the fit term and the penalty term.
+    sure
+        Stein's unbiased estimate of the risk at each.
+    residual, roughness
+        The two terms of the objective at each. `roughness` is the scree curve.
+    reml, chosen
+        The λ that maximises the restricted likelihood, and the λ that was used.
+    """
+
+    penalties: Floats
+    sure: Floats
+    residual: Floats
+    roughness: Floats
+    reml: float
+    chosen: float
+
+
+def curvature(mesh: Mesh) -> Floats:
+    """D₂: from the masses to the second derivative of the density."""
+    nodes = mesh.nodes[mesh.free]
+    return differences(nodes, 2) / np.outer((nodes[2:] - nodes[:-2]) ** 2 / 4, mesh.areas)
+
+
+def adaptive_penalty(mesh: Mesh, curvature: Floats, masses: Floats) -> Floats:
+    """The quadratic form ∫ s⁴ f''² / f, with s and the divisor f taken from an earlier fit.
+
+    The data weigh 1/f too, so the fit is smoothed over a distance proportional to s. This is the
+    law's own length scale F(1 − F)/f: short at a peak or an abrupt end, and long in a heavy tail.
+    """
+    size, areas = len(masses), mesh.areas
+    smooth = blur(size, BLUR * size) @ masses
+    smooth /= smooth.sum()
+    below = np.cumsum(smooth) - smooth / 2
+    density = (smooth + BACKGROUND / size) / areas
+    # With the valleys filled in: a dip between two modes is no long tail.
+    hull = np.minimum(np.maximum.accumulate(density), np.maximum.accumulate(density[::-1])[::-1])
+    length = (below * (1 - below) + LEAST_TAIL) / hull
+    penalty: Floats = (curvature.T * (areas * length**4 / density)[1:-1]) @ curvature
+    return penalty
+
+
+def penalty_curve(
+    spectrum: Spectrum, score_variances: Floats, total: float, rule: str | float, *, guarded: bool
+) -> PenaltyCurve:
+    """Choose λ by `rule`. `total` is the weighted sum of squares of the data."""
+    residual = total + spectrum.residual(PENALTIES)
+    sure = residual + spectrum.optimism(PENALTIES, score_variances)
+    precision = spectrum.informed + PENALTIES[:, None] * spectrum.rough
+    roughness = (spectrum.score / precision) ** 2 @ spectrum.rough
+    reml = spectrum.reml()
+    if rule == "sure":
+        allowed = (reml <= PENALTIES) & (1.001 * GUARD * reml >= PENALTIES) if guarded else True
+        chosen = float(PENALTIES[np.where(allowed, sure, np.inf).argmin()])
+    else:
+        chosen = reml if rule == "reml" else float(rule)
+    return PenaltyCurve(PENALTIES, sure, residual, roughness, reml, chosen)

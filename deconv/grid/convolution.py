@@ -1,0 +1,111 @@
+"""The convolution matrix C of the paper's equation 14, from differences of the noise's cdf."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from deconv.grid.histogram import Histogram
+from deconv.grid.mesh import Mesh
+from deconv.noise.laws import Noise
+from variance.arrays import Floats
+from variance.smoothing import blur
+
+GRAIN = 0.25  # of an interval: the least noise sd that blends its two quadrature points
+FLOOR = 0.3  # scenarios added to a bin's expected count, so that no weight is infinite
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The mesh, the binned means, and what their classes are.
+
+    `mix[c, q]` is the probability of class c when X is at quadrature point q. It is None when the
+    class says nothing about X.
+    """
+
+    mesh: Mesh
+    histogram: Histogram
+    factors: Floats
+    cells: Floats
+    mix: Floats | None = None
+
+    def kernel(self, noise: Noise) -> Floats:
+        """P(bin | class, X at a quadrature point), indexed [class, bin, point]."""
+        cdf = noise.cdf(
+            self.histogram.edges[:, :, None],
+            self.mesh.points,
+            self.factors[:, None, None],
+            cell=self.cells[:, None, None],
+            least_sd=GRAIN * self.mesh.widths,
+        )
+        kernel = np.empty((cdf.shape[0], cdf.shape[1] + 1, cdf.shape[2]))
+        kernel[:, :-1], kernel[:, -1] = cdf, 1
+        kernel[:, 1:] -= cdf
+        return np.maximum(kernel, 0, out=kernel)
+
+    @cached_property
+    def class_given_x(self) -> Floats:
+        """P(class | X), indexed [class, 1, point] or broadcast to it."""
+        if self.mix is None:
+            return self.histogram.shares.sum(axis=1).reshape(-1, 1, 1)
+        return self.mix[:, None, :]
+
+    def convolution(self, kernel: Floats) -> Floats:
+        """C: the probability of each row of `observed` for each hat.
+
+        Classes that are unrelated to X keep their own rows, which lets the precise ones speak.
+        Otherwise they are pooled: within a class, errors in `mix` would show as false modes.
+        """
+        joint = kernel * self.class_given_x
+        rows = joint.reshape(-1, joint.shape[2]) if self.mix is None else joint.sum(axis=0)
+        convolution: Floats = rows @ self.mesh.spreading
+        return convolution
+
+    @cached_property
+    def observed(self) -> Floats:
+        """p̂: the share of the weight in each row."""
+        return self._rows(self.histogram.shares)
+
+    @cached_property
+    def squares(self) -> Floats:
+        """The sum of the squared weights in each row: p̂/n without importance weights."""
+        return self._rows(self.histogram.squares)
+
+    @cached_property
+    def unit_weights(self) -> Floats:
+        """The typical weight of one scenario in each row: 1/n without importance weights."""
+        shares, squares = self.histogram.shares.sum(axis=0), self.histogram.squares.sum(axis=0)
+        near = blur(len(shares), len(shares) / 40)
+        unit = (near @ squares) / (near @ shares)
+        return np.tile(unit, len(self.observed) // len(unit))
+
+    @cached_property
+    def floors(self) -> Floats:
+        """The least expected share that a row's variance is based on."""
+        if self.mix is not None:
+            return FLOOR * self.unit_weights
+        bins = self.histogram.shares.shape[1]
+        return FLOOR * self.unit_weights * np.repeat(self.class_given_x.ravel(), bins)
+
+    def precision(self, expected: Floats) -> Floats:
+        """W: the inverse variance of each row, when its expected share is `expected`."""
+        return 1 / (self.unit_weights * np.maximum(expected, self.floors))
+
+    def mix_on(self, mesh: Mesh) -> Floats | None:
+        """`mix`, carried to another mesh."""
+        if self.mix is None:
+            return None
+        return np.array([np.interp(mesh.points, self.mesh.points, row) for row in self.mix])
+
+    def naive_masses(self) -> Floats:
+        """The smoothed histogram as masses on the hats: where every iteration starts."""
+        mesh = self.mesh
+        below = np.cumsum(self.histogram.shares.sum(axis=0))[:-1]
+        middles = np.interp((mesh.nodes[1:] + mesh.nodes[:-1]) / 2, mesh.bin_edges, below)
+        masses = np.diff(middles, prepend=0, append=1)[mesh.free]
+        smooth: Floats = blur(len(masses), len(masses) / 40) @ np.maximum(masses, 1e-12)
+        return smooth / float(smooth.sum())
+
+    def _rows(self, table: Floats) -> Floats:
+        rows: Floats = table.ravel() if self.mix is None else table.sum(axis=0)
+        return rows

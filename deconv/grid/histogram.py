@@ -1,0 +1,84 @@
+"""Bin the scenarios. Nothing after this step costs more for a larger sample."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from deconv.grid.observations import Observations
+from variance.arrays import Floats
+from variance.evidence import Evidence
+
+BLOCK = 1 << 16  # scenarios binned at a time, so that the temporaries stay small
+
+
+@dataclass(frozen=True)
+class Histogram:
+    """Each (class, bin)'s share of the total weight, and the sum of its squared shares.
+
+    `edges` has a row for each class. On a lattice they lie halfway between the lattice points, so
+    that a bin's probability is that of the very points it holds.
+    """
+
+    edges: Floats
+    shares: Floats
+    squares: Floats
+
+
+def bin_means(data: Observations, bin_edges: Floats) -> Histogram:
+    """The weighted histogram of the means in each class."""
+    edges = class_edges(data, bin_edges)
+    shares, squares = _sums(data, bin_edges, lambda rows: [])
+    n = len(data.means)
+    return Histogram(edges, shares / n, squares / n**2)
+
+
+def bin_cumulants(data: Observations, bin_edges: Floats) -> Evidence:
+    """The sums from which the variance function and the noise's shape are estimated."""
+    units = data.scale.spread ** np.arange(2.0, 5.0)[:, None]
+
+    def columns(rows: slice) -> list[Floats]:
+        cumulants = data.cumulants[:, rows] / units
+        cumulants[np.isnan(cumulants)] = 0
+        return [data.means[rows], *cumulants, *(cumulants * cumulants)]
+
+    sums = _sums(data, bin_edges, columns)
+    means = sums[2:] / np.maximum(sums[0], 1e-300)
+    return Evidence(data.factors, sums[0], sums[1], means[0], means[1:4], means[4:])
+
+
+def class_edges(data: Observations, bin_edges: Floats) -> Floats:
+    """The bin edges as each class sees them."""
+    if not data.cells.any():
+        return np.broadcast_to(bin_edges, (len(data.cells), len(bin_edges)))
+    cells = data.cells[:, None]
+    below = np.floor((_nudged(data, bin_edges) - data.origin) / cells)
+    edges: Floats = data.origin + (below + 0.5) * cells
+    return edges
+
+
+def _nudged(data: Observations, bin_edges: Floats) -> Floats:
+    """Edges moved off the lattice points, where rounding error would decide the side."""
+    return bin_edges + 1e-4 * np.pi * float(data.cells.min())
+
+
+def _sums(
+    data: Observations, bin_edges: Floats, columns: Callable[[slice], list[Floats]]
+) -> Floats:
+    """Sums by (class, bin) of the weights, their squares, and the weighted `columns`."""
+    edges, bins = _nudged(data, bin_edges), len(bin_edges) + 1
+    size = len(data.factors) * bins
+    blocks = []
+    for start in range(0, len(data.means), BLOCK):
+        rows = slice(start, start + BLOCK)
+        cell = np.searchsorted(edges, data.means[rows])
+        if data.classes is not None:
+            cell += bins * data.classes[rows]
+        if data.weights is None:
+            sums, terms = [np.bincount(cell, minlength=size)] * 2, columns(rows)
+        else:
+            weights = data.weights[rows]
+            sums, terms = [], [weights, weights**2, *(weights * c for c in columns(rows))]
+        blocks.append(sums + [np.bincount(cell, term, size) for term in terms])
+        blocks = [list(np.sum(blocks, axis=0, dtype=float))]
+    return np.array(blocks[0]).reshape(-1, len(data.factors), bins)

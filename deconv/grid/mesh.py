@@ -1,0 +1,168 @@
+"""The grid on which the density is piecewise linear, and the bins of the means."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+
+from deconv.grid.observations import Observations
+from deconv.grid.spacing import NORMAL_LENGTH, Spacing, adaptive_spacing, even_spacing
+from variance.arrays import Floats
+
+NEAR_BOUND = 0.3  # a bound this near the data, in the even coordinate, becomes the grid's edge
+MAX_STRETCH = 2.5  # long tails may multiply the default number of points by this much
+SAME_POINT = 1e-7  # landmarks closer than this, on the standard scale, are one point
+GAUSS = (1 - 3**-0.5) / 2  # the two-point rule: exact for the mean and variance of each hat
+
+
+@dataclass(frozen=True)
+class Extent:
+    """What the constraints ask of the grid, on the standard scale."""
+
+    low: float = -np.inf
+    high: float = np.inf
+    reached: tuple[float, ...] = ()  # points that the grid must stretch to
+    landmarks: tuple[float, ...] = ()  # points that must be nodes if the grid covers them
+    centre: float | None = None  # of mirror symmetry
+
+
+@dataclass(frozen=True)
+class Mesh:
+    """Nodes and bin edges. The unknowns are the masses of the hat functions at the free nodes.
+
+    An end node is free only at a support bound; otherwise the density there is zero, so that the
+    estimate is continuous. The outer two bins are open-ended.
+    """
+
+    nodes: Floats
+    free: slice
+    bin_edges: Floats
+
+    @cached_property
+    def areas(self) -> Floats:
+        """The area under each free node's hat: mass = area × density."""
+        halves = np.diff(self.nodes) / 2
+        areas: Floats = np.append(halves, 0) + np.append(0, halves)
+        return areas[self.free]
+
+    @cached_property
+    def points(self) -> Floats:
+        """The quadrature points, two in each interval."""
+        offsets = np.diff(self.nodes)[:, None] * np.array([GAUSS, 1 - GAUSS])
+        points: Floats = (self.nodes[:-1, None] + offsets).ravel()
+        return points
+
+    @cached_property
+    def widths(self) -> Floats:
+        """The width of the interval around each quadrature point."""
+        return np.repeat(np.diff(self.nodes), 2)
+
+    @cached_property
+    def interpolation(self) -> Floats:
+        """The matrix that carries values at all nodes to the quadrature points."""
+        rows = np.arange(len(self.points))
+        right = np.tile([GAUSS, 1 - GAUSS], len(self.nodes) - 1)
+        matrix = np.zeros((len(rows), len(self.nodes)))
+        matrix[rows, rows // 2], matrix[rows, rows // 2 + 1] = 1 - right, right
+        return matrix
+
+    @cached_property
+    def spreading(self) -> Floats:
+        """The matrix that shares each hat's mass among the quadrature points."""
+        return self.interpolation[:, self.free] * (self.widths[:, None] / 2 / self.areas)
+
+    @cached_property
+    def bin_centres(self) -> Floats:
+        """A position for each bin."""
+        edges = self.bin_edges
+        padded = np.concatenate([[2 * edges[0] - edges[1]], edges, [2 * edges[-1] - edges[-2]]])
+        return (padded[1:] + padded[:-1]) / 2
+
+    def density(self, masses: Floats) -> Floats:
+        """The density at every node."""
+        density = np.zeros(len(self.nodes))
+        density[self.free] = masses / self.areas
+        return density
+
+    def masses_from(self, other: "Mesh", masses: Floats) -> Floats:
+        """Carry an estimate on another mesh over to this one."""
+        density = np.interp(self.nodes[self.free], other.nodes, other.density(masses))
+        carried: Floats = density * self.areas + 1e-12
+        return carried / float(carried.sum())
+
+
+def build_mesh(
+    data: Observations, extent: Extent, size: int, *, stretch: bool, even: bool = False
+) -> Mesh:
+    """A mesh of about `size` nodes. With `stretch`, long tails get nodes of their own."""
+    cell = float(np.median(data.cells))
+    first, last = data.quantiles[0] - cell / 2, data.quantiles[-1] + cell / 2
+    wanted = [first, last, *extent.reached]
+    if extent.centre is not None:
+        wanted += [2 * extent.centre - point for point in wanted]
+    reach = 1e3 * (max(np.abs(wanted)) + 1)
+    spacing = (
+        even_spacing(data.quantiles) if even else adaptive_spacing(data.quantiles, cell, reach)
+    )
+    low, high = max(min(wanted), extent.low), min(max(wanted), extent.high)
+    if stretch:
+        size = int(size * np.clip(spacing.length(low, high) / NORMAL_LENGTH, 1, MAX_STRETCH))
+    step = spacing.length(low, high) / (size - 3)
+    ends = spacing.forward(np.array([low, high]))
+    margin = np.array([-1, 1])
+    near_low, near_high = spacing.backward(ends + margin * max(NEAR_BOUND, step))
+    past_low, past_high = spacing.backward(ends + margin * step)
+    bounded = [extent.low >= near_low, extent.high <= near_high]
+    low, high = extent.low if bounded[0] else past_low, extent.high if bounded[1] else past_high
+    if extent.centre is None:
+        nodes = _place(spacing, low, high, extent.landmarks, size - 1)
+    else:
+        nodes = _place_mirrored(spacing, low, high, extent, size // 2)
+        bounded = [any(bounded)] * 2
+    free = slice(0 if bounded[0] else 1, len(nodes) - (0 if bounded[1] else 1))
+    outer_step = max(step, spacing.length(first, last) / size)
+    return Mesh(nodes, free, _bin_edges(spacing, nodes, first, last, outer_step))
+
+
+def _place(spacing: Spacing, low: float, high: float, marks: Sequence[float], cells: int) -> Floats:
+    stops = [low]
+    for mark in sorted(marks):
+        if stops[-1] + SAME_POINT < mark < high - SAME_POINT:
+            stops.append(mark)
+    stops.append(high)
+    lengths = spacing.forward(np.array(stops))
+    counts = np.diff(np.round((lengths - lengths[0]) / np.ptp(lengths) * cells)).astype(int)
+    parts = [
+        spacing.divide(start, end, max(count, 1))[1:]
+        for (start, end), count in zip(pairwise(stops), counts, strict=True)
+    ]
+    return np.concatenate([[low], *parts])
+
+
+def _place_mirrored(
+    spacing: Spacing, low: float, high: float, extent: Extent, cells: int
+) -> Floats:
+    centre = extent.centre or 0.0
+    radius = min(max(centre - low, high - centre), centre - extent.low, extent.high - centre)
+    marks = [abs(mark - centre) for mark in extent.landmarks]
+    right = spacing.divide(centre, centre + radius, cells) - centre
+    left = centre - spacing.divide(centre - radius, centre, cells)[::-1]
+    # Even in the mean of the two sides' coordinates, so that neither side is favoured.
+    offsets = (right + left) / 2
+    folded = Spacing(offsets, np.ones(cells + 1), offsets)
+    index = np.interp(marks, offsets, np.arange(cells + 1))
+    half = np.interp(_place(folded, 0, cells, list(index), cells), np.arange(cells + 1), offsets)
+    return np.concatenate([centre - half[:0:-1], centre + half])
+
+
+def _bin_edges(spacing: Spacing, nodes: Floats, first: float, last: float, step: float) -> Floats:
+    """A bin around each node, and more of them wherever the means overflow the nodes."""
+
+    def overflow(start: float, end: float) -> Floats:
+        cells = int(spacing.length(start, end) / step + 0.5) if start < end else 0
+        return spacing.divide(start, end, cells) if cells else np.empty(0)
+
+    middles = (nodes[1:] + nodes[:-1]) / 2
+    return np.concatenate([overflow(first, nodes[0])[1:], middles, overflow(nodes[-1], last)[:-1]])

@@ -1,0 +1,165 @@
+"""A sample on a standard scale, with its scenarios sorted into classes of like precision."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from deconv.data.lattice import Lattice, find_lattice
+from deconv.data.sample import Sample
+from deconv.errors import InputError
+from deconv.limits import MAX_MAGNITUDE, MIN_SCENARIOS
+from variance.arrays import Floats, Ints
+
+LEVELS = np.linspace(0, 1, 41)  # the quantiles that steer the grid
+MAX_RANGE = 1e12  # in units of the bulk's spread: past this the bulk drowns in rounding error
+CLASS_RATIO = 1.3  # noise variances this close can share a kernel
+MAX_CLASSES, MAX_LATTICE_CLASSES = 24, 128  # a lattice needs each count's own kernel
+NEGLIGIBLE = 1e-6  # a noise variance this small, on the standard scale, is as good as none
+
+
+class Scale(NamedTuple):
+    """The map between the user's units and the standard scale."""
+
+    centre: float
+    spread: float
+
+    def inward(self, x: Any) -> Any:
+        return (x - self.centre) / self.spread
+
+    def outward(self, z: Any) -> Any:
+        return self.centre + self.spread * z
+
+
+@dataclass(frozen=True)
+class Observations:
+    """The scenarios that carry weight.
+
+    The variance of a mean is h(x) times a *factor*: 1/m, or the squared standard error with h = 1.
+
+    Attributes
+    ----------
+    means, quantiles
+        On the standard scale; the quantiles are at `LEVELS`.
+    weights
+        Scaled to a mean of one, or None.
+    cumulants
+        In the user's units.
+    classes, factors
+        Each scenario's class (None if there is but one), and each class's mean factor.
+    origin, cells
+        The means of class c lie at ``origin + k * cells[c]``; the cells are zero without a lattice.
+    """
+
+    scale: Scale
+    means: Floats
+    quantiles: Floats
+    weights: Floats | None
+    counts: Ints
+    cumulants: Floats
+    classes: Ints | None
+    factors: Floats
+    origin: float
+    cells: Floats
+    effective_n: float
+
+
+def observe(sample: Sample, *, whole: bool = False) -> Observations:
+    """Standardise a sample, refusing one from which no density can be estimated.
+
+    `whole` says that the replicates are whole numbers, which summaries alone do not show.
+    """
+    moments, weights = sample._contents.moments, sample.weights
+    rows: Any = slice(None) if weights is None or weights.all() else weights > 0
+    means, counts = moments.means[rows], moments.counts[rows]
+    cumulants = moments.cumulants[:, rows]
+    effective_n = float(len(means))
+    if weights is not None:
+        weights = weights[rows] / weights.max()
+        weights = np.maximum(weights / weights.mean(), 1e-30)
+        effective_n = float(weights.sum() ** 2 / (weights @ weights))
+    _check_size(len(means), effective_n)
+    ordered = np.sort(means)
+    scale = _scale(ordered, cumulants[0])
+    place = LEVELS * (len(means) - 1)
+    quantiles = scale.inward(ordered[np.floor(place + 1e-9).astype(int)])
+    quantiles = (quantiles + scale.inward(ordered[np.ceil(place - 1e-9).astype(int)])) / 2
+    del ordered
+    of_replicates = Lattice(0.0, np.inf, 1.0) if whole else moments.lattice
+    lattice = of_replicates
+    if lattice is None and sample.kind in ("summary", "errors"):
+        lattice = find_lattice(means)
+    known = sample.kind == "errors"
+    classes, factors = _classify(
+        cumulants[0] / scale.spread**2 if known else 1 / counts,
+        exact=of_replicates is not None,
+    )
+    origin, cells = 0.0, np.zeros(len(factors))
+    if lattice is not None:
+        origin = scale.inward(lattice.low)
+        cells += lattice.step / scale.spread * (factors if of_replicates else 1)
+    return Observations(
+        scale,
+        scale.inward(means),
+        quantiles,
+        weights,
+        counts,
+        cumulants,
+        classes,
+        factors,
+        origin,
+        cells,
+        effective_n,
+    )
+
+
+def _check_size(n: int, effective_n: float) -> None:
+    if n < MIN_SCENARIOS:
+        raise InputError(
+            f"Too few scenarios: {n} with any weight, where a distribution needs at least "
+            f"{MIN_SCENARIOS}, and hundreds to be accurate. Draw more; rows must be scenarios."
+        )
+    if effective_n < 2:
+        raise InputError(
+            f"The weights leave an effective sample of {effective_n:.2f} scenarios: one weight "
+            "dwarfs the others. Use a milder importance distribution, or more scenarios."
+        )
+
+
+def _scale(ordered: Floats, variances: Floats) -> Scale:
+    n = len(ordered)
+    centre = float(ordered[(n - 1) // 2] + ordered[n // 2]) / 2
+    reach = float(ordered[-1] - ordered[0])
+    noise = float(np.sqrt(np.fmax.reduce(variances, initial=0.0)))
+    if reach <= 1e-11 * max(abs(centre), noise):
+        raise InputError(
+            f"All scenarios have the same mean, {centre:g}, to within rounding error, so there is "
+            "no spread to estimate. Check that the scenarios differ, or subtract a large offset."
+        )
+    spread = float(ordered[n - 1 - n // 6] - ordered[n // 6]) / 2
+    if spread <= max(1e-11 * abs(centre), reach / MAX_RANGE):
+        distances = np.abs(ordered - centre)
+        distances = distances[distances > 1e-11 * max(abs(centre), reach)]
+        if spread > 1e-11 * abs(centre) and len(distances) < n / 6:
+            far = ordered[0] if centre - ordered[0] > reach / 2 else ordered[-1]
+            raise InputError(
+                f"A mean of {far:g} lies over {MAX_RANGE:g} times further out than most others. "
+                "If it is a code for a missing value, drop it; otherwise fit on a log scale."
+            )
+        spread = float(np.median(distances)) if distances.size else reach  # most means are tied
+    if spread < 1 / MAX_MAGNITUDE:
+        raise InputError(f"The means differ by only {spread:g}. Multiply them by a large constant.")
+    return Scale(centre, max(spread, noise / MAX_RANGE))
+
+
+def _classify(factors: Floats, *, exact: bool) -> tuple[Ints | None, Floats]:
+    low, high = float(factors.min()), float(factors.max())
+    if low == high:
+        return None, np.array([low])
+    keys: Any = factors
+    if not (exact and len(np.unique(factors)) <= MAX_LATTICE_CLASSES):
+        logs = np.log(np.maximum(factors, NEGLIGIBLE * min(high, 1)))
+        most, least = (MAX_LATTICE_CLASSES, 1e-3) if exact else (MAX_CLASSES, np.log(CLASS_RATIO))
+        keys = ((logs - logs.min()) / max(np.ptp(logs) / (most - 0.5), least)).astype(np.int16)
+    classes = np.unique(keys, return_inverse=True)[1]
+    return classes, np.bincount(classes, factors) / np.bincount(classes)

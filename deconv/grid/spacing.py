@@ -1,0 +1,78 @@
+"""Where grid points go: dense in the bulk and at ties, ever wider through tails and gaps."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from variance.arrays import Floats
+
+# The spacing at x follows the distance within which x finds a share of the sample. The widest
+# window sets the pace; the narrower ones, handicapped, take over only in a sharp cluster.
+WINDOWS = ((32, 1.0), (16, 3.0), (8, 8.0), (4, 20.0), (2, 50.0))  # (quantile steps, handicap)
+FINEST = 1e-3  # of the bulk's spread: the width into which tied means are resolved
+NORMAL_LENGTH = 2.6  # the length of a normal sample's range in this measure
+
+
+@dataclass(frozen=True)
+class Spacing:
+    """A coordinate in which grid points are evenly spaced. It has slope 1/`widths` at `knots`."""
+
+    knots: Floats
+    widths: Floats
+    lengths: Floats
+
+    def forward(self, x: Floats) -> Floats:
+        """From the standard scale to the even coordinate."""
+        cell = np.clip(np.searchsorted(self.knots, x) - 1, 0, len(self.knots) - 2)
+        step = (x - self.knots[cell]) / self.widths[cell]
+        return self.lengths[cell] + step * _log_ratio(step * self._slopes[cell])
+
+    def backward(self, u: Floats) -> Floats:
+        """The inverse of `forward`."""
+        cell = np.clip(np.searchsorted(self.lengths, u) - 1, 0, len(self.knots) - 2)
+        step = u - self.lengths[cell]
+        growth = np.expm1(step * self._slopes[cell])
+        x: Floats = self.knots[cell] + self.widths[cell] * step / _log_ratio(growth)
+        return x
+
+    def length(self, low: float, high: float) -> float:
+        """The distance between two points in the even coordinate."""
+        return float(np.diff(self.forward(np.array([low, high])))[0])
+
+    def divide(self, low: float, high: float, cells: int) -> Floats:
+        """`cells` + 1 points from exactly `low` to exactly `high`."""
+        start, end = self.forward(np.array([low, high]))
+        points = self.backward(np.linspace(start, end, cells + 1))
+        points[0], points[-1] = low, high
+        return points
+
+    @property
+    def _slopes(self) -> Floats:
+        return np.diff(self.widths) / np.diff(self.knots)
+
+
+def adaptive_spacing(quantiles: Floats, cell: float, reach: float) -> Spacing:
+    """Spacing for means with these quantiles and lattice `cell`, valid out to ±`reach`."""
+    knots = np.concatenate([[-reach, reach], quantiles, (quantiles[1:] + quantiles[:-1]) / 2])
+    knots = np.sort(knots)
+    knots = knots[np.diff(knots, prepend=-np.inf) > 1e-9]
+    widths = np.full(len(knots), np.inf)
+    for steps, handicap in WINDOWS:
+        low, high = quantiles[:-steps], quantiles[steps:]
+        distance = np.maximum(knots[:, None] - low, high - knots[:, None]).min(axis=1)
+        widths = np.minimum(widths, handicap * (distance + max(cell / 2, FINEST)))
+    pieces = np.diff(knots) / widths[:-1] * _log_ratio(np.diff(widths) / widths[:-1])
+    return Spacing(knots, widths, np.concatenate([[0], np.cumsum(pieces)]))
+
+
+def even_spacing(quantiles: Floats) -> Spacing:
+    """The paper's even grid."""
+    width = float(np.ptp(quantiles)) / NORMAL_LENGTH
+    return Spacing(quantiles[[0, -1]], np.full(2, width), np.array([0, NORMAL_LENGTH]))
+
+
+def _log_ratio(t: Floats) -> Floats:
+    """log(1 + t)/t, which is 1 at 0."""
+    safe = np.where(np.abs(t) < 1e-12, 1e-12, np.maximum(t, -1 + 1e-16))
+    ratio: Floats = np.log1p(safe) / safe
+    return ratio

@@ -1,0 +1,1 @@
+"""Noise models: the law of a scenario's sample mean, given its true mean."""

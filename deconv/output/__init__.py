@@ -1,0 +1,1 @@
+"""What people read: text, plots, the HTML report and CSV tables."""

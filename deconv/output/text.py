@@ -1,0 +1,157 @@
+"""The figures of a fit, as rows that the summary, the command and the report share."""
+
+from __future__ import annotations
+
+import textwrap
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from deconv.data.sample import Sample
+from deconv.noise.laws import Continuous
+from deconv.results.distribution import Distribution
+from variance.arrays import Floats
+
+if TYPE_CHECKING:
+    from deconv.results.bootstrap import Bootstrap
+    from deconv.results.estimate import Estimate
+
+LEVELS = (0.01, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99)
+SHORTFALL = 0.975
+WIDTH = 100
+Table = list[list[str]]
+
+
+def naive_figures(sample: Sample, levels: Sequence[float]) -> Floats:
+    """The mean, sd, quantiles and expected shortfall of the sample means themselves."""
+    order = np.argsort(sample.means)
+    means = sample.means[order]
+    shares = np.ones(sample.n) if sample.weights is None else sample.weights[order]
+    means, shares = means[shares > 0], shares[shares > 0] / shares.sum()
+    below, mean = np.cumsum(shares), shares @ means
+    sd = np.sqrt(shares @ (means - mean) ** 2 / (1 - shares @ shares))
+    in_tail = np.clip(below - SHORTFALL, 0, shares)
+    quantiles = np.interp(levels, below - shares / 2, means)
+    return np.array([mean, sd, *quantiles, in_tail @ means / in_tail.sum()])
+
+
+def figures(law: Distribution, levels: Sequence[float]) -> Floats:
+    """The same figures of a distribution. The table marks extrapolations, so nothing warns."""
+    law = Distribution(law.grid, law.density)
+    return np.array([law.mean(), law.std(), *law.ppf(levels), law.expected_shortfall(SHORTFALL)])
+
+
+def figure_table(
+    estimate: Estimate,
+    levels: Sequence[float] = LEVELS,
+    bootstrap: Bootstrap | None = None,
+    truth: Distribution | None = None,
+) -> tuple[Table, str]:
+    """Naive and corrected figures side by side under a header, and a footnote if one is due."""
+    low, high = estimate.diagnostics.supported_levels
+    marks = ["" if low - 1e-12 <= level <= high + 1e-12 else " *" for level in (*levels, SHORTFALL)]
+    names = [f"{100 * level:g}% quantile" for level in levels]
+    names += [f"{100 * SHORTFALL:g}% expected shortfall"]
+    names = ["mean", "sd", *(name + mark for name, mark in zip(names, marks, strict=True))]
+    columns = {
+        "naive": naive_figures(estimate.sample, levels),
+        "corrected": figures(estimate, levels),
+    }
+    if bootstrap:
+        columns["95% low"], columns["95% high"] = bootstrap.interval(lambda e: figures(e, levels))
+    if truth:
+        columns["truth"] = figures(truth, levels)
+    number = formatter(estimate)
+    rows = [[name, *(number(c[i]) for c in columns.values())] for i, name in enumerate(names)]
+    note = "* An extrapolation: fewer than three scenarios lie that far out." * any(marks)
+    return [["", *columns], *rows], note
+
+
+def model_facts(estimate: Estimate) -> Table:
+    """What was fitted, to what."""
+    sample, fitted, split = estimate.sample, estimate._fitted, estimate.variance_split()
+    few, many = sample.counts.min(), sample.counts.max()
+    each = f"{few:,}" if few == many else f"{few:,} to {many:,}"
+    data = f"{sample.n:,} scenarios, "
+    data += "known errors" if sample.kind == "errors" else f"{each} replicates each"
+    data += ", weighted" * (sample.weights is not None)
+    if sample.extra:
+        data += f"; {sample.extra_cost:,} extra replicates"
+        data += " (stopped by the cost cap)" * sample.extra.capped
+    noise, name = fitted.noise.noise, fitted.noise.noise_name
+    if name == "skewed" and isinstance(noise, Continuous):
+        mesh = fitted.layout.mesh
+        name += (
+            f" (mean skewness {noise.shape.skew(mesh.points) @ mesh.spreading @ fitted.masses:.2f})"
+        )
+    constraints = fitted.solution.shape.constraints
+    return [
+        ["data", data],
+        [
+            "method",
+            f"{fitted.method}, {len(estimate.grid)} grid points, λ = {estimate.penalty:.3g}",
+        ],
+        ["noise", f"{name}; variance function: {fitted.noise.variance_name}"],
+        ["constraints", constraints.describe(list(constraints.given)) or "none"],
+        [
+            "variance",
+            f"scenarios {split.scenarios:.4g} (analysis of variance: {split.scenarios_anova:.4g}), "
+            f"noise of a mean {split.noise:.4g}",
+        ],
+    ]
+
+
+def checks(estimate: Estimate) -> Table:
+    """The diagnostics, each with its verdict."""
+    found = estimate.diagnostics
+    low, high = found.supported_levels
+    verdict = {False: "ok", True: "DOUBTFUL"}
+    shared = f"{verdict[found.shared_random_numbers]} ({found.column_share:.0%} of the noise)"
+    tested = estimate.sample._contents.moments.column_freedom > 0
+    return [
+        ["fit to the means", f"{verdict[found.misfit]} (p = {found.fit_p_value:.2g})"],
+        [
+            "signal",
+            f"{verdict[found.weak_signal]} ({found.signal_share:.0%} of the means' variance)",
+        ],
+        ["shared random numbers", shared if tested else "cannot be tested on these data"],
+        ["supported quantiles", f"{low:.3g} to {high:.6g}"],
+    ]
+
+
+def summary(
+    estimate: Estimate,
+    levels: Sequence[float] = LEVELS,
+    bootstrap: Bootstrap | None = None,
+    truth: Distribution | None = None,
+    *,
+    warnings: bool = True,
+) -> str:
+    """All of it as plain text."""
+    table, note = figure_table(estimate, levels, bootstrap, truth)
+    doubts = [textwrap.fill(f"Warning: {doubt}", WIDTH) for doubt in estimate.diagnostics.warnings]
+    parts = [align(model_facts(estimate)), align(table, right=True), note, align(checks(estimate))]
+    return "\n\n".join(filter(None, parts + doubts * warnings))
+
+
+def align(table: Table, *, right: bool = False) -> str:
+    """Rows in columns; with `right`, all but the first are flush right."""
+    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+    pad = str.rjust if right else str.ljust
+    lines = ([row[0].ljust(widths[0]), *map(pad, row[1:], widths[1:])] for row in table)
+    return "\n".join("  ".join(line).rstrip() for line in lines)
+
+
+def formatter(estimate: Estimate) -> Callable[[float], str]:
+    """Writes numbers with the digits that matter on the estimate's scale."""
+    unit = float(np.ptp(Distribution.ppf(estimate, [0.1, 0.9])) / 2.5 or estimate.std())
+    return lambda value: _number(value, unit)
+
+
+def _number(value: float, unit: float) -> str:
+    decimals = 2 - int(np.floor(np.log10(unit)))
+    if -9 <= decimals <= 7:
+        return f"{value:,.{max(decimals, 0)}f}"
+    digits = decimals + int(np.floor(np.log10(max(abs(value), unit))))
+    return f"{value:.{min(digits, 15)}e}"

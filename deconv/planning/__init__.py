@@ -1,0 +1,1 @@
+"""Advice on how to spend a simulation budget."""

@@ -1,0 +1,61 @@
+"""The split of the variance between scenarios and noise."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from deconv.data.sample import Sample
+from deconv.fitting.fitted import Fitted
+from variance.arrays import Floats
+
+
+@dataclass(frozen=True)
+class VarianceSplit:
+    """Where the variance of the sample means comes from.
+
+    Attributes
+    ----------
+    scenarios
+        The variance of the fitted distribution.
+    scenarios_anova
+        The unbiased analysis-of-variance estimate of the same thing. It can be negative.
+    noise
+        The average noise variance of a sample mean.
+    noise_per_replicate
+        The average noise variance of one replicate.
+    total
+        The variance of the sample means: ``scenarios_anova + noise``.
+    """
+
+    scenarios: float
+    scenarios_anova: float
+    noise: float
+    noise_per_replicate: float
+    total: float
+
+
+def split_variance(sample: Sample, fitted: Fitted, fitted_variance: float) -> VarianceSplit:
+    """The split, with the noise measured from the replicates wherever it was not given."""
+    per_replicate = replicate_variances(sample, fitted)
+    total, noise = total_and_noise(sample.means, per_replicate / sample.counts, sample.weights)
+    average = float(np.average(per_replicate, weights=sample.weights))
+    return VarianceSplit(fitted_variance, total - noise, noise, average, total)
+
+
+def replicate_variances(sample: Sample, fitted: Fitted) -> Floats:
+    """Each scenario's S², or the model's mean variance where there is none."""
+    variances: Floats = sample._contents.moments.cumulants[0]
+    if sample.kind == "errors" or sample.counts.min() > 1:
+        return variances
+    mesh = fitted.layout.mesh
+    average = fitted.noise.noise.variance(mesh.points) @ mesh.spreading @ fitted.masses
+    return np.where(sample.counts > 1, variances, average * fitted.scale.spread**2)
+
+
+def total_and_noise(means: Floats, noises: Floats, weights: Floats | None) -> tuple[float, float]:
+    """The unbiased variance of the means, and their average noise variance."""
+    if weights is None:
+        return float(means.var(ddof=1)), float(noises.mean())
+    shares = weights / weights.sum()
+    total = shares @ (means - shares @ means) ** 2 / (1 - shares @ shares)
+    return float(total), float(shares @ noises)

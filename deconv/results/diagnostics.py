@@ -1,0 +1,186 @@
+"""Signs that a fit is not to be trusted."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from deconv.data.layout import column_effect
+from deconv.data.sample import Sample
+from deconv.fitting.fitted import Fitted
+from deconv.results.components import replicate_variances, total_and_noise
+from variance.arrays import Floats
+
+FIT_LEVEL = 0.005  # of the χ² test
+FIT_DISTANCE = 0.04  # a smaller relative misfit is significant in a huge sample, but harmless
+MOST_GROUPS = 24  # of bins in the test; more would dilute a broad misfit
+LEAST_SIGNAL = 0.2  # below this share of the means' variance, little but X's variance is known
+TAIL_SCENARIOS = 3.0  # with fewer expected, a tail is empty in over 5% of samples
+COLLAPSE = 100.0  # times below REML's λ, and plain SURE is fitting the noise
+SQUEEZED = 8  # grid points under the middle 80% of the means
+FAR_OUT = 1000.0  # times the bulk's spread
+
+
+@dataclass(frozen=True)
+class Diagnostics:
+    """Checks on a fit. `warnings` puts each failed check into words.
+
+    Attributes
+    ----------
+    misfit, fit_p_value, fit_distance
+        Whether the estimate, with the noise added back, fails to match the sample means; the χ²
+        test; and the rms relative error of the bin probabilities beyond chance.
+    weak_signal, signal_share
+        Whether noise swamps the signal, and the share of the means' variance that is not noise.
+    shared_random_numbers, column_share, column_p_value
+        Whether replicates in one column err together; the share of the noise that does; its F test.
+    supported_levels
+        The lowest and the highest probability whose quantile has data behind it.
+    """
+
+    misfit: bool
+    fit_p_value: float
+    fit_distance: float
+    weak_signal: bool
+    signal_share: float
+    shared_random_numbers: bool
+    column_share: float
+    column_p_value: float
+    supported_levels: tuple[float, float]
+    warnings: tuple[str, ...]
+
+
+class Residuals(NamedTuple):
+    """Groups of neighbouring bins: their positions, and their Pearson residuals."""
+
+    positions: Floats
+    values: Floats
+
+
+def diagnose(sample: Sample, fitted: Fitted) -> Diagnostics:
+    """Run every check."""
+    p_value, distance = _goodness_of_fit(fitted)
+    misfit = p_value < FIT_LEVEL and distance > FIT_DISTANCE
+    signal, columns = _signal_share(sample, fitted), column_effect(sample._contents.moments)
+    constraints = fitted.solution.shape.constraints
+    suspect = f"the constraints ({', '.join(constraints.given)}), " if constraints.given else ""
+    messages = {
+        f"With the noise added back, the estimate does not match the sample means (p = "
+        f"{p_value:.1g}). Check {suspect}the variance and noise arguments, and any outliers.": misfit,
+        f"Noise swamps the signal: only {signal:.0%} of the variance of the sample means comes from "
+        "the scenarios, so the shape is uncertain. Run more replicates per scenario.": (
+            signal < LEAST_SIGNAL
+        ),
+        f"{columns.share:.0%} of the noise is common to a column, as when scenarios share inner "
+        "random numbers. That part shifts the means but does not widen them, so the estimate is "
+        "too narrow. Give each scenario its own random numbers; check that every column is a "
+        "replicate.": columns.material,
+    }
+    warnings = [message for message, fires in messages.items() if fires] + _other_doubts(
+        sample, fitted
+    )
+    return Diagnostics(
+        misfit,
+        p_value,
+        distance,
+        signal < LEAST_SIGNAL,
+        signal,
+        columns.material,
+        *columns,
+        supported_levels(fitted),
+        tuple(warnings),
+    )
+
+
+def residuals(fitted: Fitted) -> Residuals:
+    """Observed against expected shares, in groups that are finer in the tails."""
+    layout = fitted.layout
+    bins = layout.histogram.shares.shape[1]
+    expected = (fitted.convolution @ fitted.masses).reshape(-1, bins).sum(axis=0)
+    observed, unit = layout.histogram.shares.sum(axis=0), layout.unit_weights[:bins]
+    size = int(np.clip(0.7 / np.sqrt(layout.squares.sum()), 2, MOST_GROUPS))  # five in the least
+    rank = np.clip(np.cumsum(expected) - expected / 2, 0, 1 - 1e-12)
+    group = (size * np.arccos(1 - 2 * rank) / np.pi).astype(int)
+    presence = np.bincount(group, expected + observed)
+    used = presence > 1e-12
+    variances = (
+        np.bincount(group, unit * expected) + np.bincount(group, unit**2 * (observed > 0)) / bins
+    )
+    centres = np.bincount(group, (expected + observed) * layout.mesh.bin_centres)[used]
+    errors = np.bincount(group, observed - expected)[used] / np.sqrt(variances[used])
+    return Residuals(fitted.scale.outward(centres / presence[used]), errors)
+
+
+def supported_levels(fitted: Fitted) -> tuple[float, float]:
+    """The most extreme probabilities that have `TAIL_SCENARIOS` behind them."""
+    histogram = fitted.layout.histogram
+    tails = []
+    for side in (1, -1):
+        shares = np.cumsum(histogram.shares.sum(axis=0)[::side])
+        squares = np.cumsum(histogram.squares.sum(axis=0)[::side])
+        first = min(
+            np.argmax(shares**2 >= TAIL_SCENARIOS * squares * (shares > 0) + 1e-300), len(shares)
+        )
+        first = first if shares[first] > 0 else -1
+        tails.append(min(TAIL_SCENARIOS * float(squares[first] / shares[first]), 0.5))
+    return tails[0], 1 - tails[1]
+
+
+def _goodness_of_fit(fitted: Fitted) -> tuple[float, float]:
+    errors = residuals(fitted).values
+    statistic = float(errors @ errors)
+    freedom = max(len(errors) - fitted.solution.freedom, len(errors) / 2)
+    distance = np.sqrt(max(statistic - freedom, 0) * fitted.layout.squares.sum())
+    return float(special.chdtrc(freedom, statistic)), float(distance)
+
+
+def _signal_share(sample: Sample, fitted: Fitted) -> float:
+    noises = replicate_variances(sample, fitted) / sample.counts
+    total, noise = total_and_noise(sample.means, noises, sample.weights)
+    share = 1 - noise / total
+    if share < LEAST_SIGNAL and len(fitted.layout.factors) > 1:
+        # A few very noisy scenarios do not spoil what the precise ones say.
+        factors = noises if sample.kind == "errors" else 1 / sample.counts
+        precise = (factors <= np.median(factors)) * (
+            1.0 if sample.weights is None else sample.weights
+        )
+        if np.count_nonzero(precise) > 1 and precise.max() < 0.9 * precise.sum():
+            total, noise = total_and_noise(sample.means, noises, precise)
+            share = max(share, 1 - noise / total) if total > 0 else share
+    return max(share, 0.0)
+
+
+def _other_doubts(sample: Sample, fitted: Fitted) -> list[str]:
+    doubts, curve = [], fitted.solution.curve
+    layout = fitted.layout
+    if not fitted.noise.settled:
+        doubts.append(
+            "The estimate of the variance function did not settle. Look at plot_variance(), and "
+            "give variance='constant' or a function of your own, or run more replicates."
+        )
+    if fitted.method == "qp-plain" and curve and curve.chosen < curve.reml / COLLAPSE:
+        doubts.append(
+            "The penalty has collapsed to far below what the data support, so the density is "
+            "likely to be spiky. Use penalty='reml' or method='qp'."
+        )
+    below = np.cumsum(layout.histogram.shares.sum(axis=0))
+    if fitted.method == "qp-plain" and np.ptp(np.searchsorted(below, [0.1, 0.9])) < SQUEEZED:
+        doubts.append("The even grid squeezes most means into a few bins. Use method='qp'.")
+    far = int(np.abs(sample.means - fitted.scale.centre).argmax())
+    if (
+        abs(fitted.scale.inward(sample.means[far])) > FAR_OUT
+        and below[-2] > 0
+        and _alone(sample, fitted)
+    ):
+        doubts.append(
+            f"Scenario {sample.labels[far]} has a mean of {sample.means[far]:g}, far beyond all "
+            "others. It dominates the estimate's mean and variance. Check that it is no error."
+        )
+    return doubts
+
+
+def _alone(sample: Sample, fitted: Fitted) -> bool:
+    """Whether the furthest few means are ten times further out than the next."""
+    distances = np.sort(np.abs(sample.means - fitted.scale.centre))
+    return bool(distances[-1] > 10 * distances[-2 - min(sample.n // 100, 10)])

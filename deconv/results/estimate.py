@@ -1,0 +1,192 @@
+"""`Estimate`: the fitted distribution, and everything that can be asked of it."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from deconv.data.sample import Sample
+from deconv.errors import warn
+from deconv.fitting.fitted import Fitted
+from deconv.fitting.penalty import PenaltyCurve
+from deconv.limits import check_number, check_positive
+from deconv.output import plots, text
+from deconv.results import posterior
+from deconv.results.bootstrap import Bootstrap, Interval, resample
+from deconv.results.components import VarianceSplit, split_variance
+from deconv.results.diagnostics import Diagnostics, diagnose
+from deconv.results.distribution import Distribution, as_points
+
+if TYPE_CHECKING:
+    import os
+
+    import pandas as pd
+    from matplotlib.axes import Axes
+
+    from variance.arrays import Floats
+
+
+class Estimate(Distribution):
+    """The deconvolved distribution of the true mean X, as `deconv.fit` returns it."""
+
+    def __init__(self, sample: Sample, fitted: Fitted, *, resampled: bool = False) -> None:
+        super().__init__(fitted.grid, fitted.density)
+        self._sample, self._fitted, self._resampled = sample, fitted, resampled
+
+    @property
+    def sample(self) -> Sample:
+        """The data."""
+        return self._sample
+
+    @property
+    def method(self) -> str:
+        """The method that was fitted."""
+        return self._fitted.method
+
+    @property
+    def solver(self) -> str:
+        """The solver whose answer this is."""
+        return self._fitted.solution.solver
+
+    @property
+    def penalty(self) -> float:
+        """The λ that was used. Passing it as `penalty=` gives the same fit."""
+        return self.penalty_curve.chosen
+
+    @property
+    def penalty_curve(self) -> PenaltyCurve:
+        """The SURE and scree curves."""
+        curve = self._fitted.solution.curve
+        assert curve is not None
+        return curve
+
+    @cached_property
+    def diagnostics(self) -> Diagnostics:
+        """Checks on the fit."""
+        return diagnose(self._sample, self._fitted)
+
+    def ppf(self, p: ArrayLike) -> Any:
+        """The quantile at probability `p`. It warns where the data are too few to support it."""
+        if not self._resampled:
+            levels, (low, high) = as_points(p), self.diagnostics.supported_levels
+            beyond = ((levels > 0) & (levels < low - 1e-12)) | (
+                (levels > high + 1e-12) & (levels < 1)
+            )
+            if beyond.any():
+                warn(
+                    f"The quantile at {levels[beyond][0]:g} is an extrapolation: these data support "
+                    f"levels from {low:.3g} to {high:.6g}. Draw more scenarios."
+                )
+        return super().ppf(p)
+
+    def variance_function(self, x: ArrayLike) -> Any:
+        """h(x), the variance of one replicate whose true mean is `x`.
+
+        Past the grid it keeps its value at the edge. With known errors, it is their mean square.
+        """
+        fitted, at = self._fitted, as_points(x)
+        layout, nodes = fitted.layout, fitted.layout.mesh.nodes
+        z = np.clip(np.nan_to_num(fitted.scale.inward(at)), nodes[0], nodes[-1])
+        variance = fitted.noise.noise.variance(z)
+        if self._sample.kind == "errors":
+            squares = layout.factors @ layout.class_given_x[:, 0] * np.ones(len(layout.mesh.points))
+            variance = np.interp(z, layout.mesh.points, squares)
+        return np.where(np.isnan(at), np.nan, variance * fitted.scale.spread**2)[()]
+
+    def variance_split(self) -> VarianceSplit:
+        """The variance of the sample means, split between scenarios and noise."""
+        return split_variance(self._sample, self._fitted, self.var())
+
+    def posterior_mean(self) -> Floats:
+        """Each scenario's expected true mean, given its sample mean, in the input's order."""
+        return self._in_user_units(posterior.mean_of)
+
+    def posterior_interval(self, confidence_level: float = 0.95) -> Interval:
+        """An equal-tailed interval for each scenario's true mean, in the input's order."""
+        tail = (1 - check_positive("confidence_level", confidence_level, below=1)) / 2
+        return Interval(*(self._in_user_units(posterior.quantile_of(p)) for p in (tail, 1 - tail)))
+
+    def posterior_sf(self, threshold: float) -> Floats:
+        """The probability that each scenario's true mean exceeds `threshold`."""
+        level = self._fitted.scale.inward(check_number("threshold", threshold))
+        return posterior.summarise(self._sample, self._fitted, posterior.exceedance_of(level))
+
+    def scenarios(
+        self, *, threshold: float | None = None, confidence_level: float = 0.95
+    ) -> pd.DataFrame:
+        """A table by label: sample mean, count, posterior mean and interval, and exceedance."""
+        import pandas as pd
+
+        sample, (low, high) = self._sample, self.posterior_interval(confidence_level)
+        columns = {"sample_mean": sample.means, "count": sample.counts}
+        columns |= {"posterior_mean": self.posterior_mean(), "low": low, "high": high}
+        if threshold is not None:
+            columns["exceedance"] = self.posterior_sf(threshold)
+        return pd.DataFrame(columns, index=pd.Index(sample.labels, name="scenario"))
+
+    def bootstrap(
+        self, n_resamples: int = 200, *, rng: Any = None, n_jobs: int | None = None
+    ) -> Bootstrap:
+        """Resample the binned data and the noise model, for intervals and bands.
+
+        The cost does not depend on the number of scenarios. One seed gives one result, whatever
+        `n_jobs`, which is joblib's number of workers.
+        """
+        draws = resample(self._fitted, n_resamples, rng, n_jobs)
+        return Bootstrap(self, tuple(Estimate(self._sample, d, resampled=True) for d in draws))
+
+    def summary(self) -> str:
+        """The model, naive and corrected figures side by side, and the diagnostics, as text."""
+        return text.summary(self)
+
+    def plot(self, ax: Axes | None = None, *, bootstrap: Bootstrap | None = None) -> Axes:
+        """The density over the histogram of the sample means, with the band of `bootstrap`."""
+        return plots.density(self, ax, bootstrap)
+
+    def plot_tail(
+        self, ax: Axes | None = None, *, tail: str = "upper", bootstrap: Bootstrap | None = None
+    ) -> Axes:
+        """The "upper" or "lower" tail probability on a log scale."""
+        return plots.tail(self, ax, tail, bootstrap)
+
+    def plot_variance(self, ax: Axes | None = None) -> Axes:
+        """The variance function over S² against Ȳ, as in the paper's figure 2a."""
+        return plots.variance(self, ax)
+
+    def plot_penalty(self, ax: Axes | None = None, *, scree: bool = False) -> Axes:
+        """SURE against λ or, with `scree`, the roughness of the fit against λ."""
+        return plots.penalty(self, ax, scree)
+
+    def plot_residuals(self, ax: Axes | None = None) -> Axes:
+        """How far the sample means depart from the estimate with the noise added back."""
+        return plots.residuals(self, ax)
+
+    def report(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        bootstrap: Bootstrap | None = None,
+        title: str = "Deconvolution report",
+    ) -> None:
+        """Write the tables and plots as one self-contained HTML page."""
+        from deconv.output.report import write_report
+
+        write_report(self, path, bootstrap or self.bootstrap(rng=0), title)
+
+    def _repr_html_(self) -> str:
+        from deconv.output.report import notebook_view
+
+        return notebook_view(self)
+
+    def __repr__(self) -> str:
+        return f"Estimate({self.method}, n={self._sample.n}, mean={self.mean():.6g}, sd={self.std():.4g})"
+
+    def _in_user_units(self, summary: posterior.Summary) -> Floats:
+        values = self._fitted.scale.outward(
+            posterior.summarise(self._sample, self._fitted, summary)
+        )
+        clipped: Floats = np.clip(values, self.grid[0], self.grid[-1])
+        return clipped

@@ -1,0 +1,63 @@
+"""cvxpy with Clarabel: slower, but it takes any convex constraint."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+
+from deconv.errors import InputError, SolverError
+from deconv.solvers.polish import polish
+from deconv.solvers.program import Program, Solution
+from variance.arrays import Floats
+
+TOLERANCES = (1e-12, 1e-9)  # Clarabel stalls short of the first on some programs
+
+
+def solve_with_cvxpy(program: Program) -> Solution:
+    """Solve, without vouching for the answer."""
+    import cvxpy as cp
+
+    scaled = program.scaled
+    rows, lower, upper = scaled.with_bounds_as_rows()
+    equal = lower == upper
+    point, twin = cp.Variable(len(scaled.linear)), cp.Variable(len(scaled.linear))
+    parts = [
+        (equal, -1, rows[equal] @ point == lower[equal]),
+        (~equal, 1, rows[~equal] @ point >= lower[~equal]),
+    ]
+    constraints = [constraint for chosen, _, constraint in parts if chosen.any()]
+    # Custom constraints act on a twin, so that one multiplier holds their whole pull.
+    tie = point == twin
+    if program.custom:
+        constraints += [tie, *program.custom(cp.multiply(program.scale, twin))]
+    target = np.linalg.solve(scaled.root, scaled.linear)
+    objective = cp.Minimize(cp.sum_squares(scaled.root.T @ point - target) / 2)
+    problem = cp.Problem(objective, constraints)
+    if not problem.is_dcp():
+        raise InputError("The custom constraints are not convex by cvxpy's rules. Restate them.")
+    _run(problem)
+    multipliers = np.zeros(len(lower))
+    for chosen, sign, constraint in parts:
+        if chosen.any():
+            multipliers[chosen] = sign * constraint.dual_value
+    if program.custom:
+        pull: Floats = -np.asarray(tie.dual_value)
+        return Solution(program, np.asarray(point.value), multipliers, "cvxpy", pull)
+    rough = Solution(program, np.asarray(point.value), multipliers, "cvxpy")
+    return polish(rough) or rough
+
+
+def _run(problem: Any) -> None:
+    import cvxpy as cp
+
+    for tolerance in TOLERANCES:
+        settings = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), tolerance)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # the optimality check speaks instead
+            try:
+                problem.solve(solver=cp.CLARABEL, **settings)
+            except cp.SolverError:
+                continue
+        if problem.status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
+            return
+    raise SolverError(f"status {problem.status}")

@@ -1,0 +1,98 @@
+"""Penalised least squares for every penalty weight at once, and difference penalties."""
+
+import math
+from functools import cache
+
+import numpy as np
+from scipy.linalg import lapack
+
+from variance.arrays import Floats
+
+PENALTIES = np.logspace(-9, 9, 145)  # eight a decade; rounding takes over beyond these
+JITTER = 1e-12  # keeps the factorisation defined where neither data nor penalty has a say
+
+
+class Spectrum:
+    """Minimise ``θᵀHθ − 2gᵀθ + λ·unit·θᵀPθ`` for any λ, after one eigendecomposition.
+
+    By default `unit` is the ratio of the traces of H and P, so that λ has no units. `nullity` is
+    the dimension of the null space of P. For REML, the data's weights must be inverse variances.
+    """
+
+    def __init__(
+        self, information: Floats, score: Floats, penalty: Floats, nullity: int, unit: float = 0.0
+    ) -> None:
+        self.unit = unit or float(information.trace() / penalty.trace())
+        total = information + self.unit * penalty
+        scale = 1 / np.sqrt(total.diagonal())
+        outer = np.outer(scale, scale)
+        total *= outer
+        total.flat[:: len(scale) + 1] += JITTER
+        rough, vectors, failed = lapack.dsygvd(penalty * (self.unit * outer), total)
+        if failed:
+            raise np.linalg.LinAlgError("the penalised system is singular")
+        rough[:nullity] = 0
+        self.rough: Floats = np.clip(rough, 0, 1 - 1e-15)
+        self.informed = 1 - self.rough
+        self.vectors: Floats = scale[:, None] * vectors
+        self.score = score @ self.vectors
+        self.nullity = nullity
+
+    def solve(self, penalty: float) -> Floats:
+        """The minimiser."""
+        return self.vectors @ (self.score / self._precision(penalty))
+
+    def freedom(self, penalty: float) -> float:
+        """The effective degrees of freedom."""
+        return float(np.sum(self.informed / self._precision(penalty)))
+
+    def penalty_for(self, freedom: float) -> float:
+        """The least λ that leaves at most this many degrees of freedom."""
+        left = (1 / (self.informed + PENALTIES[:, None] * self.rough)) @ self.informed
+        return float(PENALTIES[min(np.sum(left > freedom), len(PENALTIES) - 1)])
+
+    def spread(self, penalty: float) -> Floats:
+        """A square root of the Bayesian covariance, which counts the smoothing bias too."""
+        return self.vectors / np.sqrt(self._precision(penalty))
+
+    def reml(self) -> float:
+        """The λ that maximises the restricted likelihood."""
+        rough, informed = self.rough[self.nullity :], self.informed[self.nullity :]
+        precision = informed + PENALTIES[:, None] * rough
+        explained = (1 / precision) @ self.score[self.nullity :] ** 2
+        deviance = np.log(precision).sum(axis=1) - len(rough) * np.log(PENALTIES) - explained
+        # Where the curve is flat to rounding error, take the smoothest fit.
+        return float(PENALTIES[np.flatnonzero(deviance <= deviance.min() + 1e-4)[-1]])
+
+    def residual(self, penalties: Floats) -> Floats:
+        """``θᵀHθ − 2gᵀθ`` at each λ: the residual sum of squares, less a constant."""
+        inverse = 1 / (self.informed + penalties[:, None] * self.rough)
+        residual: Floats = (inverse * (self.informed * inverse - 2)) @ self.score**2
+        return residual
+
+    def optimism(self, penalties: Floats, score_variances: Floats) -> Floats:
+        """Stein's covariance term at each λ, given the variance of each entry of `score`."""
+        optimism: Floats = (2 / (self.informed + penalties[:, None] * self.rough)) @ score_variances
+        return optimism
+
+    def _precision(self, penalty: float) -> Floats:
+        return self.informed + penalty * self.rough
+
+
+def differences(x: Floats, order: int) -> Floats:
+    """Divided differences, scaled so that on an even grid they are the plain differences."""
+    matrix: Floats = np.eye(len(x))
+    for k in range(1, order + 1):
+        matrix = np.diff(matrix, axis=0) / (x[k:] - x[:-k])[:, None]
+    spacing = (x[order:] - x[:-order]) / order
+    scaled: Floats = matrix * (math.factorial(order) * spacing**order)[:, None]
+    return scaled
+
+
+@cache
+def blur(size: int, width: float) -> Floats:
+    """A Gaussian moving average over `size` positions, with an sd of `width` positions."""
+    position = np.arange(size)
+    matrix: Floats = np.exp(-0.5 * np.minimum(((position[:, None] - position) / width) ** 2, 200))
+    matrix /= matrix.sum(axis=1, keepdims=True)
+    return matrix
