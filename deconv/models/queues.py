@@ -33,7 +33,8 @@ class Chain:
         logs[:, -1] -= np.log(np.maximum(1 - self.overflow(rates), 1e-300))
         logs[self.overflow(rates) == 1, :-1] = -np.inf
         masses: Floats = np.exp(logs - logs.max(axis=1, keepdims=True))
-        return masses / masses.sum(axis=1)[:, None]
+        masses /= masses.sum(axis=1)[:, None]
+        return masses
 
     def batches(self, rates: Floats) -> list[Floats]:
         """`rates` in pieces whose steady states fit in memory."""

@@ -73,11 +73,12 @@ class _TwoNormals:
 
     def draw(self, n: int, rng: np.random.Generator) -> Floats:
         part = rng.integers(2, size=n)
-        return rng.normal(np.take(self.means, part), np.take(self.sds, part), n)
+        return np.asarray(rng.normal(np.take(self.means, part), np.take(self.sds, part)))
 
 
 def _normals(means: Floats, sds: Floats | float, m: int, rng: np.random.Generator) -> Floats:
-    return means[:, None] + np.reshape(sds, (-1, 1)) * rng.standard_normal((len(means), m))
+    noise: Floats = np.reshape(sds, (-1, 1)) * rng.standard_normal((len(means), m))
+    return means[:, None] + noise
 
 
 def _betas(n: int, rng: np.random.Generator) -> Floats:

@@ -1,0 +1,1 @@
+"""The harness that compares estimators on common draws."""

@@ -1,0 +1,1 @@
+"""The service level of a call centre under an uncertain arrival rate."""

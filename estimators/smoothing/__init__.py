@@ -1,0 +1,1 @@
+"""Kernel density estimators and the choice of their bandwidths."""
