@@ -27,7 +27,7 @@ CONSTRUCTORS: dict[str, Callable[..., Sample]] = {
     "errors": Sample.from_errors,
     "counts": Sample.from_counts,
 }
-NO_DATA = "No row holds usable values. Give a table of numbers with a row for each scenario."
+NO_DATA = "Every row lacks a value. Fill in the empty columns, or correct the options."
 
 
 def assemble(blocks: Iterable[Block], plan: Plan, account: Account) -> Sample:

@@ -16,6 +16,7 @@ MISSING = ["", "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "#nv", "nan", "null",
 SPECIAL = dict.fromkeys([*MISSING, ".", "-", "--", "—"], math.nan) | {"true": 1.0, "false": 0.0}
 RESPELL = str.maketrans("−–’", "--'", "$€£¥\ufeff\u200b\u200e")
 SIGNED = re.compile(r"\((?P<bracketed>.+)\)|(?P<trailing>.+)-")
+ENOUGH_VOTES = 200  # cells that show their decimal mark; more change nothing
 PLAIN_HUNDREDS = re.compile(r"\s*-?\d{3}\s*")
 EITHER_WAY = re.compile(r"\D*[1-9]\d{0,2}[.,]\d{3}\D*")
 
@@ -85,6 +86,8 @@ def find_decimal(rows: Sequence[tuple[int, Sequence[Cell]]], delimiter: str | No
     unclear: dict[int, tuple[int, str]] = {}
     hundreds = set()
     for number, cells in rows:
+        if votes.total() >= ENOUGH_VOTES:
+            break
         for column, cell in enumerate(cells):
             if not isinstance(cell, str):
                 continue

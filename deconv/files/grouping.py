@@ -11,7 +11,7 @@ from deconv.data.contents import KEPT_VALUES
 from deconv.errors import InputError
 from deconv.files.account import quote
 from deconv.files.options import spell
-from deconv.files.table import Block
+from deconv.files.table import Block, run_starts
 from variance.arrays import Floats, Ints
 
 RECORD = np.dtype([("scenario", np.int32), ("value", float)])
@@ -35,8 +35,10 @@ class Groups:
     def add(self, block: Block, values: Floats, weights: Floats | None) -> None:
         """Take in further rows."""
         known = self._codes
-        labels = np.asarray(block.labels).tolist()
-        codes = np.array([known.setdefault(label, len(known)) for label in labels])
+        labels = np.asarray(block.labels)
+        starts = run_starts(labels)
+        firsts = [known.setdefault(label, len(known)) for label in labels[starts].tolist()]
+        codes = np.repeat(firsts, np.diff(starts, append=len(labels)))
         check_size(len(known))
         if weights is not None:
             self._add_weights(block, codes, weights)

@@ -1,15 +1,17 @@
 """Find the header among titles, units and comments, and where the data start."""
 
 from collections import Counter
+from itertools import pairwise
 from typing import NamedTuple
 
 from deconv.errors import InputError
 from deconv.files.account import Account, listed, quote
-from deconv.files.cells import Cell, as_text, is_number, is_word
+from deconv.files.cells import Cell, as_text, is_number, is_word, parse
 from deconv.files.names import meaning
 from deconv.files.numbering import numbers_name_columns
 from deconv.files.options import spell
 from deconv.files.table import Row
+from deconv.limits import MIN_SCENARIOS
 
 BODY_ROWS = 40  # from the end of the head: they show what a row of data looks like
 DETAIL_ROWS = 20  # of "name, number" details that may stand above a header
@@ -50,11 +52,13 @@ def split_header(
         start = next((i for i, row in enumerate(head) if body.holds_data(row)), 0)
         if header is False:  # a full row of words is then an error, not a title
             start = min([start, *(i for i in range(start) if body.is_full(head[i]))])
-        _note_titles(head[:start], account)
+        note_titles(head[:start], account)
+        if header is None:
+            _refuse_short_start(head[start:])
         found = comment if header is not False and _heads(comment, body) else None
     else:
         found, start = head[at], at + 1
-        _note_titles(head[:at], account)
+        note_titles(head[:at], account)
         while start < first and _holds_units(head[start], body):
             account.leave_out([head[start].number], "units or a second header")
             start += 1
@@ -80,8 +84,8 @@ def _body(head: list[Row]) -> Body:
     rows = [row for row in head if any(map(is_number, row.cells))]
     if not rows:
         raise InputError(
-            f"No row holds a number; row {head[0].number} starts {quote(head[0].cells[0])}. Give "
-            f"a table of numbers, or name the mark between its cells with {spell('delimiter')}."
+            f"No row holds a number; the last is {_shown(head[-1])}. Add rows of data, or name "
+            f"the mark between the cells with {spell('delimiter')}."
         )
     rows = rows[max(min(len(rows) // 2, DETAIL_ROWS), len(rows) - BODY_ROWS) :]
     lead: Counter[int] = Counter()
@@ -107,13 +111,24 @@ def _find_header(head: list[Row], first: int, body: Body, header: bool | None) -
     if not header and numbers_name_columns(head[first], body.rows, titled):
         return first
 
-    def merit(i: int) -> tuple[bool, bool, int, int, bool]:
+    def merit(i: int) -> tuple[int, ...]:
         row = head[i]
         fits = reach(row.cells) - body.width in (-1, 0)
         adjoins = i < first and head[first].number - row.number == first - i
-        return _known(row) > 1, fits, len(set(_filled(row))), _known(row), adjoins
+        plain = body.tally(row)[0] == 0
+        return _known(row) > 1, fits, plain, len(set(_filled(row))), _known(row), adjoins
 
     return max(wordy, key=merit, default=first if header else None)
+
+
+def _refuse_short_start(rows: list[Row]) -> None:
+    """Above an even table, a short row of numbers may be a year, or the table's size."""
+    widths = {len(row.cells) for row in rows[1:]}
+    if len(rows) > MIN_SCENARIOS and len(widths) == 1 and len(rows[0].cells) < min(widths):
+        raise InputError(
+            f"Only {_shown(rows[0])} is short, so it may be a title. Pass over it with "
+            f"{spell('skip')}, or keep it with {spell('header', False)}."
+        )
 
 
 def _heads(comment: Row | None, body: Body) -> bool:
@@ -129,7 +144,8 @@ def _holds_units(row: Row, body: Body) -> bool:
     return numbers == 0 and words > 0 and (words > 1 or marked or _known(row) > 0)
 
 
-def _note_titles(rows: list[Row], account: Account) -> None:
+def note_titles(rows: list[Row], account: Account) -> None:
+    """Record rows above the table; those with numbers might have been data."""
     if rows:
         account.note(f"Left out the text above the table: {listed([_shown(r) for r in rows])}.")
     numbered = [row.number for row in rows if any(map(is_number, row.cells))]
@@ -149,6 +165,8 @@ def _names(header: Row | None, rows: list[Row]) -> list[str]:
     usual = sorted(reaches)[len(reaches) // 2]
     if len(names) == named == usual - 1 and min(len(row.cells) for row in rows) >= usual:
         firsts = [row.cells[0] for row in rows]
-        if len(set(firsts)) == len(firsts) and not any("." in as_text(cell) for cell in firsts):
+        numbers = [parse(cell, "") for cell in firsts]
+        rising = all(a and b and a % 1 == 0 and a < b for a, b in pairwise(numbers))
+        if rising or all(map(is_word, firsts)):
             return ["", *names]  # R's write.table gives the row names no name
     return names[: max(named, *reaches)]

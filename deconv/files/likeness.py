@@ -9,19 +9,21 @@ FEWEST = 4  # rows that show a pattern
 LEVEL = 1e-6  # of the sign tests: sound replicates should almost never be refused
 LOPSIDED = 0.75  # share of rows on one side; a mild drift between replicates stays below it
 MATERIAL = 0.5  # of the spread between scenarios: a smaller offset is only a column effect
+WIDER = 2  # ratio of spreads; below it the noisier column is still a fair replicate
 MOSTLY = 0.8  # share of fractions past which a column of whole numbers is foreign
 ROUNDING = 0.02  # of the noise between replicates: how far a rounded row mean may be off
+WHOLE = "only one holds whole numbers"
 
 
-def counts_rows(column: Floats, others: Floats) -> bool:
-    """Whether a column rises through whole numbers, mostly by one, and its neighbour does not."""
+def counts_rows(column: Floats, other: Floats) -> bool:
+    """Whether a column rises through whole numbers, mostly by one, and another does not."""
 
     def counts(values: Floats) -> bool:
         steps = np.diff(values[~np.isnan(values)][:-1])  # the last row may be a total
         whole = len(steps) >= FEWEST - 1 and _is_whole(values) and (steps > 0).all()
         return bool(whole and np.mean(steps == 1) >= (1 if len(steps) < 2 * FEWEST else MOSTLY))
 
-    return counts(column) and not counts(others[:, 0])
+    return counts(column) and not counts(other)
 
 
 def sums_others(column: Floats, others: Floats) -> bool:
@@ -44,7 +46,7 @@ def difference(first: Floats, second: Floats) -> str | None:
     if len(first) <= FEWEST:
         return None
     if _whole_beside_fractions(first, second) or _whole_beside_fractions(second, first):
-        return "only one holds whole numbers"
+        return WHOLE
     if _numbers_groups(first) and not _numbers_groups(second):
         return "one numbers groups of rows"
     gap = max(first.min() - second.max(), second.min() - first.max())
@@ -53,8 +55,8 @@ def difference(first: Floats, second: Floats) -> str | None:
     offset = abs(np.median(first - second)) > MATERIAL * spread
     if gap > min(np.ptp(first), np.ptp(second)) or (offset and _lopsided(first - second)):
         return "one is larger throughout"
-    ratio = max(distance.mean() for distance in distances) > 2 * spread
-    return "one varies far more" if ratio and _lopsided(distances[0] - distances[1]) else None
+    wider = max(distance.mean() for distance in distances) > WIDER * spread
+    return "one varies far more" if wider and _lopsided(distances[0] - distances[1]) else None
 
 
 def _is_whole(column: Floats) -> bool:

@@ -11,7 +11,7 @@ from deconv.files.limits import BLOCK_VALUES, MAX_LINE, check_limit
 from deconv.files.options import spell
 from deconv.files.source import USE_INSTEAD, Source
 
-BATCH = 2 * BLOCK_VALUES  # characters; a value takes at least two
+BATCH = 8 * BLOCK_VALUES  # characters; a value takes about eight
 MARKS = {  # UTF-32 first, since its little-endian mark starts with that of UTF-16
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -34,8 +34,8 @@ class Lines:
     def __init__(self, source: Source, encoding: str | None, account: Account) -> None:
         self.encoding = encoding or _find_encoding(source.start)
         self.number = 0  # of the last line handed out
-        self._lenient = encoding is None and self.encoding == "utf-8"
-        errors = "surrogateescape" if self._lenient else "strict"
+        self.unended = False  # whether the last line lacks its end
+        errors = "surrogateescape" if encoding is None and self.encoding == "utf-8" else "strict"
         self._text = io.TextIOWrapper(source.stream, self.encoding, errors)
         self._waiting: deque[str] = deque()
         self._account = account
@@ -71,6 +71,7 @@ class Lines:
             ) from error
         check_limit(len(rest), MAX_LINE, "characters in a line")
         text += rest
+        self.unended |= bool(text) and not text.endswith("\n")
         if not text.isascii():
             text = self._mend(text).replace("\ufeff", "")
         # Padding, and the end-of-file mark of DOS.

@@ -16,7 +16,7 @@ VOCABULARY = {
     "value": "value values val y yi estimate est effect effectsize beta betahat coef measurement "
     "measure reading result response outcome output loss pnl payoff score observed",
     "se": "se sei sem stderr stderror standarderror sterr serr sebeta sebetahat err error errors "
-    "uncertainty unc",
+    "uncertainty unc xerr yerr",
     "mean": "mean means avg average ybar xbar samplemean",
     "sd": "sd sds std stdev stddev standarddeviation sigma samplesd",
     "count": "n m count counts reps replicates replications nrep nreps nreplicates nobs size "

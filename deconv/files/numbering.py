@@ -47,9 +47,11 @@ def numbers_name_columns(row: Row, body: list[Row], under_words: bool) -> bool:
         return False
     if foreign and from_start:
         return True
-    patterned = counting or (len(values) > 2 and (whole or np.allclose(steps, steps[0])))
+    patterned = counting or (len(values) > 2 and whole)
+    apart = len(data) >= FEWEST and (values.max() < data.min() or values.min() > data.max())
+    ruled = _is_even(row) and (apart or len(values) > FEWEST) and not any(map(_is_even, body))
     named = cornered and (counting or not any(map(is_number, firsts)))
-    if from_start or named or (foreign and patterned):
+    if from_start or named or ruled or (foreign and patterned):
         raise _doubt(row, f"{spell('header', True)} or {spell('header', False)}")
     return False
 
@@ -57,6 +59,12 @@ def numbers_name_columns(row: Row, body: list[Row], under_words: bool) -> bool:
 def _numbers(cells: list[Cell]) -> Floats:
     found = [parse(cell, ".") or parse(cell, ",") or 0.0 for cell in cells if is_number(cell)]
     return np.array(found).clip(-1e150, 1e150)
+
+
+def _is_even(row: Row) -> bool:
+    """As in 0.1, 0.2, 0.3."""
+    steps = np.diff(_numbers(row.cells))
+    return len(steps) > 1 and steps[0] != 0 and np.allclose(steps, steps[0], atol=0)
 
 
 def _is_foreign(values: Floats, data: Floats) -> bool:

@@ -52,6 +52,8 @@ def make_plan(table: Table, options: Options, account: Account) -> Plan:
     _take_label(roles)
     if layout == "long":
         _check_pairs(roles, account)
+    elif layout != "wide" and not stated:
+        _check_names(roles, account)
     _report(roles, replicates, options, account)
     label = roles.taken.pop("scenario", roles.taken.pop("id", None))
     open_ended = layout == "wide" and not any(table.names) and options.columns is None
@@ -71,7 +73,7 @@ def _guess_layout(roles: Roles) -> str:
     table = roles.table
     if "scenario" in roles.taken and table.repeats(roles.taken["scenario"]):
         return "long" if roles.has("value") or not _many_replicates(roles) else "wide"
-    if all(map(roles.has, LAYOUTS["summary"])) and not _many_replicates(roles):
+    if all(map(roles.has, LAYOUTS["summary"])) and not _summarises_own_row(roles):
         return "summary"
     if roles.has("value") or not _many_replicates(roles):
         for role, layout in SIGNS.items():
@@ -79,7 +81,7 @@ def _guess_layout(roles: Roles) -> str:
                 return layout
     labels = [*roles.hinted("scenario", "id", "index"), *roles.of_kind("text")]
     labels += [roles.taken[role] for role in ("scenario", "id") if role in roles.taken]
-    single = len(roles.of_kind("numbers") + roles.hinted("value")) == 1
+    single = len(roles.of_kind("numbers") + roles.hinted("value") or roles.hinted("weights")) == 1
     named = roles.has("value") and not _many_replicates(roles)
     grouped = any(map(table.repeats, labels)) or roles.has("replicate")
     if "value" in roles.taken or (labels and (single or (named and grouped))):
@@ -89,6 +91,13 @@ def _guess_layout(roles: Roles) -> str:
 
 def _many_replicates(roles: Roles) -> bool:
     return bool(families(roles.table.names, roles.of_kind("numbers")))
+
+
+def _summarises_own_row(roles: Roles) -> bool:
+    """Whether the numbered columns beside a summary are its replicates, not its quantiles."""
+    groups = families(roles.table.names, roles.of_kind("numbers"))
+    counts = roles.table.numbers[:, roles.hinted("count")]
+    return bool(groups) and not (counts > len(groups[0])).any() and len(groups[0]) in counts
 
 
 def _refuse_unused(layout: str, options: Options) -> None:
@@ -187,6 +196,16 @@ def _check_pairs(roles: Roles, account: Account) -> None:
                 f"If another column tells them apart, give {spell('scenario')}.",
                 doubt=True,
             )
+
+
+def _check_names(roles: Roles, account: Account) -> None:
+    column = roles.taken.get("scenario", roles.taken.get("id"))
+    if column is not None and roles.hints.get(column) and roles.table.repeats(column):
+        account.note(
+            f"Names recur in column {roles.titles([column])}, yet each row is taken as a scenario. "
+            f"Say which is meant with {spell('layout')}.",
+            doubt=True,
+        )
 
 
 def _report(roles: Roles, replicates: list[int], options: Options, account: Account) -> None:

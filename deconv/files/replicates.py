@@ -2,16 +2,14 @@
 
 from itertools import pairwise
 
-import numpy as np
-
 from deconv.errors import InputError
 from deconv.files.account import Account
-from deconv.files.likeness import counts_rows, difference, sums_others
+from deconv.files.likeness import WHOLE, counts_rows, difference, sums_others
 from deconv.files.names import families
 from deconv.files.options import Options, spell
 from deconv.files.roles import Roles
 
-EDGE = 4  # columns compared at each end, where ids and totals stand
+EDGE, AMPLE_ROWS = 3, 20  # with fewer rows, only the ends are compared, lest chance refuse a file
 ROOMY = 6  # so many unnamed columns are hardly another layout
 OTHER_LAYOUTS = (
     f"Name the replicates with {spell('columns')}, or say what the columns are with "
@@ -26,7 +24,7 @@ def choose_replicates(roles: Roles, options: Options, account: Account) -> list[
         return roles.replicates
     stated = options.layout is not None or options.transpose
     columns, related = _by_name(roles, stated)
-    columns = _without_counter(roles, columns, account)
+    columns = _without_counters(roles, columns, account)
     if len(columns) > 2 and _sums_the_rest(roles, columns):
         columns.pop()
     if len(columns) < 2 and not (stated and columns):
@@ -64,23 +62,27 @@ def _by_name(roles: Roles, stated: bool) -> tuple[list[int], bool]:
         # R calls a column of names V1. Anywhere else, text among the family is a stray word.
         family = groups[0][1:] if table.kinds[groups[0][0]] == "text" else groups[0]
         return sorted({*family, *numeric}) if stated else family, True
-    if not stated and (odd := roles.hinted("count", "mean", "replicate", "statistic")):
-        raise InputError(f"Column {roles.titles(odd[:1])} is hardly a replicate. {OTHER_LAYOUTS}")
+    odd = roles.hinted("count", "mean", "replicate", "statistic")
+    odd += [column for column in numeric if table.names[column].lower() == "s"]
+    if odd and not stated:
+        raise InputError(
+            f"By its name, column {roles.titles(odd[:1])} holds no replicates, yet the other "
+            f"names fit no layout. {OTHER_LAYOUTS}"
+        )
     return numeric, False
 
 
-def _without_counter(roles: Roles, columns: list[int], account: Account) -> list[int]:
+def _without_counters(roles: Roles, columns: list[int], account: Account) -> list[int]:
     numbers = roles.table.numbers
-    for column in dict.fromkeys(columns[:1] + columns[-1:] if len(columns) > 1 else []):
+    for column in dict.fromkeys(columns[:2] + columns[-1:]):
         others = [j for j in columns if j != column]
-        if counts_rows(numbers[:, column], numbers[:, others[:1]]):
-            roles.hints[column] = "index"
+        if others and counts_rows(numbers[:, column], numbers[:, others[len(others) // 2]]):
+            roles.hints[column], columns = "index", others
             account.note(
                 f"Column {roles.titles([column])} counts the rows, so it is not taken as a "
                 f"replicate. Confirm that with {spell('id')}, or include it in {spell('columns')}.",
                 doubt=True,
             )
-            return others
     return columns
 
 
@@ -108,13 +110,18 @@ def _check_rows(roles: Roles, related: bool, account: Account) -> None:
 
 def _check_likeness(roles: Roles, columns: list[int], related: bool, account: Account) -> None:
     numbers = roles.table.numbers
-    filled = [column for column in columns if not np.isnan(numbers[:, column]).all()]
-    for pair in dict.fromkeys([*pairwise(filled[:EDGE]), *pairwise(filled[-EDGE:])]):
-        if how := difference(numbers[:, pair[0]], numbers[:, pair[1]]):
-            titles = " and ".join(map(roles.table.title, pair))
-            message = f"Columns {titles} do not look like replicates: {how}."
-            unnamed = not any(roles.table.names)
-            if not (related or (unnamed and len(columns) >= ROOMY and pair[0] != columns[0])):
-                raise InputError(f"{message} {OTHER_LAYOUTS}")
-            account.note(f"{message} They are read as such. {OTHER_LAYOUTS}", doubt=True)
-            return
+    filled = [column for column in columns if roles.table.kinds[column] == "numbers"]
+    pairs = list(pairwise(filled))
+    if len(numbers) < AMPLE_ROWS and len(pairs) > 2 * EDGE:
+        pairs = pairs[:EDGE] + pairs[-EDGE:]
+    found = {(j, k): how for j, k in pairs if (how := difference(numbers[:, j], numbers[:, k]))}
+    if not found:
+        return
+    pair = min(found, key=lambda pair: found[pair] != WHOLE)
+    titles = " and ".join(map(roles.table.title, pair))
+    message = f"Columns {titles} do not look like replicates: {found[pair]}."
+    # Common random numbers shift every column; an id or a covariate stands out alone.
+    shifted = not any(roles.table.names) and len(filled) >= ROOMY and len(found) > 2
+    if found[pair] == WHOLE or not (related or shifted):
+        raise InputError(f"{message} {OTHER_LAYOUTS}")
+    account.note(f"{message} They are read as such. {OTHER_LAYOUTS}", doubt=True)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from deconv.errors import InputError
 from deconv.files.account import Account, quote
 from deconv.files.cells import Cell, as_text, find_decimal, is_number, is_word, parse
-from deconv.files.header import reach, split_header
+from deconv.files.header import note_titles, reach, split_header
 from deconv.files.limits import MAX_COLUMNS, MAX_LABEL, MAX_PADDED_CELLS, check_limit
 from deconv.files.names import names_a_statistic, names_a_total
 from deconv.files.options import Options, spell
@@ -120,6 +120,16 @@ def as_labels(cells: Sequence[Cell], rows: Sequence[int]) -> NDArray[np.str_]:
     return np.array(list(map(texts.__getitem__, cells)), str)
 
 
+def _phrases(head: list[Row]) -> int:
+    """The top rows with more words than the table has columns, which blanks cannot tell apart."""
+    width = max(len(row.cells) for row in head[len(head) // 2 :])
+    return next(
+        i
+        for i, (_, cells) in enumerate(head)
+        if len(cells) <= width or sum(map(is_word, cells)) < 2
+    )
+
+
 def study(
     head: list[Row], options: Options, account: Account, delimiter: str | None, comment: Row | None
 ) -> tuple[Converter, list[Row]]:
@@ -127,7 +137,11 @@ def study(
     if not head:
         past = f" past {spell('skip')}" if options.skip else ""
         raise InputError(f"The file is empty{past}. Give a table with a row for each scenario.")
-    names, data = split_header(head, options.header, comment, account)
+    header = options.header
+    if delimiter == " " and (phrases := _phrases(head)):
+        note_titles(head[:phrases], account)
+        head, header = head[phrases:], None if header else header
+    names, data = split_header(head, header, comment, account)
     decimal = options.decimal or find_decimal(data, delimiter)
     if decimal == ",":
         account.note("Numbers have a decimal comma.")

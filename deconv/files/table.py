@@ -47,6 +47,11 @@ class Block(NamedTuple):
         return Block(self.rows[which], self.values[which], labels)
 
 
+def run_starts(labels: NDArray[np.str_]) -> Ints:
+    """Where each run of equal labels starts. A long table has far fewer runs than rows."""
+    return np.flatnonzero(np.append(True, labels[1:] != labels[:-1])[: len(labels)])
+
+
 def join_blocks(blocks: list[Block]) -> Block:
     """Blocks as one. The narrower are padded with missing values."""
     width = max(block.values.shape[1] for block in blocks)

@@ -1,23 +1,23 @@
-"""Delimited text: clean batches go through numpy's parser, any others cell by cell."""
+"""Delimited text: clean batches go through pandas, any others cell by cell."""
 
 import csv
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from itertools import chain, islice
 from typing import Any
 
-import numpy as np
-
 from deconv.errors import InputError
 from deconv.files.account import Account, quote
-from deconv.files.cells import as_text
+from deconv.files.bulk import parse_clean
+from deconv.files.cells import as_text, is_number
 from deconv.files.dialect import DECLARATION, Dialect, find_dialect
 from deconv.files.header import reach
 from deconv.files.lines import Lines
 from deconv.files.options import DELIMITER_NAMES, Options
-from deconv.files.rows import Converter, as_labels, study
+from deconv.files.rows import study
 from deconv.files.source import Source
 from deconv.files.table import Block, Row, Table, Wanted, take_head
 
+PIECES = 8  # of a batch read cell by cell, where each value is a Python object
 DIALECT_LINES = 1000  # enough to get past any preamble
 
 
@@ -38,11 +38,19 @@ def text_table(source: Source, options: Options, account: Account) -> Table:
     def blocks(wanted: Wanted) -> Iterator[Block]:
         yield converter.block(data, wanted)
         while batch := list(lines.peek()):
-            if block := _parse_clean(batch, lines.number + 1, dialect, converter, wanted):
+            if block := parse_clean(batch, lines.number + 1, dialect, converter, wanted):
                 lines.drop_batch()
                 yield block
-            else:
-                yield converter.block(text.rows(until=lines.number + len(batch)), wanted)
+                continue
+            end, step = lines.number + len(batch), -(-len(batch) // PIECES)
+            while lines.number < end:
+                yield converter.block(text.rows(until=min(lines.number + step, end)), wanted)
+        if lines.unended and text.is_cut(len(converter.names), data):
+            account.note(
+                f"The file stops in the middle of row {lines.number}, so it may be truncated. If "
+                "it is whole, end that line.",
+                doubt=True,
+            )
 
     return Table(converter.names, data, blocks, converter.decimal)
 
@@ -52,7 +60,7 @@ class _Text:
 
     def __init__(self, lines: Lines, dialect: Dialect, account: Account) -> None:
         self._lines, self._dialect, self._account = lines, dialect, account
-        self._started = False
+        self._last: Row | None = None
         self.top_comment: Row | None = None
 
     def rows(self, until: int | None = None) -> Iterator[Row]:
@@ -61,13 +69,21 @@ class _Text:
             number = self._lines.number
             if self._dialect.is_comment(line):
                 self._comment(number, line)
-            elif self._started or not DECLARATION.fullmatch(line):
+            elif self._last or not DECLARATION.fullmatch(line):
                 cells: list[Any] = self._cells(number, line)
                 if reach(cells):
-                    self._started = True
-                    yield Row(number, cells)
+                    self._last = Row(number, cells)
+                    yield self._last
             if until is not None and self._lines.number >= until:
                 return
+
+    def is_cut(self, width: int, head: list[Row]) -> bool:
+        """Whether the last line is a short row of data, where the first rows are all full."""
+        last = self._last
+        if last is None or last.number != self._lines.number or len(last.cells) >= width:
+            return False
+        full = all(len(row.cells) >= width for row in head if row is not last)
+        return full and any(map(is_number, last.cells))
 
     def _cells(self, number: int, line: str) -> list[str]:
         if '"' not in line:
@@ -84,63 +100,14 @@ class _Text:
 
     def _comment(self, number: int, line: str) -> None:
         cells = self._dialect.split(line.lstrip("#%/ "))
-        if self._started and self._dialect.looks_like_data(line):
+        if self._last and self._dialect.looks_like_data(line):
             self._account.leave_out([number], "numbers in a comment")
         else:
             self._account.note("Left out comment lines.")
-        if not self._started and any(map(as_text, cells)):
+        if not self._last and any(map(as_text, cells)):
             self.top_comment = Row(number, list(cells))
 
 
 def _split_at_blanks(line: str) -> list[str]:
     # str.split() would also cut at the no-break spaces between thousands.
     return [cell for cell in line.replace("\t", " ").split(" ") if cell]
-
-
-def _parse_clean(
-    batch: list[str], first: int, dialect: Dialect, converter: Converter, wanted: Wanted
-) -> Block | None:
-    """A batch of full rows of plain numbers, or None if anything in it needs a closer look."""
-    text, width = "".join(batch), len(dialect.split(batch[0]))
-    odd = any(mark[0] in text for mark in dialect.comments) and any(map(dialect.is_comment, batch))
-    odd = odd or (dialect.delimiter == " " and not text.isascii()) or batch[-1].count('"') % 2 == 1
-    if odd or converter.decimal == "," or width < len(converter.names) or not batch[0].strip():
-        return None
-    labels: list[str] = []
-    try:
-        values = np.loadtxt(
-            batch,
-            delimiter=None if dialect.delimiter == " " else dialect.delimiter,
-            comments=None,
-            quotechar='"',
-            converters=_special_columns(width, len(converter.names), wanted, labels),
-            ndmin=2,
-        )
-    except ValueError:
-        return None
-    if values.shape != (len(batch), width) or any('"' in label for label in set(labels)):
-        return None
-    rows = range(first, first + len(batch))
-    if wanted.numeric != list(range(width)):
-        values = values[:, wanted.numeric]
-    names = None if wanted.label is None else as_labels(labels, rows)
-    return Block(np.arange(rows.start, rows.stop), values, names)
-
-
-def _special_columns(
-    width: int, named: int, wanted: Wanted, labels: list[str]
-) -> dict[Any, Callable[[str], float]]:
-    """Converters for the columns that are not read as numbers."""
-
-    def collect(cell: str) -> float:
-        labels.append(cell)
-        return 0.0
-
-    def require_empty(cell: str) -> float:
-        if cell.strip():
-            raise ValueError(cell)
-        return 0.0
-
-    special: dict[Any, Callable[[str], float]] = dict.fromkeys(range(named, width), require_empty)
-    special |= dict.fromkeys(set(range(named)).difference(wanted.numeric), len)
-    return special if wanted.label is None else special | {wanted.label: collect}

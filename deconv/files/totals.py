@@ -5,10 +5,12 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 from numpy.typing import NDArray
 
+from deconv.errors import InputError
 from deconv.files.account import Account
 from deconv.files.names import names_a_statistic, names_a_total
+from deconv.files.options import spell
 from deconv.files.rows import TOTALS
-from deconv.files.table import Block, join_blocks
+from deconv.files.table import Block, join_blocks, run_starts
 from variance.arrays import Floats
 
 FOOT = 8  # rows at the end that may be statistics of the others
@@ -21,6 +23,7 @@ def without_totals(blocks: Iterable[Block], account: Account) -> Iterator[Block]
     """Leave out rows labelled as totals, and last rows that sum or average the ones above."""
     sums = _ColumnSums()
     foot: Block | None = None
+    top: Block | None = None
     seen_total = False
     for block in blocks:
         if block.labels is not None:
@@ -30,17 +33,23 @@ def without_totals(blocks: Iterable[Block], account: Account) -> Iterator[Block]
                 block, seen_total = block.take(~labelled), True
         block = block if foot is None else join_blocks([foot, block])
         foot = block.take(slice(-FOOT, None))
+        top = block.take([0]) if top is None and len(block.rows) else top
         if len((body := block.take(slice(-FOOT))).rows):
             sums.add(body.values)
             yield body
     if foot is not None:
         derived = _derived(foot, sums, seen_total)
         account.leave_out(foot.rows[derived], TOTALS)
+        if top is not None and sums.is_half(top.values[0]):
+            raise InputError(
+                f"Row {top.rows[0]} is the sum of the rows below it. Remove it, label it 'Total', "
+                f"or give {spell('keep_totals', True)}."
+            )
         yield foot.take(~derived)
 
 
 def _labelled(labels: NDArray[np.str_]) -> NDArray[np.bool_]:
-    totals = [label for label in set(labels.tolist()) if names_a_total(label)]
+    totals = [label for label in set(labels[run_starts(labels)].tolist()) if names_a_total(label)]
     return np.isin(labels, totals) if totals else np.zeros(len(labels), bool)
 
 
@@ -50,7 +59,11 @@ def _derived(foot: Block, sums: "_ColumnSums", seen_total: bool) -> NDArray[np.b
         label = None if foot.labels is None else str(foot.labels[i])
         named = label is not None and names_a_statistic(label)
         # A lone "Max" may be a person; beside a total it is not.
-        derived[i] = (named and (seen_total or derived.any())) or sums.match(values, label)
+        derived[i] = (named and (seen_total or derived.any())) or sums.match(values)
+        if label == "" and foot.labels is not None and i and not np.isnan(values).all():
+            derived[i] |= bool(
+                (foot.labels[:i][~derived[:i]] != "").all()
+            )  # the one without a name
         if not derived[i]:
             sums.add(values[None])
     # Statistics close a table: a match with scenarios below it is chance.
@@ -77,16 +90,26 @@ class _ColumnSums:
         squares = np.einsum("ij,ij->j", shifted, shifted)
         self._powers += [len(values) - missing.sum(axis=0), shifted.sum(axis=0), squares]
 
-    def match(self, row: Floats, label: str | None) -> bool:
-        """Whether a row is the sum, the mean or the sd of the rows so far."""
-        if len(row) != len(self._origin):
-            return False
-        used = ~np.isnan(row) & (self._powers[0] >= FEWEST)
-        count, total, squares = self._powers[:, used]
+    def is_half(self, row: Floats) -> bool:
+        """Whether a row that was added is the sum of all the others."""
+        used, count, mean, sd = self._statistics(row)
+        near = np.abs(2 * row[used] - mean * count) <= DIGITS * np.abs(mean * count)
+        return bool(np.count_nonzero(sd) > 1 and near.all() and (count > FOOT).all())
+
+    def _statistics(self, row: Floats) -> tuple[NDArray[np.bool_], Floats, Floats, Floats]:
+        """The columns that a row can be compared in, and their count, mean and sd."""
+        used = ~np.isnan(row)
+        used &= self._powers[0] >= FEWEST if len(row) == len(self._origin) else False
+        columns = np.flatnonzero(used)
+        count, total, squares = self._powers[:, columns]
         sd = np.sqrt(np.maximum(squares - total**2 / count, 0) / (count - 1))
-        mean = self._origin[used] + total / count
-        # One column can match by chance, unless the row's label is blank.
-        if np.count_nonzero(sd) < (1 if label == "" else 2):
+        return used, count, self._origin[columns] + total / count, sd
+
+    def match(self, row: Floats) -> bool:
+        """Whether a row is the sum, the mean or the sd of the rows so far."""
+        used, count, mean, sd = self._statistics(row)
+        if np.count_nonzero(sd) < 2:  # one column can match by chance
             return False
-        targets = [(mean * count, DIGITS * np.abs(mean * count)), (mean, 0.0), (sd, 0.0)]
-        return any((np.abs(row[used] - at) <= CLOSE * sd + slack).all() for at, slack in targets)
+        targets = mean * count, mean, sd
+        slack = CLOSE * sd + DIGITS * np.abs(mean * count), CLOSE * sd, CLOSE * sd
+        return bool((np.abs(row[used] - np.array(targets)) <= slack).all(axis=1).any())

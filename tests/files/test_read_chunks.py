@@ -8,13 +8,14 @@ import pytest
 
 from deconv import DeconvWarning, InputError, Sample
 from deconv.data.layout import column_effect
-from deconv.files import assemble, grouping, lines, npy, parquet, read, rows, table
+from deconv.files import assemble, bulk, grouping, lines, npy, parquet, read, rows, table
 
 
 @pytest.fixture(autouse=True)
 def small_chunks(monkeypatch):
     for module, name, size in [
-        (lines, "BATCH", 4000),
+        (lines, "BATCH", 8000),
+        (bulk, "WORTHWHILE", 0),
         (table, "HEAD_CELLS", 300),
         (npy, "HEAD_CELLS", 300),
         (parquet, "HEAD_CELLS", 300),
@@ -78,10 +79,12 @@ def test_a_parquet_row_group_of_many_columns(large, tmp_path, monkeypatch):
     assert_same(read(tmp_path / "a"), Sample(large, labels=labels))
 
 
-def test_clean_text_is_not_parsed_cell_by_cell(large, tmp_path, monkeypatch):
+@pytest.mark.parametrize("form", ["csv", "blanks", "european", "long"])
+def test_clean_text_is_not_parsed_cell_by_cell(form, large, tmp_path, monkeypatch):
+    large[700::90, 5] = np.nan
     cells = []
-    monkeypatch.setattr(rows, "parse", lambda cell, _: cells.append(cell) or float(cell))
-    assert read(write("csv", large, tmp_path / "data")).n == len(large)
+    monkeypatch.setattr(rows, "parse", lambda cell, _: cells.append(cell) or 1.0)
+    assert read(write(form, large, tmp_path / "data")).n == len(large)
     assert len(cells) < large.size / 20
 
 
@@ -130,9 +133,10 @@ def test_the_transposed_warning_comes_once(large, tmp_path):
 
 
 @pytest.mark.parametrize("form", ["csv", "npy", "parquet"])
-def test_memory_does_not_grow_with_the_values(form, tmp_path):
+def test_memory_does_not_grow_with_the_values(form, tmp_path, monkeypatch):
     array = np.random.default_rng(6).normal(size=(3000, 100)).round(3)
     path = write(form, array, tmp_path / "data")
+    monkeypatch.setattr(bulk, "WORTHWHILE", np.inf)  # pandas is slow on such small batches
     tracemalloc.start()
     try:
         sample = read(path)
@@ -141,3 +145,9 @@ def test_memory_does_not_grow_with_the_values(form, tmp_path):
         tracemalloc.stop()
     assert sample.cost == array.size
     assert peak < array.nbytes / 2
+
+
+def test_thousands_far_down_are_not_decimals(large, tmp_path, save):
+    text = write("european", large, tmp_path / "data").read_text().splitlines()
+    text[1200] = "1199" + ";1.234" * 6
+    assert read(save("\n".join(text))).means[1199] == 1234

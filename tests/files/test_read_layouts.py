@@ -227,3 +227,19 @@ def test_surg():
     sample = read(path)
     assert sample.kind == "counts"
     np.testing.assert_allclose([sample.means, sample.counts], [frame.s / frame.n, frame.n])
+
+
+def test_quantiles_beside_a_summary_are_not_replicates(values, save):
+    with pytest.warns(DeconvWarning, match="'25%', '50%', '75%'"):
+        sample = read(save(pd.DataFrame(values.T).describe().T.to_csv()))
+    assert sample.kind == "summary"
+    np.testing.assert_allclose(sample.sds, values.std(axis=1, ddof=1))
+
+
+def test_a_body_weight_is_the_value_of_a_long_table(values, save, holds):
+    holds(read(save([["subject", "visit", "weight"], *long_rows(values)])), values)
+
+
+def test_errors_with_recurring_names_warn(values, save):
+    with pytest.warns(DeconvWarning, match="Names recur in column 'id'"):
+        assert read(save([["id", "se", "value"], *long_rows(values)])).n == 120

@@ -194,3 +194,15 @@ def test_percentages_and_truth_values(save):
 def test_skip_and_delimiter(values, save, holds):
     path = save("1:2:3:4:5\n" + text_of(values, ":"))
     holds(read(path, skip=1, delimiter=":"), values)
+
+
+def test_a_file_cut_in_mid_row_warns(values, save):
+    with pytest.warns(DeconvWarning, match="middle of row 31"):
+        read(save(text_of(values)[:-20]))
+
+
+def test_names_with_blanks_do_not_shift_the_columns(values, save, holds):
+    header = ["Subject id", "a", "b", "c", "d"]
+    holds(
+        read(save(text_of(values, " ", header=header, names=[f"s{i}" for i in range(30)]))), values
+    )

@@ -88,10 +88,12 @@ def test_a_header_of_numbers_above_like_data_is_ambiguous(save, holds):
     holds(read(save([[1, 2, 3], *(counts + 100).tolist()])), counts + 100)
 
 
-@pytest.mark.parametrize("header", [[10, 20, 30, 40], [2019, 2020, 2021, 2022]])
+@pytest.mark.parametrize(
+    "header", [[10, 20, 30, 40], [2022, 2021, 2020, 2019], [0.1, 0.2, 0.3, 0.4]]
+)
 def test_other_headers_of_numbers_are_ambiguous(header, values, save):
     with pytest.raises(InputError, match="may be a header or a scenario"):
-        read(save([header, *values.tolist()]))
+        read(save([header, *(values + 9000).tolist()]))
 
 
 @pytest.mark.parametrize("label", ["Total", "TOTAL:", "Grand Total", "Mean", "Yhteensä", ""])
@@ -185,3 +187,40 @@ def test_sound_tables_without_a_header_are_neither_refused_nor_trimmed(seed, sav
         level + rng.standard_t(2, shape),
     ][seed % 4]
     holds(read(save(table.tolist())), table)
+
+
+def test_two_columns_that_count_rows(values, save, holds):
+    with pytest.warns(DeconvWarning, match="counts the rows"):
+        holds(read(save(np.c_[range(30), range(1, 31), values].tolist())), values)
+
+
+@pytest.mark.parametrize("place", [0, 8])
+def test_whole_numbers_among_many_numbered_columns(place, values, save):
+    table = np.insert(np.tile(values, 4), place, values[:, 0].round(), axis=1)
+    with pytest.raises(InputError, match="only one holds whole numbers"):
+        read(save([[f"V{j}" for j in range(17)], *table.tolist()]))
+
+
+def test_common_random_numbers_are_read_with_a_warning(save, holds):
+    rng = np.random.default_rng(7)
+    table = rng.normal(size=(99, 1)) + rng.normal(size=20) + rng.normal(0, 0.2, (99, 20))
+    with pytest.warns(DeconvWarning, match="They are read as such"):
+        holds(read(save(table.tolist())), table)
+
+
+def test_an_unlabelled_total_on_top_is_refused(values, save):
+    with pytest.raises(InputError, match="Row 2 is the sum of the rows below"):
+        read(save([FAMILY, values.sum(axis=0).round(2), *values]))
+
+
+def test_a_last_row_without_a_name_is_a_total(values, save, holds):
+    with pytest.warns(DeconvWarning, match="row 32: totals"):
+        holds(read(save([["id", *FAMILY], *beside(range(30), values), ["", 1, 9, 3, 4]])), values)
+
+
+def test_a_short_first_row_may_be_the_size_of_the_table(values, save, holds):
+    path = save([[30, 4], *values.tolist()])
+    with pytest.raises(InputError, match=r"Only row 1 '30 4' is short.*--skip.*--no-header"):
+        read(path)
+    holds(read(path, skip=1), values)
+    assert read(path, header=False).n == 31
