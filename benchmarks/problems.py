@@ -1,5 +1,9 @@
 """The test problems and the error measures that the benchmarks share."""
 
+import argparse
+import warnings
+
+import joblib
 import numpy as np
 from scipy import optimize, stats
 
@@ -78,3 +82,33 @@ class Judge:
     def tail(self, estimate):
         """One draw's term of the tail error; the measure is its mean over draws."""
         return 1e5 * np.sum((estimate.cdf(self.quantiles) - LEVELS) ** 2 / (LEVELS * (1 - LEVELS)))
+
+
+def over_draws(measure, draws, first=0):
+    """``measure(seed)`` for each seed, on every core, as an array."""
+
+    def quietly(seed):
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", deconv.DeconvWarning)
+            return measure(seed)
+
+    tasks = (joblib.delayed(quietly)(seed) for seed in range(first, first + draws))
+    return np.array(joblib.Parallel(n_jobs=-1)(tasks))
+
+
+def main(studies, draws):
+    """Run the studies named on the command line, or all. Each takes the draws and a first seed."""
+    parser = argparse.ArgumentParser()
+    parser.add_argument("study", nargs="*", help=", ".join(study.__name__ for study in studies))
+    parser.add_argument("--draws", type=int, default=draws)
+    parser.add_argument("--first-seed", type=int, default=1000)
+    arguments = parser.parse_args()
+    for study in studies:
+        if study.__name__ in arguments.study or not arguments.study:
+            print(f"\n{study.__doc__}\n")
+            study(arguments.draws, arguments.first_seed)
+
+
+def row(*cells):
+    """Print one row of a Markdown table."""
+    print("|", " | ".join(map(str, cells)), "|", flush=True)

@@ -16,11 +16,13 @@ from enum import Enum
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import lapack
 
 from variance.arrays import Floats
-from variance.curves import fit_constant, fit_curve, shrinkage
+from variance.curves import Curve, Regression, fit_constant, fit_curve, shrinkage
 from variance.evidence import Evidence
 from variance.family import NoiseShape
+from variance.links import Links, Prediction
 from variance.smoothing import blur
 
 SD_DOUBT = 1.5  # χ² per degree of freedom before the sd may vary with x
@@ -28,6 +30,7 @@ SHAPE_DOUBT = 4.0  # two standard errors before a skewness or kurtosis is believ
 TREND_DOUBT = 6.0  # more before the skewness may vary with x: third cumulants are wild
 MAX_SKEWNESS, MAX_SURPLUS = 30.0, 200.0  # one rare event among a thousand replicates
 STIFF_FREEDOM = 3.0  # a line and a bend, while the density is still far off
+MAX_INHERITED = 1e4  # times a row's own error: it counts for nothing by then
 MAX_GROWTH = 3.0  # of the sd in one step: the linearisation holds no further
 
 
@@ -37,25 +40,6 @@ class Stage(Enum):
     STIFF = "a nearly straight sd and one skewness"
     FLEXIBLE = "any smooth sd, one skewness and a kurtosis"
     FREE = "a skewness that varies with x too"
-
-
-@dataclass(frozen=True)
-class Links:
-    """How each (class, bin) sees X, indexed [class, bin, point].
-
-    `errors` and `scatter` are the mean and variance of Ȳ − x, given x and the bin. `interpolation`
-    carries values at the nodes to the points.
-    """
-
-    posterior: Floats
-    errors: Floats
-    scatter: Floats
-    interpolation: Floats
-
-    def average(self, values: Floats) -> Floats:
-        """The posterior mean in each (class, bin)."""
-        average: Floats = np.einsum("cbq,cbq->cb", self.posterior, values)
-        return average
 
 
 @dataclass(frozen=True)
@@ -73,29 +57,6 @@ class Correction(NamedTuple):
     shape: NoiseShape
     sd_spread: Floats
     skewness_spread: Floats
-
-
-class Prediction:
-    """What a noise shape implies for each (class, bin, point)."""
-
-    def __init__(self, shape: NoiseShape, evidence: Evidence, links: Links) -> None:
-        factors = evidence.factors[:, None, None]
-        self.sd: Floats = links.interpolation @ shape.sd
-        self.skew: Floats = links.interpolation @ shape.skewness
-        self.local = np.maximum(self.sd + self.skew / 2 * links.errors, 0)
-        self.inflation = self.skew**2 / 4 * factors
-        # With heavy tails one replicate makes most of a large error, and S² tends to me².
-        heavy = shape.surplus * factors / 2
-        heavy = np.maximum(heavy / (1 + np.abs(heavy)), -0.1)
-        gamma_share = (1 - heavy) / (1 + self.inflation)
-        self.square = self.local**2 + self.skew**2 / 4 * links.scatter
-        second = gamma_share * self.square
-        if shape.surplus:
-            second += heavy / factors * (links.errors**2 + links.scatter)
-        self.second = links.average(second)
-        self.slope = 2 * gamma_share * np.maximum(self.local, self.sd / 10)
-        # A bin that the model thinks noiseless must not get an infinite weight.
-        self.typical = np.maximum(self.second, evidence.means[0] / 4) + _floor(shape.sd) ** 2
 
 
 def first_guess(nodes: Floats, centres: Floats, evidence: Evidence, skewed: bool) -> NoiseShape:
@@ -124,16 +85,32 @@ def correct_noise(
 
     `skewed` is False to leave those alone, and None to keep a skewness only if the data show it.
     """
-    sd_spread = skewness_spread = np.zeros((len(shape.nodes), 0))
+    sd_spread: Floats = np.zeros((len(shape.nodes), 0))
+    skewness_spread = sd_spread
+    now = Prediction(shape, evidence, links)
+    second, slope = now.second()
+    # A bin that the model thinks noiseless must not get an infinite weight.
+    typical = np.maximum(links.average(second), evidence.means[0] / 4) + _floor(shape.sd) ** 2
     if vary:
-        sd, sd_spread = _sd_curve(shape, evidence, links, anchors, stage)
+        rows = _compare(evidence, links, 2, second, slope, typical)
+        if anchors is not None:
+            rows = _with_anchors(rows, anchors, now)
+        sd, sd_spread = _sd_curve(shape, evidence, rows, links.interpolation, stage)
         shape = replace(shape, sd=sd)
     if skewed is not False and evidence.precisions[1].any():
         now = Prediction(shape, evidence, links)
-        skewness, skewness_spread = _skewness_curve(
-            shape, evidence, links, now, stage, bool(skewed)
-        )
-        surplus = 0.0 if stage is Stage.STIFF else _surplus(shape, evidence, links, now, skewness)
+        rows = _compare(evidence, links, 3, *now.third(), typical)
+        skewness, skewness_spread = _skewness_curve(shape, rows, links, stage, bool(skewed))
+        surplus = 0.0
+        if stage is not Stage.STIFF:
+            rows = _compare(
+                evidence, links, 4, *now.fourth(links.interpolation @ skewness), typical
+            )
+            step, error = fit_constant(*rows)
+            level = shape.surplus + step
+            surplus = min(
+                max(level * shrinkage((level / error) ** 2, SHAPE_DOUBT), -2), MAX_SURPLUS
+            )
         shape = replace(shape, skewness=skewness, surplus=surplus)
     return Correction(shape, sd_spread, skewness_spread)
 
@@ -142,29 +119,53 @@ def _floor(sd: Floats) -> float:
     return 1e-6 * float(sd[len(sd) // 2]) + 1e-9
 
 
-def _sd_curve(
-    shape: NoiseShape, evidence: Evidence, links: Links, anchors: Anchors | None, stage: Stage
-) -> tuple[Floats, Floats]:
-    now = Prediction(shape, evidence, links)
-    rows = evidence.rows(2, now.second, now.typical)
-    design, residual, precision = (
-        rows.design(links.posterior * now.slope),
-        rows.residual,
-        rows.precision,
-    )
-    if anchors is not None:
-        expected = anchors.posterior @ now.sd**2
-        kurtosis = np.maximum(shape.surplus + 1.5 * anchors.posterior @ now.skew**2, 0)
-        variance = (
-            (2 + kurtosis) / (anchors.counts - 1) * np.maximum(expected, anchors.variances) ** 2
+def _compare(
+    evidence: Evidence, links: Links, order: int, values: Floats, slope: Floats, typical: Floats
+) -> Regression:
+    """The regression of a cumulant's residuals on the parameter in which it has this `slope`.
+
+    A tail bin's prediction hangs on the tail of the fitted density. So that density's error joins
+    the residuals' covariance, and its response to the sd joins the slope: without them the
+    iteration overshoots when replicates are few.
+    """
+    expected = links.average(values)
+    rows = evidence.rows(order, expected, typical)
+    contrast = (values - expected[:, :, None]) / links.marginal
+    by_prior = rows.design(links.likelihood * contrast)
+    if order == 2:
+        design = rows.design(
+            links.posterior * slope + links.likelihood_slope * links.prior * contrast
         )
-        design = np.vstack([design, anchors.posterior * (2 * now.sd)])
-        residual = np.concatenate([residual, anchors.variances - expected])
-        precision = np.concatenate([precision, 1 / variance])
-    design = design @ links.interpolation
-    size = np.maximum(shape.sd, 0.5 * np.median(shape.sd))
-    observed, most = residual + design @ shape.sd, STIFF_FREEDOM if stage is Stage.STIFF else np.inf
-    curve = fit_curve(shape.nodes, design, observed, precision, size, SD_DOUBT, most)
+        design += by_prior @ links.prior_response
+    else:
+        design = rows.design(links.posterior * slope)
+    root = np.sqrt(rows.precision)[:, None]
+    inherited = root * (by_prior @ links.prior_spread)
+    inherited /= np.maximum(np.linalg.norm(inherited, axis=1, keepdims=True) / MAX_INHERITED, 1)
+    factor = lapack.dpotrf(np.eye(len(root)) + inherited @ inherited.T, lower=True)[0]
+    whitened = lapack.dtrtrs(factor, root * np.column_stack([design, rows.residual]), lower=True)[0]
+    return Regression(whitened[:, :-1], whitened[:, -1])
+
+
+def _with_anchors(rows: Regression, anchors: Anchors, now: Prediction) -> Regression:
+    expected = anchors.posterior @ now.sd**2
+    kurtosis = np.maximum(now.surplus + 1.5 * anchors.posterior @ now.skew**2, 0)
+    errors = np.sqrt((2 + kurtosis) / (anchors.counts - 1))
+    errors *= np.maximum(expected, (expected + anchors.variances) / 2)
+    return Regression(
+        np.vstack([rows.design, anchors.posterior * (2 * now.sd) / errors[:, None]]),
+        np.concatenate([rows.observed, (anchors.variances - expected) / errors]),
+    )
+
+
+def _sd_curve(
+    shape: NoiseShape, evidence: Evidence, rows: Regression, interpolation: Floats, stage: Stage
+) -> tuple[Floats, Floats]:
+    design = rows.design @ interpolation
+    size = np.maximum(shape.sd, 0.5 * shape.sd[len(shape.sd) // 2])
+    most = STIFF_FREEDOM if stage is Stage.STIFF else np.inf
+    rows = Regression(design, rows.observed + design @ shape.sd)
+    curve = fit_curve(shape.nodes, rows, size, SD_DOUBT, most)
     # No bin's mean S² falls far below the smallest h, so a fraction of the least is a safe floor.
     least = np.sqrt(evidence.means[0][evidence.counts[0] > 0].min())
     lowest = np.maximum(shape.sd / MAX_GROWTH**2, max(0.2 * least, _floor(shape.sd)))
@@ -172,34 +173,15 @@ def _sd_curve(
 
 
 def _skewness_curve(
-    shape: NoiseShape, evidence: Evidence, links: Links, now: Prediction, stage: Stage, insist: bool
+    shape: NoiseShape, rows: Regression, links: Links, stage: Stage, insist: bool
 ) -> tuple[Floats, Floats]:
-    cubes = now.local * (now.local**2 + 0.75 * now.skew**2 * links.scatter)
-    cubes /= (1 + now.inflation) * (1 + 2 * now.inflation)
-    drift = shape.surplus * now.sd**2 * links.errors
-    rows = evidence.rows(3, links.average(now.skew * cubes + drift), now.typical)
-    design = rows.design(links.posterior * cubes) @ links.interpolation
-    observed = rows.residual + design @ shape.skewness
+    design = rows.design @ links.interpolation
+    rows = Regression(design, rows.observed + design @ shape.skewness)
     ones = np.ones(len(shape.nodes))
-    level, error = fit_constant(design, observed, rows.precision)
-    values, spread = level * ones, min(error, 1.0) * ones[:, None]
+    level, error = fit_constant(*rows)
+    curve = Curve(level * ones, min(error, 1.0) * ones[:, None])
     if stage is Stage.FREE:
-        curve = fit_curve(shape.nodes, design, observed, rows.precision, ones, TREND_DOUBT)
-        values, spread = curve if np.ptp(curve.values) > 0 else (values, spread)
+        varying = fit_curve(shape.nodes, rows, ones, TREND_DOUBT)
+        curve = varying if np.ptp(varying.values) > 0 else curve
     doubted = 0.0 if insist else level * (1 - shrinkage((level / error) ** 2, SHAPE_DOUBT))
-    return np.clip(values - doubted, -MAX_SKEWNESS, MAX_SKEWNESS), spread
-
-
-def _surplus(
-    shape: NoiseShape, evidence: Evidence, links: Links, now: Prediction, skewness: Floats
-) -> float:
-    fourths = now.square**2 / (
-        (1 + now.inflation) * (1 + 2 * now.inflation) * (1 + 3 * now.inflation)
-    )
-    kurtosis = 1.5 * (links.interpolation @ skewness) ** 2 + shape.surplus
-    rows = evidence.rows(4, links.average(kurtosis * fourths), now.typical)
-    step, error = fit_constant(
-        rows.design(links.posterior * fourths), rows.residual, rows.precision
-    )
-    level = shape.surplus + step
-    return float(np.clip(level * shrinkage((level / error) ** 2, SHAPE_DOUBT), -2, MAX_SURPLUS))
+    return np.clip(curve.values - doubted, -MAX_SKEWNESS, MAX_SKEWNESS), curve.spread

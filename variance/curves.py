@@ -7,7 +7,15 @@ import numpy as np
 from variance.arrays import Floats
 from variance.smoothing import Spectrum, differences
 
+STIFFENING = 10.0  # times REML's λ: real curves are smoother than its random-walk prior expects
 VAGUE = 5.0  # prior sd about the constant, in units of `size`: only rules out the absurd
+
+
+class Regression(NamedTuple):
+    """``observed ≈ design @ values``, with independent errors of variance one."""
+
+    design: Floats
+    observed: Floats
 
 
 class Curve(NamedTuple):
@@ -22,37 +30,33 @@ def shrinkage(evidence: float, expected: float) -> float:
     return 1 - (expected / evidence) ** 2 if evidence > expected else 0.0
 
 
-def fit_constant(design: Floats, observed: Floats, precision: Floats) -> tuple[float, float]:
+def fit_constant(design: Floats, observed: Floats) -> tuple[float, float]:
     """The constant curve that fits best, and its standard error."""
     ones = design.sum(axis=1)
-    information = max(float(precision @ ones**2), 1e-100)
-    return float(precision @ (ones * observed)) / information, information**-0.5
+    information = max(float(ones @ ones), 1e-100)
+    return float(ones @ observed) / information, information**-0.5
 
 
 def fit_curve(
-    nodes: Floats,
-    design: Floats,
-    observed: Floats,
-    precision: Floats,
-    size: Floats,
-    doubt: float,
-    most: float = np.inf,
+    nodes: Floats, rows: Regression, size: Floats, doubt: float, most: float = np.inf
 ) -> Curve:
-    """Fit ``observed ≈ design @ values`` by a smoothing spline, with its penalty from REML.
+    """A smoothing spline, with its penalty from REML and at `most` so many degrees of freedom.
 
     Curvature is measured against `size`. The departure from a constant is dropped unless its χ²
-    is `doubt` times its degrees of freedom, of which it has at `most` so many.
+    is `doubt` times its degrees of freedom.
     """
-    level, _ = fit_constant(design, observed, precision)
-    residual = observed - level * design.sum(axis=1)
-    weighted = design.T * precision
-    information = weighted @ design
+    design, observed = rows
+    level, _ = fit_constant(design, observed)
+    information = design.T @ design
+    score = (observed - level * design.sum(axis=1)) @ design
     prior = np.diag(1 / (len(nodes) * (VAGUE * size) ** 2))
     rough = differences(nodes, 2) / size[1:-1, None]
-    score = weighted @ residual
     spectrum = Spectrum(information + prior, score, rough.T @ rough, nullity=2)
-    penalty = max(spectrum.reml(), spectrum.penalty_for(most))
+    reml = spectrum.reml()
+    penalty = STIFFENING * reml
+    if spectrum.freedom(penalty) > most:
+        penalty = spectrum.penalty_for(most)
     departure = spectrum.solve(penalty)
     evidence = float(2 * score @ departure - departure @ information @ departure)
-    kept = shrinkage(evidence, doubt * (spectrum.freedom(penalty) - 1))
-    return Curve(level + kept * departure, spectrum.spread(penalty))
+    kept = shrinkage(evidence, doubt * max(spectrum.freedom(penalty) - 1, 1))
+    return Curve(level + kept * departure, spectrum.spread(reml))

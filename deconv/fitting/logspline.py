@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from deconv.fitting.least_squares import LeastSquares
-from deconv.fitting.penalty import PenaltyCurve
+from deconv.fitting.penalty import PenaltyCurve, local_scale
 from deconv.fitting.shape import Shape
 from deconv.grid.convolution import Layout
 from deconv.solvers.program import Program
@@ -124,7 +124,7 @@ def fit_logspline(
     """Choose λ on the unconstrained fit, then impose the constraints."""
     mesh = layout.mesh
     nodes = mesh.nodes[mesh.free]
-    basis, rough = _basis(nodes)
+    basis, rough = _basis(nodes, local_scale(mesh, start)[0] / mesh.areas)
     smooth = blur(len(start), len(start) / 40) @ start + 1e-4 / len(start)
     coefficients = np.linalg.lstsq(basis, np.log(smooth / mesh.areas))[0]
     fit = LogSplineFit(layout, shape, basis, coefficients, rough)
@@ -145,8 +145,12 @@ def fit_logspline(
     return fit.converged(convolution, layout.observed, SETTLED)
 
 
-def _basis(nodes: Floats) -> tuple[Floats, Floats]:
-    """The B-splines at the nodes, and the penalty on their third differences."""
+def _basis(nodes: Floats, lengths: Floats) -> tuple[Floats, Floats]:
+    """The B-splines at the nodes, and the penalty on their third differences.
+
+    The smoothing distance is the geometric mean of the node spacing and the law's length scale,
+    which `lengths` gives in nodes.
+    """
     from scipy.interpolate import BSpline
 
     intervals = max(min(TERMS - 3, len(nodes) // 2 - 1), 1)
@@ -154,7 +158,8 @@ def _basis(nodes: Floats) -> tuple[Floats, Floats]:
     knots = np.concatenate([[inner[0]] * 3, inner, [inner[-1]] * 3])
     basis = BSpline.design_matrix(nodes, knots, 3).toarray()
     third = differences(nodes, 3) @ basis
-    return basis, third.T @ third
+    weights = (lengths[1:-2] * lengths[2:-1]) ** (5 / 4)
+    return basis, (third.T * weights) @ third
 
 
 def _violates(program: Program, x: Floats) -> bool:

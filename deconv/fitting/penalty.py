@@ -50,16 +50,21 @@ def adaptive_penalty(mesh: Mesh, curvature: Floats, masses: Floats) -> Floats:
     The data weigh 1/f too, so the fit is smoothed over a distance proportional to s. This is the
     law's own length scale F(1 − F)/f: short at a peak or an abrupt end, and long in a heavy tail.
     """
-    size, areas = len(masses), mesh.areas
+    length, density = local_scale(mesh, masses)
+    penalty: Floats = (curvature.T * (mesh.areas * length**4 / density)[1:-1]) @ curvature
+    return penalty
+
+
+def local_scale(mesh: Mesh, masses: Floats) -> tuple[Floats, Floats]:
+    """The length scale F(1 − F)/f of a fit, and its smoothed density, at the free nodes."""
+    size = len(masses)
     smooth = blur(size, BLUR * size) @ masses
     smooth /= smooth.sum()
     below = np.cumsum(smooth) - smooth / 2
-    density = (smooth + BACKGROUND / size) / areas
+    density = (smooth + BACKGROUND / size) / mesh.areas
     # With the valleys filled in: a dip between two modes is no long tail.
     hull = np.minimum(np.maximum.accumulate(density), np.maximum.accumulate(density[::-1])[::-1])
-    length = (below * (1 - below) + LEAST_TAIL) / hull
-    penalty: Floats = (curvature.T * (areas * length**4 / density)[1:-1]) @ curvature
-    return penalty
+    return (below * (1 - below) + LEAST_TAIL) / hull, density
 
 
 def penalty_curve(

@@ -1,6 +1,7 @@
 """The QP estimator (Yang et al. 2021, equation 15), weighted or as published."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,8 +10,6 @@ from deconv.fitting.penalty import PenaltyCurve, adaptive_penalty, curvature
 from deconv.fitting.shape import Shape
 from deconv.grid.convolution import Layout
 from variance.arrays import Floats
-
-ROUNDS = 3  # the weights are refreshed twice
 
 
 @dataclass(frozen=True)
@@ -31,13 +30,21 @@ class QpFit:
         return self.shape.solve_masses(fit.information + self.penalty / relax, fit.score)[0]
 
 
-def refresh(layout: Layout, convolution: Floats, rough: Floats, masses: Floats) -> Floats:
+class Round(NamedTuple):
+    """An unconstrained fit: its masses, its fit term and the Hessian of its objective."""
+
+    masses: Floats
+    term: LeastSquares
+    hessian: Floats
+
+
+def refresh(layout: Layout, convolution: Floats, rough: Floats, masses: Floats) -> Round:
     """One round without shape constraints, with weights from `masses` and λ from REML."""
     fit = LeastSquares(convolution, layout.observed, layout.precision(convolution @ masses))
     penalty = adaptive_penalty(layout.mesh, rough, masses)
     spectrum = fit.spectrum(penalty, nullity=2)
     hessian = fit.information + (spectrum.reml() * spectrum.unit) * penalty
-    return Shape(layout.mesh).solve_masses(hessian, fit.score)[0]
+    return Round(Shape(layout.mesh).solve_masses(hessian, fit.score)[0], fit, hessian)
 
 
 def fit_qp(
@@ -49,16 +56,14 @@ def fit_qp(
     *,
     plain: bool,
 ) -> QpFit:
-    """Choose λ and solve the constrained QP. `start` gives the first weights."""
+    """Choose λ and solve the constrained QP. The weights are refreshed once from `start`."""
     rough = curvature(layout.mesh)
     if plain:
         # W = I, scaled to the mean variance so that REML and the solvers' tolerances apply.
         precision = np.full(len(convolution), len(convolution) / layout.squares.sum())
         penalty = rough.T @ rough
     else:
-        masses = start
-        for _ in range(ROUNDS - 1):
-            masses = refresh(layout, convolution, rough, masses)
+        masses = refresh(layout, convolution, rough, start).masses
         precision = layout.precision(convolution @ masses)
         penalty = adaptive_penalty(layout.mesh, rough, masses)
     fit = LeastSquares(convolution, layout.observed, precision)

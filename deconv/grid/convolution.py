@@ -56,10 +56,13 @@ class Layout:
         Classes that are unrelated to X keep their own rows, which lets the precise ones speak.
         Otherwise they are pooled: within a class, errors in `mix` would show as false modes.
         """
+        return self.rows_of(kernel) @ self.mesh.spreading
+
+    def rows_of(self, kernel: Floats) -> Floats:
+        """The same, for each quadrature point."""
         joint = kernel * self.class_given_x
-        rows = joint.reshape(-1, joint.shape[2]) if self.mix is None else joint.sum(axis=0)
-        convolution: Floats = rows @ self.mesh.spreading
-        return convolution
+        rows: Floats = joint.reshape(-1, joint.shape[2]) if self.mix is None else joint.sum(axis=0)
+        return rows
 
     @cached_property
     def observed(self) -> Floats:

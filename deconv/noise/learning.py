@@ -3,21 +3,25 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.linalg import lapack
 
 from deconv.fitting.penalty import curvature
-from deconv.fitting.qp import refresh
+from deconv.fitting.qp import Round, refresh
 from deconv.grid.convolution import GRAIN, Layout
 from deconv.noise.laws import Continuous, Noise
 from deconv.noise.mixing import classes_depend_on_x, update_mix
+from deconv.solvers.program import RIDGE
 from variance.arrays import Floats
-from variance.correction import Anchors, Correction, Links, Stage, correct_noise
+from variance.correction import Anchors, Correction, Stage, correct_noise
 from variance.evidence import Evidence
 from variance.family import NoiseShape
+from variance.links import Links
 from variance.refinement import ExtraReplicates
 
 MAX_ROUNDS = 30
 DAMPING = 0.8  # full steps overshoot when the noise is wider than X
 SETTLED = 0.01  # a relative change in the sd this small moves no quantile visibly
+NUDGE = 0.01  # the relative step of the kernel's derivative in the sd
 NEARLY = 4  # times that change, and the skewness is let vary
 STIFF_ROUNDS = 4
 TEST_ROUNDS = (2, 4)  # when to test the classes for dependence on X: once the noise is near
@@ -53,51 +57,78 @@ def learn(layout: Layout, noise: Noise, lesson: Lesson | None) -> Pilot:
     kernel = layout.kernel(noise)
     correction, change, damping, stage = None, 0.0, DAMPING, Stage.STIFF
     for turn in range(1, MAX_ROUNDS + 1):
-        masses = refresh(layout, layout.convolution(kernel), rough, masses)
-        testing = several and turn in TEST_ROUNDS and layout.mix is None
-        if layout.mix is not None or (testing and classes_depend_on_x(layout, kernel, masses)):
-            layout = replace(layout, mix=update_mix(layout, kernel, masses))
-        done = turn >= (MIX_ROUNDS if layout.mix is not None else TEST_ROUNDS[-1] * several)
+        fit = refresh(layout, layout.convolution(kernel), rough, masses)
+        masses = fit.masses
+        settled = True
         if lesson and isinstance(noise, Continuous):
             prior = layout.mesh.spreading @ masses
-            correction = _correct(layout, noise, kernel, prior, lesson, stage)
+            correction = _correct(layout, noise, kernel, fit, lesson, stage)
             last, change = change, _change(noise.shape, correction.shape, layout, prior)
             damping *= 0.8 if change > last and turn > 2 * STIFF_ROUNDS else 1
             noise = replace(noise, shape=_blend(noise.shape, correction.shape, damping))
             kernel = layout.kernel(noise)
-            done = done and stage is Stage.FREE and change * damping < SETTLED * DAMPING
+            settled = stage is Stage.FREE and change * damping < SETTLED * DAMPING
             if change < NEARLY * SETTLED and stage is not Stage.STIFF:
                 stage = Stage.FREE
             elif stage is Stage.STIFF and (change < 10 * SETTLED or turn >= STIFF_ROUNDS):
                 stage = Stage.FLEXIBLE
-        if done:
+        testing = several and turn in TEST_ROUNDS and layout.mix is None
+        if layout.mix is not None or (testing and classes_depend_on_x(layout, kernel, masses)):
+            layout = replace(layout, mix=update_mix(layout, kernel, masses))
+        least = MIX_ROUNDS if layout.mix is not None else TEST_ROUNDS[-1] * several
+        if settled and turn >= least:
             break
     return Pilot(noise, layout, masses, correction, change < 15 * SETTLED, turn)
 
 
 def _correct(
-    layout: Layout, noise: Continuous, kernel: Floats, prior: Floats, lesson: Lesson, stage: Stage
+    layout: Layout, noise: Continuous, kernel: Floats, fit: Round, lesson: Lesson, stage: Stage
 ) -> Correction:
-    mesh, evidence = layout.mesh, lesson.evidence
-    # A little mass everywhere, so that every occupied bin has some explanation.
-    joint = (kernel + 1e-12) * ((prior + 1e-9) * layout.class_given_x)
+    links = _links(layout, noise, kernel, fit, lesson.evidence)
+    anchors = _anchors(layout, lesson.extra) if lesson.extra else None
+    return correct_noise(
+        noise.shape,
+        lesson.evidence,
+        links,
+        anchors,
+        vary=lesson.vary,
+        skewed=lesson.skewed,
+        stage=stage,
+    )
+
+
+def _links(
+    layout: Layout, noise: Continuous, kernel: Floats, fit: Round, evidence: Evidence
+) -> Links:
+    mesh, shape = layout.mesh, noise.shape
+    prior, sd = mesh.spreading @ fit.masses, mesh.interpolation @ shape.sd + 1e-100
+    wider = layout.kernel(replace(noise, shape=replace(shape, sd=shape.sd * (1 + NUDGE))))
+    slope = (wider - kernel) / (NUDGE * sd)
+    # Masses that the fit holds at zero stay there under a small change.
+    free = np.flatnonzero(fit.masses)
+    scale = 1 / np.sqrt(fit.hessian.diagonal()[free])
+    hessian = fit.hessian[np.ix_(free, free)] * np.outer(scale, scale) + RIDGE * np.eye(len(free))
+    root = scale[:, None] * lapack.dtrtri(lapack.dpotrf(hessian)[0])[0]
+    spread = mesh.spreading[:, free] @ root
+    response = -spread @ (root.T @ (fit.term.weighted[free] @ (layout.rows_of(slope) * prior)))
     # Given x, a bin far narrower than the noise fixes the error, and a far wider one says nothing.
-    noise_variance = noise.variance(mesh.points) * layout.factors[:, None, None]
+    noise_variance = sd**2 * layout.factors[:, None, None]
     bin_variance = np.gradient(mesh.bin_centres)[:, None] ** 2 / 12
     fixed = noise_variance / (noise_variance + bin_variance)
-    links = Links(
-        joint / joint.sum(axis=2, keepdims=True),
+    # A little probability everywhere, so that every occupied bin has some explanation.
+    return Links(
+        prior + 1e-9,
+        spread,
+        response,
+        (kernel + 1e-12) * layout.class_given_x,
+        slope * layout.class_given_x,
         fixed * (evidence.centres[:, :, None] - mesh.points),
         fixed * bin_variance,
         mesh.interpolation,
     )
-    anchors = _anchors(layout, noise, prior, lesson.extra) if lesson.extra else None
-    return correct_noise(
-        noise.shape, evidence, links, anchors, vary=lesson.vary, skewed=lesson.skewed, stage=stage
-    )
 
 
-def _anchors(layout: Layout, noise: Continuous, prior: Floats, extra: ExtraReplicates) -> Anchors:
+def _anchors(layout: Layout, extra: ExtraReplicates) -> Anchors:
     mesh = layout.mesh
     variance = (extra.sds**2 / extra.counts)[:, None] + (GRAIN * mesh.widths) ** 2
     distance = (extra.means[:, None] - mesh.points) ** 2 / variance

@@ -1,0 +1,91 @@
+"""How the bins of the sample means see the true means, and what they predict of the cumulants."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from variance.arrays import Floats
+from variance.evidence import Evidence
+from variance.family import NoiseShape
+
+
+@dataclass(frozen=True)
+class Links:
+    """The current fit, on points x. Three-way arrays are indexed [class, bin, point].
+
+    Attributes
+    ----------
+    prior
+        X's mass at each point.
+    prior_spread
+        A square root of its covariance.
+    prior_response
+        How the fitted prior would change with the sd at each point.
+    likelihood, likelihood_slope
+        P(class, bin | x), and its derivative in the sd at x.
+    errors, scatter
+        The mean and variance of Ȳ − x, given x and the bin.
+    interpolation
+        The matrix that carries values at the noise model's nodes to the points.
+    """
+
+    prior: Floats
+    prior_spread: Floats
+    prior_response: Floats
+    likelihood: Floats
+    likelihood_slope: Floats
+    errors: Floats
+    scatter: Floats
+    interpolation: Floats
+
+    @cached_property
+    def marginal(self) -> Floats:
+        """P(class, bin), with a last axis of length one."""
+        return (self.likelihood @ self.prior)[:, :, None]
+
+    @cached_property
+    def posterior(self) -> Floats:
+        """P(x | class, bin)."""
+        return self.likelihood * self.prior / self.marginal
+
+    def average(self, values: Floats) -> Floats:
+        """The posterior mean in each (class, bin)."""
+        average: Floats = np.einsum("cbq,cbq->cb", self.posterior, values)
+        return average
+
+
+class Prediction:
+    """The second, third and fourth cumulants that a noise shape implies, given x and the bin."""
+
+    def __init__(self, shape: NoiseShape, evidence: Evidence, links: Links) -> None:
+        self.links, self.surplus = links, shape.surplus
+        self.factors = evidence.factors[:, None, None]
+        self.sd: Floats = links.interpolation @ shape.sd
+        self.skew: Floats = links.interpolation @ shape.skewness
+        self.local = np.maximum(self.sd + self.skew / 2 * links.errors, 0)
+        self.square = self.local**2 + self.skew**2 / 4 * links.scatter
+        self.inflation = self.skew**2 / 4 * self.factors
+        # With heavy tails one replicate makes most of a large error, and S² tends to me².
+        heavy = shape.surplus * self.factors / 2
+        self.heavy = np.maximum(heavy / (1 + np.abs(heavy)), -0.1)
+
+    def second(self) -> tuple[Floats, Floats]:
+        """The expected S², and its derivative in the sd."""
+        share = (1 - self.heavy) / (1 + self.inflation)
+        second = share * self.square
+        if self.surplus:
+            second += self.heavy / self.factors * (self.links.errors**2 + self.links.scatter)
+        return second, 2 * share * np.maximum(self.local, self.sd / 10)
+
+    def third(self) -> tuple[Floats, Floats]:
+        """The expected third cumulant, and its part per unit of skewness."""
+        cubes = self.local * (self.square + self.skew**2 / 2 * self.links.scatter)
+        cubes /= (1 + self.inflation) * (1 + 2 * self.inflation)
+        return self.skew * cubes + self.surplus * self.sd**2 * self.links.errors, cubes
+
+    def fourth(self, skew: Floats) -> tuple[Floats, Floats]:
+        """The expected fourth cumulant at a new skewness, and its part per unit of kurtosis."""
+        inflation = self.inflation
+        fourths = self.square**2 / ((1 + inflation) * (1 + 2 * inflation) * (1 + 3 * inflation))
+        return (1.5 * skew**2 + self.surplus) * fourths, fourths
