@@ -14,6 +14,7 @@ from variance.arrays import Floats
 NORMAL_IQR = 1.349
 ATOM_SHARE = 0.25  # so many means at one value are a point mass, not chance
 ROUNDING = 1e-13  # means closer than this share of their size differ by rounding alone
+NOTHING = 1e-50  # of the largest sd; a smaller spread would overflow the standardised noise
 
 
 def sample_of(data: Any, *, replicates: bool = False) -> Sample:
@@ -100,13 +101,13 @@ class Means:
             )
         low, centre, high = quantiles(means, shares, [0.25, 0.5, 0.75])
         sd = np.sqrt(shares @ (means - centre - shares @ (means - centre)) ** 2)
-        noise = ROUNDING * abs(centre)
+        noise = ROUNDING * abs(centre) + NOTHING * np.nan_to_num(sample.sds[rows]).max()
         if sd <= noise:
             raise InputError(
                 f"All scenario means equal {centre:g}, so they have no density. Check the data, or "
                 "use estimators.empirical for the point mass."
             )
-        scale = min(sd, (high - low) / NORMAL_IQR) if high - low > noise else sd
+        scale = min(sd, (high - low) / NORMAL_IQR) if high - low > noise + ROUNDING * sd else sd
         values = (means - centre) / scale
         result = cls(sample, rows, values, shares, centre, scale, _spacing(values, centre, scale))
         warn_if_few(result.size)

@@ -9,19 +9,18 @@ from numpy.typing import ArrayLike
 from deconv import InputError, Sample
 from deconv.errors import check_choice, warn
 from deconv.limits import MIN_SCENARIOS, check_positive
-from deconv.parallel import single_threaded
 from estimators.inputs import Means, floats, sample_of
 from estimators.interval import Interval, normal_interval
 from estimators.smoothing.axis import Axis
 from estimators.smoothing.fit import standardised
 from estimators.smoothing.kernels import GAUSSIAN, Kernel, kernel_named, normal_roughness
-from estimators.smoothing.plugin import feature_scale, lattice_floor
+from estimators.smoothing.plugin import feature_scale, lattice_floor, plug_in
 from variance.arrays import Floats
 
 CELLS = 64  # in a bandwidth; fine enough for the uniform kernel's edges
 TIE = 1e-12  # a cumulative share this close to p has reached it
 MEAN_WEIGHT_SES = 6  # likelihood ratios are skewed, so only a gross miss of 1 is reported
-LOCAL_RANGE = 4.0  # equation 26 is infinite where f″ = 0; this factor of equation 27 bounds it
+LOCAL_RANGE = (0.125, 2.0)  # in unweighted plug-in bandwidths; equation 26 is infinite if f″ = 0
 
 
 class ImportanceEstimate:
@@ -64,7 +63,7 @@ class ImportanceEstimate:
     def pdf_interval(self, x: ArrayLike, confidence_level: float = 0.95) -> Interval:
         """The pointwise interval of section 3.4. It ignores the bias, so it needs a small h."""
         spread = self._kernel.roughness / (len(self._values) * self.bandwidth())
-        error = np.sqrt(self._ratio_times_pdf(x) * spread)
+        error = np.sqrt(_ratio_times_pdf(floats(x), *self._curves) * spread)
         return normal_interval(self.pdf(x), error, confidence_level, low=0)
 
     def bandwidth(self) -> float:
@@ -72,28 +71,28 @@ class ImportanceEstimate:
         return self._best_bandwidth if self._given is None else self._given
 
     def pointwise_bandwidth(self, x: ArrayLike) -> Any:
-        """The bandwidth of least MSE at `x` (equation 26), within 4-fold of equation 27's."""
-        kernel, means, n = self._kernel, self._means, len(self._values)
+        """The bandwidth of least MSE at `x` (equation 26), from pilot estimates."""
+        kernel, drawn, n = self._kernel, self._drawn, len(self._values)
         if kernel.order != 2:
             raise InputError("pointwise_bandwidth is for kernels of order two. Choose another.")
+        at, features = (floats(x) - drawn.centre) / drawn.scale, feature_scale(drawn)
+        usual = features * kernel.normal_reference(n)
+        grid, weighted, plain = self._smooth(GAUSSIAN, features * GAUSSIAN.normal_reference(n))
+        spread = _ratio_times_pdf(at, grid, weighted, plain) * kernel.roughness / n
         # The normal reference rule for a second derivative.
-        width = self._feature_scale * (5 * normal_roughness(2) / normal_roughness(4) / n) ** (1 / 9)
-        axis = Axis([means.values], width / CELLS, GAUSSIAN.reach * width)
-        smooth = axis.spectrum(means.values, means.shares) * axis.response(GAUSSIAN, width)
-        bend = axis.curve(smooth * axis.frequencies() ** 2) * self._ratios.mean()
-        at = (floats(x) - means.centre) / means.scale
-        bias = np.maximum((np.interp(at, axis.points, bend) * kernel.moment) ** 2, 1e-100)
-        spread = self._ratio_times_pdf(x) * means.scale * kernel.roughness / n
-        best, overall = means.scale * (spread / bias) ** 0.2, self._best_bandwidth
-        return np.clip(
-            np.where(spread == 0, np.inf, best), overall / LOCAL_RANGE, overall * LOCAL_RANGE
-        )[()]
+        width = features * (5 * normal_roughness(2) / normal_roughness(4) / n) ** (1 / 9)
+        grid, weighted, _ = self._smooth(GAUSSIAN, width)
+        bends = np.interp(at, grid, np.gradient(np.gradient(weighted, grid), grid))
+        best = (spread / np.maximum((bends * kernel.moment) ** 2, 1e-100)) ** 0.2
+        best = np.clip(np.where(spread == 0, np.inf, best), *(usual * np.array(LOCAL_RANGE)))
+        return drawn.scale * np.maximum(best, lattice_floor(drawn, kernel))[()]
 
     def sparsity(self, p: float, *, method: str = "kernel", step: float | None = None) -> float:
         """1 / f at the p-quantile.
 
-        `method` is "kernel" (theorem 5) or "difference" (equation 33). The difference takes the
-        quantiles at p ± `step`, by default 0.5/√n; a step past 0 or 1 is cut to 90% of the way.
+        `method` is "kernel" (theorem 5), by default at the `pointwise_bandwidth`, or "difference"
+        (equation 33). That takes the quantiles at p ± `step`, by default 0.5/√n; a step past 0 or
+        1 is cut to 90% of the way.
         """
         p, n = check_positive("p", p, below=1), len(self._values)
         if check_choice("method", method, ("kernel", "difference")) == "difference":
@@ -102,7 +101,8 @@ class ImportanceEstimate:
             return float(np.diff(self.ppf([p - step, p + step]))[0] / (2 * step))
         if step is not None:
             raise InputError('step belongs to method="difference". The kernel has a bandwidth.')
-        h, at = self.bandwidth(), self.ppf(p)
+        at, local = self.ppf(p), self._given is None and self._kernel.order == 2
+        h = self.pointwise_bandwidth(at) if local else self.bandwidth()
         near = slice(*np.searchsorted(self._values, at + np.array([-h, h]) * self._kernel.reach))
         height = np.sum(self._ratios[near] * self._kernel.pdf((at - self._values[near]) / h))
         if not height > 0:
@@ -138,37 +138,35 @@ class ImportanceEstimate:
         beyond = at < self._values[0] if self._upper else at >= self._values[-1]
         return np.where(np.isnan(at), np.nan, np.where(beyond, 1.0, mass))[()]
 
-    def _ratio_times_pdf(self, x: ArrayLike) -> Any:
-        """L(x) f(x), with L the ratio of the weighted to the unweighted kernel density."""
-        grid, _, plain = self._curves
-        sampled = np.interp(floats(x), grid, plain, left=0, right=0)
-        return self.pdf(x) ** 2 / np.where(sampled > 1e-10 * plain.max(), sampled, np.inf)
-
     @cached_property
-    def _means(self) -> Means:
-        return Means.of(self._sample)
-
-    @cached_property
-    def _feature_scale(self) -> float:
-        with single_threaded():
-            return feature_scale(self._means)
+    def _drawn(self) -> Means:
+        """The values without their weights, of which a few huge ones may hide the favoured tail."""
+        return Means.of(Sample.from_errors(self._values[self._ratios > 0], 0))
 
     @cached_property
     def _best_bandwidth(self) -> float:
-        means, kernel = self._means, self._kernel
-        best = self._feature_scale * kernel.normal_reference(means.size)  # size is n / E L²
-        return float(means.scale * max(best, lattice_floor(means, kernel)))
+        means = Means.of(self._sample)  # its size is n / E L²
+        return float(means.scale * plug_in(means, self._kernel))
 
     @cached_property
     def _curves(self) -> tuple[Floats, Floats, Floats]:
-        """A grid, and the weighted and the unweighted kernel density on it."""
-        means, n = self._means, len(self._values)
-        h = standardised(self.bandwidth(), means)
-        values = (self._values - means.centre) / means.scale
-        axis = Axis([values], h / CELLS, self._kernel.reach * h)
+        drawn = self._drawn
+        points, weighted, plain = self._smooth(self._kernel, standardised(self.bandwidth(), drawn))
+        return drawn.centre + drawn.scale * points, weighted / drawn.scale, plain / drawn.scale
+
+    def _smooth(self, kernel: Kernel, h: float) -> tuple[Floats, Floats, Floats]:
+        """A grid, and the weighted and the unweighted density on it, on the standardised scale."""
+        values, n = (self._values - self._drawn.centre) / self._drawn.scale, len(self._values)
+        axis = Axis([values], h / CELLS, kernel.reach * h)
         spectra = np.array([axis.spectrum(values, w / n) for w in (self._ratios, np.ones(n))])
-        weighted, plain = np.maximum(axis.curve(spectra * axis.response(self._kernel, h)), 0)
-        return means.centre + means.scale * axis.points, weighted / means.scale, plain / means.scale
+        weighted, plain = np.maximum(axis.curve(spectra * axis.response(kernel, h)), 0)
+        return axis.points, weighted, plain
+
+
+def _ratio_times_pdf(at: Floats, grid: Floats, weighted: Floats, plain: Floats) -> Any:
+    """L(x) f(x), with L the ratio of the weighted to the unweighted kernel density."""
+    density, sampled = (np.interp(at, grid, f, left=0, right=0) for f in (weighted, plain))
+    return density**2 / np.where(sampled > 1e-10 * plain.max(), sampled, np.inf)
 
 
 def importance_sampling(

@@ -96,7 +96,7 @@ class _Outcome(NamedTuple):
     failure: str
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)  # dask hashes its tasks, and hangs on one that it cannot
 class _Trial:
     """One draw and every estimator's scores on it. The seed depends on m and the repeat alone."""
 
@@ -108,7 +108,10 @@ class _Trial:
     entropy: int
 
     def __call__(self, m: int, repeat: int) -> dict[str, _Outcome]:
-        with single_threaded():
+        import joblib
+
+        # The draws fill the workers already, so nothing within one is shared out again.
+        with single_threaded(), joblib.parallel_config(backend="sequential"):
             main = self._simulate(self.budget // m, m, (MAIN, m, repeat), bool(self.refined))
             plain = self._topped_up(main, m, repeat) if main.extra else main
             return {
@@ -118,7 +121,7 @@ class _Trial:
 
     def _simulate(self, n: int, m: int, key: tuple[int, ...], refine: bool) -> Sample:
         rng, keep = stream(self.entropy, *key), True if self.refined else None
-        return simulate(self.model, n, m, rng=rng, refine=refine, n_jobs=1, keep_replicates=keep)
+        return simulate(self.model, n, m, rng=rng, refine=refine, keep_replicates=keep)
 
     def _topped_up(self, main: Sample, m: int, repeat: int) -> Sample:
         """The main design without its extra replicates, and with scenarios that cost as much."""

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from deconv import InputError
+from deconv import Distribution, InputError
 from variance.arrays import Floats
 
 PROBABILITIES = (0.01, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99)  # of Yang et al. 2021
@@ -59,7 +59,8 @@ class Scorer:
 
 
 def _edges(law: Any) -> Floats:
-    quantiles = np.asarray(law.ppf(LEVELS), dtype=float)
+    # A fit's own ppf warns of extrapolation, which is no concern for placing cells.
+    quantiles = Distribution.ppf(law, LEVELS) if isinstance(law, Distribution) else law.ppf(LEVELS)
     margin = (quantiles[-1] - quantiles[0]) / 5  # a histogram reaches past its last value
     return np.union1d(quantiles, np.linspace(quantiles[0] - margin, quantiles[-1] + margin, CELLS))
 

@@ -20,7 +20,7 @@ class KernelEstimate(Distribution):
         grid = means.centre + means.scale * points
         if not (np.diff(grid) > 0).all():
             raise InputError(TOO_FINE + " Or subtract a constant from the data.")
-        super().__init__(grid, _without_negatives(curve))
+        super().__init__(grid, _proper(points, curve))
         self._bandwidths = means.scale * bandwidths
         self._design = means.sample.n, means.sample.cost
 
@@ -40,12 +40,19 @@ class KernelEstimate(Distribution):
         return np.interp(at, self.grid, self._bandwidths)[()]
 
 
-def _without_negatives(curve: Floats) -> Floats:
-    """max(curve − ξ, 0) with the curve's own mass (Glad, Hjort and Ushakov 2003).
+def _proper(points: Floats, curve: Floats) -> Floats:
+    """The density of the nearest cdf, in L2, to the integral of a curve that may dip below zero.
 
-    That is the nearest such function in L2, so it cannot be further from the true density.
+    Each dip takes its mass from its neighbours. Cutting the dips and rescaling would move mass
+    across the whole range, and bias every tail probability.
     """
-    ordered = np.sort(curve)[::-1]
-    cuts = (np.cumsum(ordered) - curve.sum()) / np.arange(1, len(curve) + 1)
-    lowered: Floats = curve - max(cuts.max(), ROUND_OFF * ordered[0])
-    return np.maximum(lowered, 0)
+    from scipy import optimize
+
+    least = ROUND_OFF * curve.max()
+    if curve.min() < -least:
+        below = optimize.isotonic_regression(np.cumsum(curve)).x
+        curve = np.diff(np.clip(below, 0, curve.sum()), prepend=0)
+    gaps = np.diff(points) > 1.5 * np.diff(points).min()
+    # The least trace of density beside a stretch cut from the grid would fill that stretch.
+    beside = np.append(gaps, True) | np.append(True, gaps)
+    return np.where(beside | (curve < least), 0.0, curve)
