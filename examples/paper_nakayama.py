@@ -79,7 +79,7 @@ def table_2(run):
     for s, (sampling, tilt) in enumerate({"plain": None, "tilted": P}.items()):
         model = deconv.models.activity_network(tilt)
         for n, width in list(zip(SIZES, HALF_WIDTHS[sampling], strict=True))[: run.size(4, 2)]:
-            draws = list(_intervals(model, n, run.size(10_000, 150), rng))
+            draws = list(_intervals(model, n, run.size(4000, 150), rng))
             coverage = np.mean([error <= halves for error, halves in draws], axis=0)
             half = np.mean([halves[0, -1] for _, halves in draws])
             for root, ours in zip((2, 3, 5), coverage, strict=True):

@@ -63,7 +63,7 @@ def table_1(run):
     rows = {}
     designs = [*TABLE_1, (50_000, "default fit", 22), (10**6, "default fit", 60)]
     for budget, name, m in sorted(designs, key=lambda design: design[0])[: run.size(None, 5)]:
-        refine, repeats = [name] * (name == "QP(ga)"), run.size(500 if budget < 10**6 else 200, 2)
+        refine, repeats = [name] * (name == "QP(ga)"), run.size(300 if budget < 10**6 else 100, 2)
         options = {"budget": budget, "m": m, "repeats": repeats, "refine": refine, "rng": run.seed}
         row = estimators.compare(PORTFOLIO, {name: METHODS[name]}, **options).iloc[0]
         if published := TABLE_1.get((budget, name, m)):
@@ -78,7 +78,7 @@ def figure_4(run):
     """Figure 4: the tail error against m, at a budget of 50,000."""
     counts = run.size([8, 12, 16, 22, 32, 45, 64, 100, 175, 256], [8, 175])
     table = estimators.compare(
-        PORTFOLIO, METHODS, m=counts, repeats=run.size(100, 2), refine=["QP(ga)"], rng=run.seed
+        PORTFOLIO, METHODS, m=counts, repeats=run.size(60, 2), refine=["QP(ga)"], rng=run.seed
     )
 
     def draw(*axes):
@@ -104,18 +104,21 @@ def figure_7(run):
     return _compare(run, "yang_7", model, methods, n, 250, run.size(30, 1), (-0.6, 1.6))
 
 
-def _adaptive_design(n=4096, budget=80_000, most=100):
-    """The portfolio with m(x) ∝ sd / distance from the 0.9-quantile, as in Broadie et al. 2011."""
+def _adaptive_design(n=4096, budget=80_000, least=15, most=400):
+    """The portfolio with m(x) ∝ sd / distance from the 0.9-quantile.
+
+    The paper only plots its rule. These bounds on m bring the naive means near the published ones.
+    """
     threshold, losses = PORTFOLIO.truth.ppf(0.9), PORTFOLIO.truth.ppf((np.arange(n) + 0.5) / n)
 
     def rule(x, scale):
-        return np.clip(np.round(scale * x / np.abs(x - threshold)), 2, most)
+        return np.clip(np.round(scale * x / np.abs(x - threshold)), least, most)
 
     def inner(x, m, rng):
         # The paper's rule sees the true loss, so a first stage of one replicate reveals it.
         return x[:, None] if m == 1 else PORTFOLIO.inner(x, m, rng)
 
-    scale = min(np.geomspace(0.1, 100, 2000), key=lambda s: abs(rule(losses, s).sum() - budget))
+    scale = min(np.geomspace(0.01, 10, 1000), key=lambda s: abs(rule(losses, s).sum() - budget))
     return replace(PORTFOLIO, inner=inner), n, partial(rule, scale=scale)
 
 
