@@ -1,5 +1,6 @@
 """The options that settle what a file leaves open, and how messages spell them."""
 
+import codecs
 import io
 import numbers
 from collections.abc import Iterable
@@ -94,6 +95,8 @@ def _checked_delimiter(given: object) -> str:
 def _check_encoding(encoding: str) -> None:
     try:
         io.TextIOWrapper(io.BytesIO(), encoding=encoding)
+        if codecs.lookup(encoding).name.endswith("escape"):  # Python's own, not those of files
+            raise LookupError(encoding)
     except (LookupError, TypeError, ValueError) as error:
         raise InputError(
             f"Unknown {spell('encoding')} {encoding!r}. Give one such as utf-8, utf-16 or cp1252."

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterator
-from contextlib import closing
+from contextlib import closing, redirect_stdout
 from itertools import islice
 from typing import Any, BinaryIO
 
@@ -29,8 +29,8 @@ def workbook_table(stream: BinaryIO, options: Options, account: Account) -> Tabl
         raise InputError(
             "Reading Excel files needs openpyxl. Run: pip install 'nested-deconv[excel]'"
         ) from error
-    with decoding("workbook"), warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # of styles and extensions, which hold no values
+    # openpyxl warns and prints about styles and extensions, which hold no values.
+    with decoding("workbook"), warnings.catch_warnings(action="ignore"), redirect_stdout(None):
         with closing(openpyxl.load_workbook(stream, read_only=True, data_only=True)) as book:
             sheet = _choose_sheet(book.worksheets, options.sheet)
             rows = [row for row in _rows(sheet) if row.number > options.skip]

@@ -183,6 +183,7 @@ def test_values_that_their_role_forbids(text, message, save):
         ({"value": "a", "se": -1.0}, "0 or more"),
         ({"sheet": "x"}, "does not apply to text"),
         ({"encoding": "rot13"}, "Unknown encoding"),
+        ({"encoding": "unicode_escape"}, "Unknown encoding"),
         ({"delimiter": "ab"}, "one punctuation mark"),
         ({"decimal": ";"}, "--decimal"),
         ({"header": 0}, "True or False"),
