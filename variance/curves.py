@@ -30,33 +30,26 @@ def shrinkage(evidence: float, expected: float) -> float:
     return 1 - (expected / evidence) ** 2 if evidence > expected else 0.0
 
 
-def fit_constant(design: Floats, observed: Floats) -> tuple[float, float]:
-    """The constant curve that fits best, and its standard error."""
-    ones = design.sum(axis=1)
-    information = max(float(ones @ ones), 1e-100)
-    return float(ones @ observed) / information, information**-0.5
-
-
-def fit_curve(
-    nodes: Floats, rows: Regression, size: Floats, doubt: float, most: float = np.inf
-) -> Curve:
+def fit_curve(nodes: Floats, rows: Regression, size: Floats, doubt: float, most: float) -> Curve:
     """A smoothing spline, with its penalty from REML and at `most` so many degrees of freedom.
 
     Curvature is measured against `size`. The departure from a constant is dropped unless its χ²
     is `doubt` times its degrees of freedom.
     """
     design, observed = rows
-    level, _ = fit_constant(design, observed)
-    information = design.T @ design
-    score = (observed - level * design.sum(axis=1)) @ design
+    ones = design.sum(axis=1)
+    level = float(ones @ observed) / max(float(ones @ ones), 1e-100)
+    observed = observed - level * ones
+    information, score = design.T @ design, observed @ design
     prior = np.diag(1 / (len(nodes) * (VAGUE * size) ** 2))
     rough = differences(nodes, 2) / size[1:-1, None]
     spectrum = Spectrum(information + prior, score, rough.T @ rough, nullity=2)
-    reml = spectrum.reml()
-    penalty = STIFFENING * reml
-    if spectrum.freedom(penalty) > most:
-        penalty = spectrum.penalty_for(most)
-    departure = spectrum.solve(penalty)
-    evidence = float(2 * score @ departure - departure @ information @ departure)
-    kept = shrinkage(evidence, doubt * max(spectrum.freedom(penalty) - 1, 1))
-    return Curve(level + kept * departure, spectrum.spread(reml))
+    least = spectrum.penalty_for(most)
+    # What even the most flexible curve cannot fit is a flaw of the model, and counts as noise.
+    left = observed - design @ spectrum.solve(least)
+    dispersion = max(float(left @ left) / max(np.count_nonzero(ones) - most, 10), 1.0)
+    reml = max(spectrum.reml(dispersion), least / STIFFENING)
+    departure = spectrum.solve(STIFFENING * reml)
+    evidence = float(2 * score @ departure - departure @ information @ departure) / dispersion
+    kept = shrinkage(evidence, doubt * max(spectrum.freedom(STIFFENING * reml) - 1, 1))
+    return Curve(level + kept * departure, dispersion**0.5 * spectrum.spread(reml))

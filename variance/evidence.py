@@ -10,7 +10,6 @@ from variance.arrays import Floats
 from variance.smoothing import blur
 
 POOLING = 50  # scenarios' worth of the pooled dispersion in each bin's own
-MODEL_ERROR = 0.02  # the coarse mesh predicts a bin no better, however many scenarios it has
 LEAST_DISPERSION = 0.25  # against normal replicates': less is chance, in a small sample
 
 
@@ -40,7 +39,7 @@ class Evidence:
     centres
         The mean of Ȳ.
     means, mean_squares
-        The means of cumulants 2, 3 and 4, and of their squares.
+        The means of cumulants 2, 3 and 4, and of their squares; zero where they are unknown.
     """
 
     factors: Floats
@@ -56,6 +55,7 @@ class Evidence:
         m = np.round(1 / self.factors, 6)
         ways = np.cumprod([np.maximum(m - k, 0) for k in (1, 2, 3)], axis=0)
         precisions: Floats = ways / np.array([np.full(len(m), 2), 6 * m, 24 * m * (m + 1)])
+        precisions[1:] *= self.mean_squares[1:].any()
         return precisions
 
     @cached_property
@@ -64,25 +64,37 @@ class Evidence:
         counts = self.weights**2 / np.maximum(self.weight_squares, 1e-300)
         return counts * (self.precisions[:, :, None] > 0)
 
-    def rows(self, order: int, expected: Floats, variance: Floats) -> Rows:
-        """Compare a cumulant with its `expected` value, in bins whose typical h is `variance`.
+    def rows(self, expected: Floats, variance: Floats, doubt: Floats) -> Rows:
+        """Compare S² with its `expected` value, in bins where it is about `variance`.
 
-        The precision comes from the scatter seen nearby, so no law of the noise is assumed.
+        The precision comes from the scatter seen nearby, so no law of the noise is assumed, and
+        from the relative error that `expected` may have, `doubt`.
         """
-        k = order - 2
-        counts, means = self.counts[k], self.means[k]
-        information = counts * self.precisions[k][:, None] / variance**order
-        scatter = self.mean_squares[k] + expected * (expected - 2 * means)
+        counts, means = self.counts[0], self.means[0]
+        information = counts * self.precisions[0][:, None] / variance**2
+        scatter = self.mean_squares[0] + expected * (expected - 2 * means)
         excess, number = np.einsum("cb,cb->b", information, scatter), counts.sum(axis=0)
         pooled = excess.sum() / max(number.sum(), 1e-300)
         near = 5 * blur(len(excess), 2.0)
         dispersion = (near @ excess + POOLING * pooled) / (near @ number + POOLING)
         # A bin that happens to look calm must not outweigh the others.
-        order_of = np.argsort(dispersion)
-        middle = order_of[np.searchsorted(np.cumsum(number[order_of]), number.sum() / 2)]
+        ranked = np.argsort(dispersion)
+        middle = ranked[np.searchsorted(np.cumsum(number[ranked]), number.sum() / 2)]
         dispersion = np.maximum(dispersion, max(dispersion[middle], LEAST_DISPERSION))
         total = information.sum(axis=0)
         shares = information / np.maximum(total, 1e-300)
         residual = np.einsum("cb,cb->b", shares, means - expected)
-        slack = MODEL_ERROR**2 * np.einsum("cb,cb->b", shares, variance**order)
+        slack = np.einsum("cb,cb->b", shares, (doubt * variance) ** 2)
         return Rows(residual, shares, total / (dispersion + slack * total))
+
+    def pooled(
+        self, order: int, expected: Floats, slope: Floats, variance: Floats
+    ) -> tuple[float, float]:
+        """The step along `slope` that matches a cumulant's total, and its standard error."""
+        k = order - 2
+        weights = self.precisions[k][:, None] * self.counts[k] / variance ** (order / 2)
+        scatter = self.mean_squares[k] + expected * (expected - 2 * self.means[k])
+        total = max(float(np.vdot(weights, slope)), 1e-100)
+        squares = np.vdot(weights**2 / np.maximum(self.counts[k], 1), np.maximum(scatter, 0))
+        step = float(np.vdot(weights, self.means[k] - expected)) / total
+        return step, max(float(squares) ** 0.5 / total, 1e-9)

@@ -1,6 +1,6 @@
 """The law of a sample mean's error, from the variance, skewness and kurtosis of one replicate."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
@@ -15,23 +15,33 @@ MAX_KURTOSIS = 6.0  # of a mean; the narrow part keeps half the variance
 
 @dataclass(frozen=True)
 class NoiseShape:
-    """One replicate's noise as a function of the true mean x, linear between `nodes`.
+    """One replicate's noise. Its sd is a function of the true mean x, linear between `nodes`.
 
     `surplus` is the excess kurtosis beyond that of a gamma law with the same skewness.
     """
 
     nodes: Floats
     sd: Floats
-    skewness: Floats
+    skewness: float = 0.0
     surplus: float = 0.0
 
     def variance(self, x: Floats) -> Floats:
         """h(x), held constant outside the nodes."""
         return np.interp(x, self.nodes, self.sd) ** 2
 
-    def skew(self, x: Floats) -> Floats:
-        """The skewness at x, held constant outside the nodes."""
-        return np.interp(x, self.nodes, self.skewness)
+    @property
+    def middle(self) -> float:
+        """A typical sd."""
+        return float(self.sd[len(self.sd) // 2])
+
+    @property
+    def floor(self) -> float:
+        """An sd too small to matter, which keeps ratios finite."""
+        return 1e-6 * self.middle + 1e-9
+
+    def floored(self) -> "NoiseShape":
+        """This shape with no sd below `floor`."""
+        return replace(self, sd=np.maximum(self.sd, self.floor))
 
     def towards(self, other: "NoiseShape", share: float) -> "NoiseShape":
         """The shape that lies this `share` of the way to `other`, which has the same nodes."""
@@ -52,10 +62,10 @@ def standard_cdf(z: Floats, skew: Floats, surplus: Floats) -> Floats:
 
 
 def standard_draws(
-    skew: Floats, surplus: float, size: tuple[int, ...], rng: np.random.Generator
+    skew: float, surplus: float, size: tuple[int, ...], rng: np.random.Generator
 ) -> Floats:
     """Random draws from the law of `standard_cdf`."""
-    wide, narrow, part = _mixture(skew, np.array(surplus))
+    wide, narrow, part = _mixture(np.array(skew), np.array(surplus))
     part = np.where(np.abs(part) < 1e-3, 1e-3, part)
     draws: Floats = rng.gamma(4 / part**2, size=size) * (part / 2) - 2 / part
     return draws * np.where(rng.random(size) < WIDE_SHARE, wide, narrow) if surplus > 0 else draws

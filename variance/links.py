@@ -6,7 +6,6 @@ from functools import cached_property
 import numpy as np
 
 from variance.arrays import Floats
-from variance.evidence import Evidence
 from variance.family import NoiseShape
 
 
@@ -58,11 +57,11 @@ class Links:
 class Prediction:
     """The second, third and fourth cumulants that a noise shape implies, given x and the bin."""
 
-    def __init__(self, shape: NoiseShape, evidence: Evidence, links: Links) -> None:
+    def __init__(self, shape: NoiseShape, factors: Floats, links: Links) -> None:
         self.links, self.surplus = links, shape.surplus
-        self.factors = evidence.factors[:, None, None]
+        self.factors = factors[:, None, None]
         self.sd: Floats = links.interpolation @ shape.sd
-        self.skew: Floats = links.interpolation @ shape.skewness
+        self.skew, self.floor = shape.skewness, shape.floor
         self.local = np.maximum(self.sd + self.skew / 2 * links.errors, 0)
         self.square = self.local**2 + self.skew**2 / 4 * links.scatter
         self.inflation = self.skew**2 / 4 * self.factors
@@ -84,7 +83,7 @@ class Prediction:
         cubes /= (1 + self.inflation) * (1 + 2 * self.inflation)
         return self.skew * cubes + self.surplus * self.sd**2 * self.links.errors, cubes
 
-    def fourth(self, skew: Floats) -> tuple[Floats, Floats]:
+    def fourth(self, skew: float) -> tuple[Floats, Floats]:
         """The expected fourth cumulant at a new skewness, and its part per unit of kurtosis."""
         inflation = self.inflation
         fourths = self.square**2 / ((1 + inflation) * (1 + 2 * inflation) * (1 + 3 * inflation))

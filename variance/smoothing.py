@@ -40,7 +40,7 @@ class Spectrum:
 
     def solve(self, penalty: float) -> Floats:
         """The minimiser."""
-        return self.vectors @ (self.score / self._precision(penalty))
+        return np.asarray(self.vectors @ (self.score / self._precision(penalty)))
 
     def freedom(self, penalty: float) -> float:
         """The effective degrees of freedom."""
@@ -55,11 +55,11 @@ class Spectrum:
         """A square root of the Bayesian covariance, which counts the smoothing bias too."""
         return self.vectors / np.sqrt(self._precision(penalty))
 
-    def reml(self) -> float:
-        """The λ that maximises the restricted likelihood."""
+    def reml(self, dispersion: float = 1.0) -> float:
+        """The λ that maximises the restricted likelihood, with variances `dispersion` times larger."""
         rough, informed = self.rough[self.nullity :], self.informed[self.nullity :]
         precision = informed + PENALTIES[:, None] * rough
-        explained = (1 / precision) @ self.score[self.nullity :] ** 2
+        explained = (1 / precision) @ self.score[self.nullity :] ** 2 / dispersion
         deviance = np.log(precision).sum(axis=1) - len(rough) * np.log(PENALTIES) - explained
         # Where the curve is flat to rounding error, take the smoothest fit.
         return float(PENALTIES[np.flatnonzero(deviance <= deviance.min() + 1e-4)[-1]])
@@ -76,7 +76,7 @@ class Spectrum:
         return optimism
 
     def _precision(self, penalty: float) -> Floats:
-        return self.informed + penalty * self.rough
+        return np.asarray(self.informed + penalty * self.rough)
 
 
 def differences(x: Floats, order: int) -> Floats:

@@ -43,7 +43,8 @@ def warn_if_mislaid(flat: Floats, moments: Moments) -> None:
     if m > n > 1 and ((n < FEW_ROWS and m >= WIDE * n) or column_effect(moments).material):
         warn(
             f"The table has {n} rows of {m} values and looks transposed. Rows must be scenarios "
-            "and columns replicates; if they are not, pass values.T."
+            "and columns replicates; if they are not, pass values.T, or read the file with "
+            "transpose=True (--transpose)."
         )
     numbered = n >= 10 and m > 1 and flat.size == n * m and flat[0] in (0, 1)
     if numbered and np.array_equal(flat[::m], flat[0] + np.arange(n)):

@@ -195,6 +195,6 @@ def _interval(key: str, value: Any) -> Interval:
 
 
 def _intervals(key: str, value: Any) -> list[Interval]:
-    sequence = list | tuple | np.ndarray
+    sequence = (list, tuple, np.ndarray)
     several = isinstance(value, sequence) and all(isinstance(part, sequence) for part in value)
     return [_interval(key, part) for part in (value if several else [value])]

@@ -48,14 +48,20 @@ class LeastSquares:
         return Spectrum(information, score, penalty, nullity, unit)
 
     def curve(
-        self, spectrum: Spectrum, shares: Floats, squares: Floats, rule: str | float, guarded: bool
+        self,
+        spectrum: Spectrum,
+        shares: Floats,
+        squares: Floats,
+        rule: str | float,
+        guarded: bool,
+        dispersion: float = 1.0,
     ) -> PenaltyCurve:
         """SURE and its kin. `squares` are the sums of squared weights behind the `shares`."""
         influence = self.weighted.T @ spectrum.vectors
         # The covariance of a self-normalised histogram; the multinomial's for equal weights.
         variances = squares @ (influence - shares @ influence) ** 2 / (1 - squares.sum())
         total = self.precision @ self.observed**2 + self._total_weight * self.observed.sum() ** 2
-        return penalty_curve(spectrum, variances, float(total), rule, guarded=guarded)
+        return penalty_curve(spectrum, dispersion * variances, float(total), rule, guarded=guarded)
 
     @cached_property
     def _total_weight(self) -> float:

@@ -106,7 +106,9 @@ class LogSplineFit:
     def _normalised(self, target: Floats) -> Floats:
         """`target` with a total mass of one; adding a constant keeps every constraint."""
         logs = self.basis @ target
-        return target - logs.max() - np.log(self.layout.mesh.areas @ np.exp(logs - logs.max()))
+        return np.asarray(
+            target - logs.max() - np.log(self.layout.mesh.areas @ np.exp(logs - logs.max()))
+        )
 
     def _masses(self, coefficients: Floats) -> Floats:
         return self.layout.mesh.areas * np.exp(np.clip(self.basis @ coefficients, -300, 50))

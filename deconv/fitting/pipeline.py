@@ -122,8 +122,8 @@ def fit_sample(
     learned, pilot = estimate_noise(data, plan, sample.extra, extent)
     size = grid_size or default_grid_size(len(data.means), plain)
     mesh = build_mesh(data, extent, size, stretch=not (grid_size or plain), even=plain)
-    mix = pilot.layout.mix_on(mesh) if pilot else None
-    layout = Layout(mesh, bin_means(data, mesh.bin_edges), data.factors, data.cells, mix)
+    layout = Layout(mesh, bin_means(data, mesh.bin_edges), data.factors, data.cells)
+    layout = pilot.layout_on(layout) if pilot else layout
     convolution = layout.convolution(layout.kernel(learned.noise))
     start = mesh.masses_from(pilot.layout.mesh, pilot.masses) if pilot else layout.naive_masses()
     shape = Shape(mesh, constraints, data.scale, solver)

@@ -31,11 +31,12 @@ class QpFit:
 
 
 class Round(NamedTuple):
-    """An unconstrained fit: its masses, its fit term and the Hessian of its objective."""
+    """An unconstrained fit: its masses, its fit term, its Hessian, and its excess misfit."""
 
     masses: Floats
     term: LeastSquares
     hessian: Floats
+    dispersion: float
 
 
 def refresh(layout: Layout, convolution: Floats, rough: Floats, masses: Floats) -> Round:
@@ -44,7 +45,8 @@ def refresh(layout: Layout, convolution: Floats, rough: Floats, masses: Floats) 
     penalty = adaptive_penalty(layout.mesh, rough, masses)
     spectrum = fit.spectrum(penalty, nullity=2)
     hessian = fit.information + (spectrum.reml() * spectrum.unit) * penalty
-    return Round(Shape(layout.mesh).solve_masses(hessian, fit.score)[0], fit, hessian)
+    masses = Shape(layout.mesh).solve_masses(hessian, fit.score)[0]
+    return Round(masses, fit, hessian, layout.dispersion(convolution @ masses))
 
 
 def fit_qp(
@@ -58,17 +60,19 @@ def fit_qp(
 ) -> QpFit:
     """Choose λ and solve the constrained QP. The weights are refreshed once from `start`."""
     rough = curvature(layout.mesh)
+    precision: Floats
     if plain:
         # W = I, scaled to the mean variance so that REML and the solvers' tolerances apply.
         precision = np.full(len(convolution), len(convolution) / layout.squares.sum())
-        penalty = rough.T @ rough
+        penalty, dispersion = rough.T @ rough, 1.0
     else:
-        masses = refresh(layout, convolution, rough, start).masses
-        precision = layout.precision(convolution @ masses)
+        masses, _, _, dispersion = refresh(layout, convolution, rough, start)
+        # A misfit that no density removes is a flaw of the noise model, and must not buy spikes.
+        precision = layout.precision(convolution @ masses) / dispersion
         penalty = adaptive_penalty(layout.mesh, rough, masses)
     fit = LeastSquares(convolution, layout.observed, precision)
     spectrum = fit.spectrum(penalty, nullity=2)
-    curve = fit.curve(spectrum, layout.observed, layout.squares, rule, guarded=not plain)
+    curve = fit.curve(spectrum, layout.observed, layout.squares, rule, not plain, dispersion)
     penalty = (curve.chosen * spectrum.unit) * penalty
     masses, solver = shape.solve_masses(fit.information + penalty, fit.score)
     return QpFit(masses, precision, penalty, shape, curve, spectrum.freedom(curve.chosen), solver)

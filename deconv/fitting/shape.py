@@ -43,7 +43,7 @@ class Shape:
     def best_mode(
         self, program_at: Callable[[int | None], Program], heights: Callable[[Floats], Floats]
     ) -> tuple[Solution, int | None]:
-        """Solve, searching for the best mode if it is unknown. `heights` rank a solution's nodes."""
+        """Solve, searching for the best mode if it is unknown. `heights` gives the density."""
         if "unimodal" not in self.constraints.given or self.constraints.mode is not None:
             return solve(program_at(self._given_mode), self.solver), self._given_mode
         free = solve(program_at(None), self.solver)

@@ -12,6 +12,7 @@ from variance.arrays import Floats
 from variance.smoothing import blur
 
 GRAIN = 0.25  # of an interval: the least noise sd that blends its two quadrature points
+FILLED = 3.0  # expected scenarios, for a row's residual to be near normal
 FLOOR = 0.3  # scenarios added to a bin's expected count, so that no weight is infinite
 
 
@@ -20,7 +21,8 @@ class Layout:
     """The mesh, the binned means, and what their classes are.
 
     `mix[c, q]` is the probability of class c when X is at quadrature point q. It is None when the
-    class says nothing about X.
+    class says nothing about X. Each class has its own rows, which lets the precise ones speak,
+    unless they are `pooled`.
     """
 
     mesh: Mesh
@@ -28,6 +30,7 @@ class Layout:
     factors: Floats
     cells: Floats
     mix: Floats | None = None
+    pooled: bool = False
 
     def kernel(self, noise: Noise) -> Floats:
         """P(bin | class, X at a quadrature point), indexed [class, bin, point]."""
@@ -47,21 +50,17 @@ class Layout:
     def class_given_x(self) -> Floats:
         """P(class | X), indexed [class, 1, point] or broadcast to it."""
         if self.mix is None:
-            return self.histogram.shares.sum(axis=1).reshape(-1, 1, 1)
+            return np.asarray(self.histogram.shares.sum(axis=1).reshape(-1, 1, 1))
         return self.mix[:, None, :]
 
     def convolution(self, kernel: Floats) -> Floats:
-        """C: the probability of each row of `observed` for each hat.
-
-        Classes that are unrelated to X keep their own rows, which lets the precise ones speak.
-        Otherwise they are pooled: within a class, errors in `mix` would show as false modes.
-        """
+        """C: the probability of each row of `observed` for each hat."""
         return self.rows_of(kernel) @ self.mesh.spreading
 
     def rows_of(self, kernel: Floats) -> Floats:
         """The same, for each quadrature point."""
         joint = kernel * self.class_given_x
-        rows: Floats = joint.reshape(-1, joint.shape[2]) if self.mix is None else joint.sum(axis=0)
+        rows: Floats = joint.sum(axis=0) if self.pooled else joint.reshape(-1, joint.shape[2])
         return rows
 
     @cached_property
@@ -85,20 +84,23 @@ class Layout:
     @cached_property
     def floors(self) -> Floats:
         """The least expected share that a row's variance is based on."""
-        if self.mix is not None:
+        if self.pooled:
             return FLOOR * self.unit_weights
         bins = self.histogram.shares.shape[1]
-        return FLOOR * self.unit_weights * np.repeat(self.class_given_x.ravel(), bins)
+        return np.asarray(
+            FLOOR * self.unit_weights * np.repeat(self.histogram.shares.sum(axis=1), bins)
+        )
 
     def precision(self, expected: Floats) -> Floats:
         """W: the inverse variance of each row, when its expected share is `expected`."""
         return 1 / (self.unit_weights * np.maximum(expected, self.floors))
 
-    def mix_on(self, mesh: Mesh) -> Floats | None:
-        """`mix`, carried to another mesh."""
-        if self.mix is None:
-            return None
-        return np.array([np.interp(mesh.points, self.mesh.points, row) for row in self.mix])
+    def dispersion(self, expected: Floats) -> float:
+        """χ² per well-filled row, less what chance explains; 1 for a fit that is sound."""
+        filled = expected > FILLED * self.unit_weights
+        rows = max(int(filled.sum()), 1)
+        statistic = ((self.observed - expected) ** 2 * self.precision(expected)) @ filled
+        return max(float(statistic) / rows - 3 * (2 / rows) ** 0.5, 1.0)
 
     def naive_masses(self) -> Floats:
         """The smoothed histogram as masses on the hats: where every iteration starts."""
@@ -110,5 +112,5 @@ class Layout:
         return smooth / float(smooth.sum())
 
     def _rows(self, table: Floats) -> Floats:
-        rows: Floats = table.ravel() if self.mix is None else table.sum(axis=0)
+        rows: Floats = table.sum(axis=0) if self.pooled else table.ravel()
         return rows

@@ -68,7 +68,7 @@ def _sums(
     """Sums by (class, bin) of the weights, their squares, and the weighted `columns`."""
     edges, bins = _nudged(data, bin_edges), len(bin_edges) + 1
     size = len(data.factors) * bins
-    blocks = []
+    total: Any = 0.0
     for start in range(0, len(data.means), BLOCK):
         rows = slice(start, start + BLOCK)
         cell = np.searchsorted(edges, data.means[rows])
@@ -79,6 +79,6 @@ def _sums(
         else:
             weights = data.weights[rows]
             sums, terms = [], [weights, weights**2, *(weights * c for c in columns(rows))]
-        blocks.append(sums + [np.bincount(cell, term, size) for term in terms])
-        blocks = [list(np.sum(blocks, axis=0, dtype=float))]
-    return np.array(blocks[0]).reshape(-1, len(data.factors), bins)
+        total += np.array(sums + [np.bincount(cell, term, size) for term in terms])
+    tables: Floats = total.reshape(-1, len(data.factors), bins)
+    return tables

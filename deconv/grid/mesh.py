@@ -13,6 +13,7 @@ from variance.arrays import Floats
 
 NEAR_BOUND = 0.3  # a bound this near the data, in the even coordinate, becomes the grid's edge
 MAX_STRETCH = 2.5  # long tails may multiply the default number of points by this much
+FEWEST_EDGES = 5  # blind spots may not swallow the whole histogram
 SAME_POINT = 1e-7  # landmarks closer than this, on the standard scale, are one point
 GAUSS = (1 - 3**-0.5) / 2  # the two-point rule: exact for the mean and variance of each hat
 
@@ -78,7 +79,7 @@ class Mesh:
         """A position for each bin."""
         edges = self.bin_edges
         padded = np.concatenate([[2 * edges[0] - edges[1]], edges, [2 * edges[-1] - edges[-2]]])
-        return (padded[1:] + padded[:-1]) / 2
+        return np.asarray((padded[1:] + padded[:-1]) / 2)
 
     def density(self, masses: Floats) -> Floats:
         """The density at every node."""
@@ -102,9 +103,10 @@ def build_mesh(
     wanted = [first, last, *extent.reached]
     if extent.centre is not None:
         wanted += [2 * extent.centre - point for point in wanted]
+    grain = max(cell, *data.blind)
     reach = 1e3 * (max(np.abs(wanted)) + 1)
     spacing = (
-        even_spacing(data.quantiles) if even else adaptive_spacing(data.quantiles, cell, reach)
+        even_spacing(data.quantiles) if even else adaptive_spacing(data.quantiles, grain, reach)
     )
     low, high = max(min(wanted), extent.low), min(max(wanted), extent.high)
     if stretch:
@@ -123,7 +125,10 @@ def build_mesh(
         bounded = [any(bounded)] * 2
     free = slice(0 if bounded[0] else 1, len(nodes) - (0 if bounded[1] else 1))
     outer_step = max(step, spacing.length(first, last) / size)
-    return Mesh(nodes, free, _bin_edges(spacing, nodes, first, last, outer_step))
+    edges = _bin_edges(spacing, nodes, first, last, outer_step)
+    seen = (edges > first + data.blind[0]) | (data.blind[0] == 0)
+    seen &= (edges < last - data.blind[1]) | (data.blind[1] == 0)
+    return Mesh(nodes, free, edges[seen] if seen.sum() >= FEWEST_EDGES else edges)
 
 
 def _place(spacing: Spacing, low: float, high: float, marks: Sequence[float], cells: int) -> Floats:

@@ -8,6 +8,7 @@ import numpy as np
 from deconv.data.lattice import Lattice, find_lattice
 from deconv.data.sample import Sample
 from deconv.errors import InputError
+from deconv.grid.ties import blind_spot
 from deconv.limits import MAX_MAGNITUDE, MIN_SCENARIOS
 from variance.arrays import Floats, Ints
 
@@ -49,6 +50,8 @@ class Observations:
         Each scenario's class (None if there is but one), and each class's mean factor.
     origin, cells
         The means of class c lie at ``origin + k * cells[c]``; the cells are zero without a lattice.
+    blind
+        The `blind_spot` at the lowest and at the highest mean.
     """
 
     scale: Scale
@@ -62,6 +65,7 @@ class Observations:
     origin: float
     cells: Floats
     effective_n: float
+    blind: tuple[float, float]
 
 
 def observe(sample: Sample, *, whole: bool = False) -> Observations:
@@ -84,6 +88,8 @@ def observe(sample: Sample, *, whole: bool = False) -> Observations:
     place = LEVELS * (len(means) - 1)
     quantiles = scale.inward(ordered[np.floor(place + 1e-9).astype(int)])
     quantiles = (quantiles + scale.inward(ordered[np.ceil(place - 1e-9).astype(int)])) / 2
+    ties = ordered[[0, -1]] == ordered[[2, -3]]
+    ends = ordered[[0, -1]]
     del ordered
     of_replicates = Lattice(0.0, np.inf, 1.0) if whole else moments.lattice
     lattice = of_replicates
@@ -98,6 +104,12 @@ def observe(sample: Sample, *, whole: bool = False) -> Observations:
     if lattice is not None:
         origin = scale.inward(lattice.low)
         cells += lattice.step / scale.spread * (factors if of_replicates else 1)
+    blind = [
+        blind_spot(np.abs(means - end), cumulants[0], counts) / scale.spread
+        if tied and lattice is None and not known
+        else 0.0
+        for end, tied in zip(ends, ties, strict=True)
+    ]
     return Observations(
         scale,
         scale.inward(means),
@@ -110,6 +122,7 @@ def observe(sample: Sample, *, whole: bool = False) -> Observations:
         origin,
         cells,
         effective_n,
+        (blind[0], blind[1]),
     )
 
 

@@ -20,6 +20,7 @@ from variance.arrays import Floats
 from variance.family import NoiseShape
 
 NOISES = ("auto", "normal", "skewed", "laplace", "binomial", "poisson")
+ASSUMED = "normal (assumed: these data cannot show a skewness)"
 VARIANCES = ("auto", "corrected", "loess", "constant")
 
 
@@ -89,17 +90,24 @@ def plan_noise(
             "noise='skewed' needs the replicates themselves, at least three for some scenarios. "
             "Use noise='normal', or give the law as a frozen scipy distribution."
         )
-    shape = NoiseShape(
-        np.zeros(1), np.sqrt([level]), np.array([law.skewness if law else 0]), surplus
-    )
-    if law and law.single:
-        shape = replace(shape, skewness=np.zeros(1), surplus=0.0)
+    shape = NoiseShape(np.zeros(1), np.sqrt([level]))
+    if law and not law.single:
+        shape = replace(shape, skewness=law.skewness, surplus=surplus)
     normal = name == "normal" or (name == "auto" and plain)
-    learn = third and law is None and (source == "corrected" or not normal)
+    corrected = source == "corrected"
+    learn = law is None and ((third and corrected) or ((third or corrected) and not normal))
     skewed = True if name == "skewed" else None if learn else False
     if name == "auto":
-        name = "normal" if third or plain else "normal (assumed: these data cannot show skewness)"
-    return NoisePlan(Continuous(shape, curve, law), name, source, skewed, normal)
+        name = "normal" if third or plain or sample.kind == "errors" else ASSUMED
+    return NoisePlan(
+        Continuous(shape, curve, law), name, source, skewed, normal, _tied_bounds(data)
+    )
+
+
+def _tied_bounds(data: Observations) -> Interval:
+    """A value that replicates keep returning, and never pass, bounds their mean too."""
+    first, last = data.scale.outward(data.quantiles[[0, -1]])
+    return first if data.blind[0] else -np.inf, last if data.blind[1] else np.inf
 
 
 def _noise_name(noise: Any) -> str:

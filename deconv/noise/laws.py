@@ -44,7 +44,7 @@ class Continuous:
             return self.law(z, 1 / np.maximum(factor, 1e-300))
         # Where the floor stands in for the noise, its shape must not be the noise's.
         share = np.clip(variance / least_sd**2, 0, 1)
-        skew = self.shape.skew(x) * np.sqrt(factor) * share**1.5
+        skew = self.shape.skewness * np.sqrt(factor) * share**1.5
         return standard_cdf(z, skew, self.shape.surplus * factor * share**2)
 
 
@@ -57,7 +57,7 @@ class Binomial:
 
     def variance(self, x: Floats) -> Floats:
         rate = np.clip((x - self.zero) / self.unit, 0, 1)
-        return rate * (1 - rate) * self.unit**2
+        return np.asarray(rate * (1 - rate) * self.unit**2)
 
     def cdf(self, y: Floats, x: Floats, factor: Floats, *, cell: Floats, least_sd: Any) -> Floats:
         trials, rate = 1 / factor, np.clip((x - self.zero) / self.unit, 0, 1)
@@ -74,7 +74,7 @@ class Poisson:
     unit: float
 
     def variance(self, x: Floats) -> Floats:
-        return np.maximum(x - self.zero, 0) * self.unit
+        return np.asarray(np.maximum(x - self.zero, 0) * self.unit)
 
     def cdf(self, y: Floats, x: Floats, factor: Floats, *, cell: Floats, least_sd: Any) -> Floats:
         total = np.floor((y - self.zero) / self.unit / factor)

@@ -1,16 +1,20 @@
 """The law of a scenario's precision given X, for counts or errors that depend on the value."""
 
+from dataclasses import dataclass, replace
+
 import numpy as np
 from numpy.polynomial.legendre import legvander
-from scipy import special
+from scipy import linalg, special
 
+from deconv.fitting.qp import Round
 from deconv.grid.convolution import Layout
+from deconv.grid.mesh import Mesh
 from variance.arrays import Floats
-from variance.smoothing import blur
+from variance.smoothing import differences
 
-LEVEL = 0.002  # pooling the classes without need costs a little accuracy, so ask for clear signs
-EM_STEPS = 15  # each is two small products, and EM creeps where the noise is wide
-SMOOTHING = 1.2  # quadrature points, at each step
+LEVEL = 0.002  # a link that is not there costs accuracy, so ask for clear signs
+STEPS = 3  # of scoring, to each round of the pilot fit
+BEND = 0.05  # the tilt's likely second difference between nodes, relative to its size
 
 
 def classes_depend_on_x(layout: Layout, kernel: Floats, masses: Floats) -> bool:
@@ -27,18 +31,85 @@ def classes_depend_on_x(layout: Layout, kernel: Floats, masses: Floats) -> bool:
     return bool(special.chdtrc(len(score), statistic) < LEVEL)
 
 
-def update_mix(layout: Layout, kernel: Floats, masses: Floats) -> Floats:
-    """Smoothed EM steps for P(class | X), with the density of X held fixed."""
-    prior = layout.mesh.spreading @ masses + 1e-9
-    shares = layout.histogram.shares
-    mix: Floats = layout.class_given_x[:, 0, :] * np.ones(len(prior))
-    smooth = blur(len(prior), SMOOTHING)
-    for _ in range(EM_STEPS):
-        joint = mix * prior
-        expected = np.maximum(np.einsum("cbq,cq->cb", kernel, joint), 1e-300)
-        joint = (joint * np.einsum("cbq,cb->cq", kernel, shares / expected)) @ smooth.T + 1e-14
-        mix = joint / joint.sum(axis=0)
-    return mix
+@dataclass(frozen=True)
+class Association:
+    """P(class c | x) ∝ exp(levels[c] + tilts(x) · scores[c]), with `tilts` given at the nodes.
+
+    The scores are the classes' log precisions. This spans independence, a loose link, and a count
+    that is all but a function of x.
+    """
+
+    scores: Floats
+    levels: Floats
+    tilts: Floats
+
+    @staticmethod
+    def none(layout: Layout) -> "Association":
+        """Independence."""
+        shares = layout.histogram.shares.sum(axis=1)
+        logs = np.log(np.maximum(layout.factors, 1e-6 * layout.factors.max()))
+        logs -= shares @ logs
+        scores = logs / (np.sqrt(shares @ logs**2) + 1e-100)
+        return Association(scores, np.log(shares), np.zeros(len(layout.mesh.nodes)))
+
+    def at(self, interpolation: Floats) -> Floats:
+        """The probabilities, indexed [class, point]."""
+        logits = self.levels[:, None] + np.outer(self.scores, interpolation @ self.tilts)
+        mix: Floats = special.softmax(logits, axis=0) + 1e-10
+        return mix
+
+    def on(self, old: Mesh, new: Mesh) -> Floats:
+        """The probabilities at another mesh's points."""
+        carried = replace(self, tilts=np.interp(new.nodes, old.nodes, self.tilts))
+        return carried.at(new.interpolation)
+
+
+def improve(association: Association, layout: Layout, kernel: Floats, fit: Round) -> Association:
+    """A few damped scoring steps on the likelihood, with the density free to move too."""
+    mesh, masses = layout.mesh, fit.masses
+    classes, nodes = len(association.levels), len(association.tilts)
+    observed, units = layout.histogram.shares.ravel(), layout.unit_weights
+    free, floors = np.flatnonzero(masses), layout.floors
+    bend = differences(mesh.nodes, 2)
+    roughness = fit.hessian - fit.term.information
+
+    def deviance(trial: Association, p: Floats, stiffness: Floats) -> float:
+        joint = trial.at(mesh.interpolation) * (mesh.spreading @ p)
+        expected = np.einsum("cbq,cq->cb", kernel, joint).ravel() + floors
+        value = (expected - (observed + floors) * np.log(expected)) @ (2 / units)
+        return float(value + p @ roughness @ p + trial.tilts @ stiffness @ trial.tilts)
+
+    for _ in range(STEPS):
+        mix, prior = association.at(mesh.interpolation), mesh.spreading @ masses
+        joint = (kernel * mix[:, None, :]).reshape(len(observed), -1)
+        expected, weighted = joint @ prior, joint * prior
+        own = np.repeat(np.eye(classes), kernel.shape[1], axis=0)
+        by_tilt = weighted * (own @ (association.scores[:, None] - association.scores @ mix))
+        by_level = own * expected[:, None] - weighted @ mix.T
+        design = np.hstack(
+            [by_tilt @ mesh.interpolation, by_level, joint @ mesh.spreading[:, free]]
+        )
+        # The tilt may bend in proportion to its size, which grows as the link sharpens.
+        size = 1 + np.sqrt(np.cov(mesh.interpolation @ association.tilts, aweights=prior, ddof=0))
+        stiffness = bend.T @ bend / (BEND * size) ** 2
+        precision = 1 / (units * (expected + floors))
+        penalty = linalg.block_diag(
+            stiffness, np.zeros((classes, classes)), roughness[np.ix_(free, free)]
+        )
+        hessian = (design.T * precision) @ design + penalty
+        now = np.concatenate([association.tilts, association.levels, masses[free]])
+        gradient = (precision * (observed - expected)) @ design - penalty @ now
+        ridge = np.where(np.arange(len(now)) < nodes + classes, 1 / (3 * size) ** 2, 0)
+        step = np.linalg.solve(hessian + np.diag(ridge + 1e-10 * hessian.diagonal()), gradient)
+        before = deviance(association, masses, stiffness)
+        for share in 0.5 ** np.arange(6):
+            tilts, levels, moved = np.split(now + share * step, [nodes, nodes + classes])
+            trial, p = Association(association.scores, levels, tilts), np.zeros(len(masses))
+            p[free] = np.maximum(moved, masses[free] / 10)
+            if deviance(trial, p, stiffness) < before:
+                association, masses = trial, p
+                break
+    return association
 
 
 def _contrasts(probabilities: Floats, degree: int) -> Floats:

@@ -93,7 +93,7 @@ def variance(estimate: Estimate, ax: Axes | None) -> Axes:
     rows = rows[:: len(rows) // MOST_DOTS + 1]
     means, sds = sample.means[rows], sample.sds[rows]
     ax.plot(means, sds**2, ".", color=NAIVE, ms=3, label="scenarios", rasterized=True)
-    x = np.linspace(*Distribution.ppf(estimate, [0.001, 0.999]), 200).clip(low, high)
+    x = np.linspace(*_ends(Distribution.ppf(estimate, [0.001, 0.999])), 200).clip(low, high)
     if len(rows) >= 10 and not known:
         span = np.linspace(means.min(), means.max(), 200)
         ax.plot(span, loess_on_sample(means, sds)(span), ":", color="k", label="loess on them, $g$")
@@ -108,7 +108,7 @@ def variance(estimate: Estimate, ax: Axes | None) -> Axes:
     used = estimate.variance_function(x)
     ax.plot(x, used, color=CORRECTED, lw=2, label="used in the fit, $h$")
     top = 1.2 * max(used.max(), np.quantile(sds**2, 0.99) if len(rows) else 0)
-    ax.set_ylim(0, top or 1)
+    ax.set_ylim(0, float(top) or 1.0)
     ax.legend(frameon=False)
     return ax
 

@@ -81,10 +81,7 @@ def model_facts(estimate: Estimate) -> Table:
         data += " (stopped by the cost cap)" * sample.extra.capped
     noise, name = fitted.noise.noise, fitted.noise.noise_name
     if name == "skewed" and isinstance(noise, Continuous):
-        mesh = fitted.layout.mesh
-        name += (
-            f" (mean skewness {noise.shape.skew(mesh.points) @ mesh.spreading @ fitted.masses:.2f})"
-        )
+        name += f" (skewness {noise.shape.skewness:.2f})"
     constraints = fitted.solution.shape.constraints
     return [
         ["data", data],

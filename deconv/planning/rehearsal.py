@@ -56,7 +56,7 @@ def _continuous_sample(
     shape = NoiseShape(
         shape.nodes, shape.sd * share**0.5, shape.skewness * share**0.5, shape.surplus * share
     )
-    errors = standard_draws(shape.skew(x)[:, None], shape.surplus, (len(x), kept), rng)
+    errors = standard_draws(shape.skewness, shape.surplus, (len(x), kept), rng)
     values = x[:, None] + np.sqrt(shape.variance(x))[:, None] * errors
     contents = contents_of_rows(values.ravel(), np.full(len(x), kept), None, None, keep=False)
     return Continuous(shape), Sample._of(contents)
@@ -71,8 +71,8 @@ def _scaled_up(
     if isinstance(noise, Continuous) and isinstance(learned, Continuous):
         got, share = learned.shape, (drawn / n) ** 0.5
         at = small.scale.outward(got.nodes)
-        sd, skew = np.sqrt(noise.variance(at)) / small.scale.spread, noise.shape.skew(at)
-        true_noise = Continuous(NoiseShape(got.nodes, sd, skew, noise.shape.surplus))
+        sd = np.sqrt(noise.variance(at)) / small.scale.spread
+        true_noise = Continuous(replace(noise.shape, nodes=got.nodes, sd=sd))
         learned = Continuous(true_noise.shape.towards(got, share))
     elif isinstance(noise, Binomial):
         grid = noise.zero + noise.unit * grid

@@ -85,8 +85,8 @@ class Bootstrap:
         tail = (1 - check_positive("confidence_level", confidence_level, below=1)) / 2
         if tail * (len(self.resamples) + 1) < 1:
             warn(
-                f"{len(self.resamples)} resamples are too few for a level of {confidence_level}, so "
-                f"the interval is too narrow. Set n_resamples to {round(1 / tail)} or more."
+                f"{len(self.resamples)} resamples are too few for a level of {confidence_level}, "
+                f"so the interval is too narrow. Set n_resamples to {round(1 / tail)} or more."
             )
         return tail
 

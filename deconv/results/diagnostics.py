@@ -67,9 +67,9 @@ def diagnose(sample: Sample, fitted: Fitted) -> Diagnostics:
     suspect = f"the constraints ({', '.join(constraints.given)}), " if constraints.given else ""
     messages = {
         f"With the noise added back, the estimate does not match the sample means (p = "
-        f"{p_value:.1g}). Check {suspect}the variance and noise arguments, and any outliers.": misfit,
-        f"Noise swamps the signal: only {signal:.0%} of the variance of the sample means comes from "
-        "the scenarios, so the shape is uncertain. Run more replicates per scenario.": (
+        f"{p_value:.1g}). Check {suspect}the variance, the noise law and any outliers.": misfit,
+        f"Noise swamps the signal: only {signal:.0%} of the variance of the sample means comes "
+        "from the scenarios, so the shape is uncertain. Run more replicates per scenario.": (
             signal < LEAST_SIGNAL
         ),
         f"{columns.share:.0%} of the noise is common to a column, as when scenarios share inner "
@@ -119,10 +119,8 @@ def supported_levels(fitted: Fitted) -> tuple[float, float]:
     for side in (1, -1):
         shares = np.cumsum(histogram.shares.sum(axis=0)[::side])
         squares = np.cumsum(histogram.squares.sum(axis=0)[::side])
-        first = min(
-            np.argmax(shares**2 >= TAIL_SCENARIOS * squares * (shares > 0) + 1e-300), len(shares)
-        )
-        first = first if shares[first] > 0 else -1
+        enough = (shares > 0) & (shares**2 >= TAIL_SCENARIOS * squares * (1 - 1e-9))
+        first = int(enough.argmax()) if enough.any() else -1
         tails.append(min(TAIL_SCENARIOS * float(squares[first] / shares[first]), 0.5))
     return tails[0], 1 - tails[1]
 
@@ -154,10 +152,10 @@ def _signal_share(sample: Sample, fitted: Fitted) -> float:
 def _other_doubts(sample: Sample, fitted: Fitted) -> list[str]:
     doubts, curve = [], fitted.solution.curve
     layout = fitted.layout
-    if not fitted.noise.settled:
+    if not fitted.noise.sound:
         doubts.append(
-            "The estimate of the variance function did not settle. Look at plot_variance(), and "
-            "give variance='constant' or a function of your own, or run more replicates."
+            "The variance correction cannot follow this noise, so a flatter variance function "
+            "stands in. Look at plot_variance(); give variance= or noise=, or run more replicates."
         )
     if fitted.method == "qp-plain" and curve and curve.chosen < curve.reml / COLLAPSE:
         doubts.append(

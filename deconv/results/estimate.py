@@ -77,8 +77,8 @@ class Estimate(Distribution):
             )
             if beyond.any():
                 warn(
-                    f"The quantile at {levels[beyond][0]:g} is an extrapolation: these data support "
-                    f"levels from {low:.3g} to {high:.6g}. Draw more scenarios."
+                    f"The quantile at {levels[beyond][0]:g} is an extrapolation: these data "
+                    f"support levels from {low:.3g} to {high:.6g}. Draw more scenarios."
                 )
         return super().ppf(p)
 
@@ -182,7 +182,8 @@ class Estimate(Distribution):
         return notebook_view(self)
 
     def __repr__(self) -> str:
-        return f"Estimate({self.method}, n={self._sample.n}, mean={self.mean():.6g}, sd={self.std():.4g})"
+        moments = f"mean={self.mean():.6g}, sd={self.std():.4g}"
+        return f"Estimate({self.method}, n={self._sample.n}, {moments})"
 
     def _in_user_units(self, summary: posterior.Summary) -> Floats:
         values = self._fitted.scale.outward(

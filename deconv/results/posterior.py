@@ -23,7 +23,9 @@ def summarise(sample: Sample, fitted: Fitted, summary: Summary) -> Floats:
     factors = (sample.sds / fitted.scale.spread) ** 2 if known else 1 / sample.counts
     if sample.n > 2 * TABLE and np.ptp(factors) == 0 and not fitted.layout.cells.any():
         spots = np.quantile(means, np.sin(np.linspace(0, np.pi / 2, TABLE)) ** 2)
-        return np.interp(means, spots, _summarise(spots, factors[:TABLE], fitted, summary, known))
+        return np.asarray(
+            np.interp(means, spots, _summarise(spots, factors[:TABLE], fitted, summary, known))
+        )
     distinct, inverse = np.unique(means + 1j * factors, return_inverse=True)
     return _summarise(distinct.real, distinct.imag, fitted, summary, known)[inverse]
 

@@ -1,4 +1,4 @@
-"""Turn an iterative solver's near-optimum into the exact one, on the constraints it found active."""
+"""Turn an iterative solver's near-optimum into the exact one, on its active constraints."""
 
 import numpy as np
 from scipy import linalg

@@ -1,0 +1,145 @@
+"""Speed and memory, each as a ratio measured in one run: python benchmarks/speed.py [study ...]"""
+
+import subprocess
+import sys
+import time
+import tracemalloc
+import warnings
+
+import numpy as np
+from problems import draw, main, row
+from scipy import special
+from threadpoolctl import threadpool_limits
+
+import deconv
+
+
+def best_times(repeats, *tasks):
+    """Each task's median time. They take turns, so that other load hits them alike."""
+    times = np.empty((repeats + 1, len(tasks)))
+    for turn, column in np.ndindex(times.shape):
+        start = time.perf_counter()
+        tasks[column]()
+        times[turn, column] = time.perf_counter() - start
+    return np.median(times[1:], axis=0)
+
+
+def report(label, time, base, unit=1e3, suffix="ms"):
+    row(label, f"{time * unit:.1f} {suffix}", f"{base * unit:.1f} {suffix}", f"{time / base:.2f}")
+
+
+def reference_qp(values, size=200):
+    """One cvxpy solve of the paper's QP, with the true h and a fixed penalty, building included."""
+    import cvxpy as cp
+
+    means = values.mean(axis=1)
+    x = np.linspace(means.min(), means.max(), size)
+    edges = np.concatenate([[-np.inf], (x[1:] + x[:-1]) / 2, [np.inf]])
+    sd = np.maximum(np.abs(x), 1e-3) / np.sqrt(values.shape[1])
+    convolution = np.diff(special.ndtr((edges[:, None] - x) / sd), axis=0)
+    shares = np.histogram(means, edges)[0] / len(means)
+    rough = np.diff(np.eye(size), 2, axis=0)
+
+    def solve():
+        p = cp.Variable(size)
+        objective = cp.sum_squares(shares - convolution @ p) + 1e3 * cp.sum_squares(rough @ p)
+        cp.Problem(cp.Minimize(objective), [p >= 0, cp.sum(p) == 1]).solve(solver=cp.CLARABEL)
+
+    return solve
+
+
+def fits(draws, first):
+    """Portfolio 2272 × 22: the time, the time it is measured against, and their ratio."""
+    times = []
+    for seed in range(first, first + draws):
+        values = draw("portfolio", 2272, 22, seed)
+        estimate = deconv.fit(values)
+        times.append(
+            best_times(
+                3,
+                reference_qp(values),
+                lambda v=values: deconv.fit(v),
+                lambda v=values: deconv.fit(v, variance=np.square),
+                lambda v=values: deconv.fit(v, {"unimodal": True}),
+                lambda e=estimate: e.bootstrap(200, rng=0),
+            )
+        )
+    cvxpy, default, known, unimodal, bootstrap = np.mean(times, axis=0)
+    report("default fit / one cvxpy solve", default, cvxpy)
+    report("known variance function / one cvxpy solve", known, cvxpy)
+    report("unimodal / default fit", unimodal, default)
+    report("200 resamples / default fit", bootstrap, default)
+    two_peaks = draw("bimodal", 4096, 32, first)
+    with warnings.catch_warnings(action="ignore", category=deconv.DeconvWarning):
+        tasks = lambda: deconv.fit(two_peaks, {"unimodal": True}), lambda: deconv.fit(two_peaks)
+        report("unimodal / default fit, on the bimodal problem", *best_times(9, *tasks))
+
+    def with_threads(count):
+        with threadpool_limits(count):
+            return best_times(15, lambda: deconv.fit(values))[0]
+
+    report("default fit with 2 BLAS threads / with 1", with_threads(2), with_threads(1))
+
+
+def large(draws, first):
+    """Portfolio 10⁶ × 20."""
+    values = draw("portfolio", 10**6, 20, first)
+    whole, tenth, numpy = best_times(
+        5,
+        lambda: deconv.fit(values),
+        lambda: deconv.fit(values[: 10**5]),
+        lambda: (values.mean(axis=1), values.var(axis=1)),
+    )
+    report("default fit / numpy's mean and var", whole, numpy)
+    report("10⁶ scenarios / 10⁵", whole, tenth)
+    tracemalloc.start()
+    deconv.fit(values)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    report(
+        "peak memory with the input / the input", peak + values.nbytes, values.nbytes, 1e-6, "MB"
+    )
+
+
+def python(code):
+    return subprocess.run([sys.executable, "-c", code], check=True, capture_output=True, text=True)
+
+
+def billion(draws, first):
+    """10⁶ × 1000 replicates, simulated and fitted: seconds, peak resident MB, the fitted sd."""
+    code = """
+import deconv, pathlib, time
+start = time.perf_counter()
+fit = deconv.fit(deconv.simulate(deconv.models.portfolio_loss(), 10**6, 1000, rng=0))
+peak = int(pathlib.Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) / 1000
+print(f"{time.perf_counter() - start:.0f} {peak:.0f} {fit.std():.4f}")
+"""
+    row(*python(code).stdout.split())
+
+
+def cores(draws, first):
+    """A scalar simulator that keeps one core busy, with the workers' start-up counted."""
+
+    def inner(scenario, rng):
+        return scenario + rng.normal() + 0 * sum(i * i for i in range(40_000))
+
+    model = deconv.Model(lambda rng: rng.normal(), inner, vectorized=False)
+    times = []
+    for jobs in 1, 2:
+        start = time.perf_counter()
+        deconv.simulate(model, 1500, 10, rng=0, n_jobs=jobs)
+        times.append(time.perf_counter() - start)
+    report("one core / two cores", *times, 1, "s")
+
+
+def start_up(draws, first):
+    """A new interpreter."""
+    tasks = (
+        lambda: python("import deconv"),
+        lambda: python("import numpy, scipy.linalg, scipy.special"),
+    )
+    report("import deconv / numpy, scipy.linalg and scipy.special", *best_times(15, *tasks))
+
+
+if __name__ == "__main__":
+    main([fits, large, billion, cores, start_up], draws=10)
