@@ -1,5 +1,6 @@
 """Speed and memory, each as a ratio measured in one run: python benchmarks/speed.py [study ...]"""
 
+import compileall
 import subprocess
 import sys
 import time
@@ -12,6 +13,7 @@ from scipy import special
 from threadpoolctl import threadpool_limits
 
 import deconv
+import variance
 
 
 def best_times(repeats, *tasks):
@@ -133,7 +135,9 @@ def cores(draws, first):
 
 
 def start_up(draws, first):
-    """A new interpreter."""
+    """A new interpreter, with the bytecode compiled as pip leaves it."""
+    for package in deconv, variance:
+        compileall.compile_dir(package.__path__[0], quiet=1)
     tasks = (
         lambda: python("import deconv"),
         lambda: python("import numpy, scipy.linalg, scipy.special"),

@@ -1,12 +1,12 @@
 """The distribution of a scenario's true mean from noisy replicates, by deconvolution."""
 
-from deconv import models
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
 from deconv.data.sample import Sample
 from deconv.errors import DeconvError, DeconvWarning, InputError, SolverError
-from deconv.files import read
 from deconv.fitting.penalty import PenaltyCurve
 from deconv.fitting.pipeline import fit
-from deconv.planning.budget import Plan, plan
 from deconv.results.bootstrap import Bootstrap, Interval
 from deconv.results.components import VarianceSplit
 from deconv.results.diagnostics import Diagnostics
@@ -14,6 +14,14 @@ from deconv.results.distribution import Distribution
 from deconv.results.estimate import Estimate
 from deconv.simulation.model import Model
 from deconv.simulation.run import Refinement, simulate
+
+if TYPE_CHECKING:
+    from deconv import models
+    from deconv.files import read
+    from deconv.planning.budget import Plan, plan
+
+# A fit needs none of these, so they load on first use.
+_DEFERRED = {"read": "files", "plan": "planning.budget", "Plan": "planning.budget"}
 
 __all__ = [
     "Bootstrap",
@@ -37,3 +45,17 @@ __all__ = [
     "read",
     "simulate",
 ]
+
+
+def __dir__() -> list[str]:
+    return __all__
+
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name == "models":
+            return import_module("deconv.models")
+        if name not in _DEFERRED:
+            raise AttributeError(f"module 'deconv' has no attribute {name!r}")
+        return getattr(import_module(f"deconv.{_DEFERRED[name]}"), name)

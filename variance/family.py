@@ -32,7 +32,7 @@ class NoiseShape:
     @property
     def middle(self) -> float:
         """A typical sd."""
-        return float(self.sd[len(self.sd) // 2])
+        return float(self.sd[len(self.sd) // 2] + self.sd[(len(self.sd) - 1) // 2]) / 2
 
     @property
     def floor(self) -> float:

@@ -56,7 +56,7 @@ class Spectrum:
         return self.vectors / np.sqrt(self._precision(penalty))
 
     def reml(self, dispersion: float = 1.0) -> float:
-        """The λ that maximises the restricted likelihood, with variances `dispersion` times larger."""
+        """The λ of greatest restricted likelihood, with variances scaled by `dispersion`."""
         rough, informed = self.rough[self.nullity :], self.informed[self.nullity :]
         precision = informed + PENALTIES[:, None] * rough
         explained = (1 / precision) @ self.score[self.nullity :] ** 2 / dispersion

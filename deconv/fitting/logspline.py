@@ -76,12 +76,10 @@ class LogSplineFit:
         mesh, old = self.layout.mesh, self.coefficients
         hessian = model.information + self.penalty + TRUST * np.eye(len(old))
         linear = model.score + TRUST * old
-        pinned = np.ones(len(mesh.nodes), dtype=bool)
-        pinned[mesh.free] = False
 
         def program_at(mode: int | None) -> Program:
             rows = shape.inequalities(mode)
-            rows = rows[~rows[:, pinned].any(axis=1)][:, mesh.free] @ self.basis
+            rows = rows[~rows[:, mesh.pinned].any(axis=1)][:, mesh.free] @ self.basis
             return Program(hessian, linear, rows, 0 * rows[:, 0], rows[:, 0] > np.inf, False)
 
         def heights(coefficients: Floats) -> Floats:
@@ -125,6 +123,8 @@ def fit_logspline(
 ) -> LogSplineFit:
     """Choose λ on the unconstrained fit, then impose the constraints."""
     mesh = layout.mesh
+    if (shape.inequalities(None)[:, mesh.pinned] > 0).any():  # it would have to be zero there
+        raise shape.constraints.contradiction([_open_ended(shape)])
     nodes = mesh.nodes[mesh.free]
     basis, rough = _basis(nodes, local_scale(mesh, start)[0] / mesh.areas)
     smooth = blur(len(start), len(start) / 40) @ start + 1e-4 / len(start)
@@ -162,6 +162,12 @@ def _basis(nodes: Floats, lengths: Floats) -> tuple[Floats, Floats]:
     third = differences(nodes, 3) @ basis
     weights = (lengths[1:-2] * lengths[2:-1]) ** (5 / 4)
     return basis, (third.T * weights) @ third
+
+
+def _open_ended(shape: Shape) -> str:
+    spans = shape.constraints.intervals.get("decreasing", [])
+    from_start = shape.mesh.pinned[0] and any(low <= shape.mesh.nodes[0] for low, _ in spans)
+    return "decreasing" if from_start else "increasing"
 
 
 def _violates(program: Program, x: Floats) -> bool:

@@ -61,6 +61,7 @@ def fit_qp(
     """Choose λ and solve the constrained QP. The weights are refreshed once from `start`."""
     rough = curvature(layout.mesh)
     precision: Floats
+    penalty: Floats
     if plain:
         # W = I, scaled to the mean variance so that REML and the solvers' tolerances apply.
         precision = np.full(len(convolution), len(convolution) / layout.squares.sum())

@@ -13,7 +13,8 @@ from variance.smoothing import blur
 
 GRAIN = 0.25  # of an interval: the least noise sd that blends its two quadrature points
 FILLED = 3.0  # expected scenarios, for a row's residual to be near normal
-FLOOR = 0.3  # scenarios added to a bin's expected count, so that no weight is infinite
+SPARSE_FLOOR = 0.1  # of an average bin: with few scenarios, the next floor would cover most bins
+FLOOR = 0.3  # the least expected count that a bin's weight rests on: no weight is infinite
 
 
 @dataclass(frozen=True)
@@ -84,11 +85,10 @@ class Layout:
     @cached_property
     def floors(self) -> Floats:
         """The least expected share that a row's variance is based on."""
-        if self.pooled:
-            return FLOOR * self.unit_weights
         bins = self.histogram.shares.shape[1]
-        return np.asarray(
-            FLOOR * self.unit_weights * np.repeat(self.histogram.shares.sum(axis=1), bins)
+        floors: Floats = np.minimum(FLOOR * self.unit_weights, SPARSE_FLOOR / bins)
+        return (
+            floors if self.pooled else floors * np.repeat(self.histogram.shares.sum(axis=1), bins)
         )
 
     def precision(self, expected: Floats) -> Floats:

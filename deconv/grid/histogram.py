@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -59,7 +60,7 @@ def class_edges(data: Observations, bin_edges: Floats) -> Floats:
 
 def _nudged(data: Observations, bin_edges: Floats) -> Floats:
     """Edges moved off the lattice points, where rounding error would decide the side."""
-    return bin_edges + 1e-4 * np.pi * float(data.cells.min())
+    return bin_edges + 1e-6 * np.pi * float(data.cells.min())
 
 
 def _sums(

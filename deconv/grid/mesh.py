@@ -6,6 +6,7 @@ from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
+from numpy.typing import NDArray
 
 from deconv.grid.observations import Observations
 from deconv.grid.spacing import NORMAL_LENGTH, Spacing, adaptive_spacing, even_spacing
@@ -40,6 +41,13 @@ class Mesh:
     nodes: Floats
     free: slice
     bin_edges: Floats
+
+    @cached_property
+    def pinned(self) -> NDArray[np.bool_]:
+        """Which nodes are not free."""
+        pinned = np.ones(len(self.nodes), dtype=bool)
+        pinned[self.free] = False
+        return pinned
 
     @cached_property
     def areas(self) -> Floats:
@@ -106,7 +114,9 @@ def build_mesh(
     grain = max(cell, *data.blind)
     reach = 1e3 * (max(np.abs(wanted)) + 1)
     spacing = (
-        even_spacing(data.quantiles) if even else adaptive_spacing(data.quantiles, grain, reach)
+        even_spacing(data.quantiles)
+        if even
+        else adaptive_spacing(data.quantiles, len(data.means), grain, reach)
     )
     low, high = max(min(wanted), extent.low), min(max(wanted), extent.high)
     if stretch:

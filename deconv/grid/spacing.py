@@ -9,6 +9,7 @@ from variance.arrays import Floats
 # The spacing at x follows the distance within which x finds a share of the sample. The widest
 # window sets the pace; the narrower ones, handicapped, take over only in a sharp cluster.
 WINDOWS = ((32, 1.0), (16, 3.0), (8, 8.0), (4, 20.0), (2, 50.0))  # (quantile steps, handicap)
+CLUSTER = 10  # means in a window; fewer crowd together by chance
 FINEST = 1e-3  # of the bulk's spread: the width into which tied means are resolved
 NORMAL_LENGTH = 2.6  # the length of a normal sample's range in this measure
 
@@ -51,13 +52,14 @@ class Spacing:
         return np.diff(self.widths) / np.diff(self.knots)
 
 
-def adaptive_spacing(quantiles: Floats, cell: float, reach: float) -> Spacing:
-    """Spacing for means with these quantiles and lattice `cell`, valid out to ±`reach`."""
+def adaptive_spacing(quantiles: Floats, n: int, cell: float, reach: float) -> Spacing:
+    """Spacing for `n` means with these quantiles and lattice `cell`, valid out to ±`reach`."""
     knots = np.concatenate([[-reach, reach], quantiles, (quantiles[1:] + quantiles[:-1]) / 2])
     knots = np.sort(knots)
     knots = knots[np.diff(knots, prepend=-np.inf) > 1e-9]
     widths = np.full(len(knots), np.inf)
-    for steps, handicap in WINDOWS:
+    usable = [window for window in WINDOWS if window[0] * n >= CLUSTER * (len(quantiles) - 1)]
+    for steps, handicap in usable or WINDOWS[:1]:
         low, high = quantiles[:-steps], quantiles[steps:]
         distance = np.maximum(knots[:, None] - low, high - knots[:, None]).min(axis=1)
         widths = np.minimum(widths, handicap * (distance + max(cell / 2, FINEST)))

@@ -17,7 +17,7 @@ FIT_DISTANCE = 0.04  # a smaller relative misfit is significant in a huge sample
 MOST_GROUPS = 24  # of bins in the test; more would dilute a broad misfit
 LEAST_SIGNAL = 0.2  # below this share of the means' variance, little but X's variance is known
 TAIL_SCENARIOS = 3.0  # with fewer expected, a tail is empty in over 5% of samples
-COLLAPSE = 100.0  # times below REML's λ, and plain SURE is fitting the noise
+COLLAPSE = 20.0  # times below REML's λ, and plain SURE is fitting the noise
 SQUEEZED = 8  # grid points under the middle 80% of the means
 FAR_OUT = 1000.0  # times the bulk's spread
 

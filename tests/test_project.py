@@ -1,0 +1,92 @@
+"""The layout, the start-up, and every snippet of the documentation."""
+
+import ast
+import inspect
+import re
+import runpy
+import shlex
+import subprocess
+import sys
+
+import pytest
+from support import ROOT
+
+import deconv
+import estimators
+import variance
+from deconv.command import main
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+@pytest.mark.parametrize(
+    ("package", "banned"), [("variance", {"deconv", "estimators"}), ("deconv", {"estimators"})]
+)
+def test_imports_run_one_way(package, banned):
+    for path in (ROOT / package).rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                names = (
+                    [node.module]
+                    if isinstance(node, ast.ImportFrom)
+                    else [a.name for a in node.names]
+                )
+                assert not {name.split(".")[0] for name in names} & banned, path
+
+
+def test_importing_and_fitting_load_nothing_heavy():
+    code = """
+import sys, numpy, deconv
+deconv.fit(numpy.random.default_rng(0).normal(size=(200, 5)) + numpy.arange(200)[:, None] / 50)
+deconv.read, deconv.plan, deconv.models
+print(*{"cvxpy", "statsmodels", "pandas", "matplotlib", "scipy.stats", "osqp"} & set(sys.modules))
+"""
+    done = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, cwd=ROOT, check=True
+    )
+    assert done.stdout.strip() == ""
+
+
+@pytest.mark.parametrize("module", [deconv, deconv.models, estimators, variance])
+def test_every_public_name_has_a_docstring(module):
+    for name in module.__all__:
+        value = getattr(module, name)
+        assert value.__doc__ and not value.__doc__.startswith(f"{name}("), name
+        for member, attribute in vars(value).items() if inspect.isclass(value) else ():
+            if not member.startswith("_") and (
+                callable(attribute) or isinstance(attribute, property)
+            ):
+                assert inspect.getdoc(getattr(value, member)), f"{name}.{member}"
+
+
+@pytest.mark.filterwarnings("ignore::deconv.DeconvWarning", "ignore:.*non-interactive")
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_snippets_run_and_links_resolve(page, tmp_path, monkeypatch):
+    from matplotlib import pyplot
+
+    monkeypatch.chdir(tmp_path)
+    text, names = page.read_text(encoding="utf-8"), {"__name__": "snippet"}
+    for language, code in re.findall(r"^```(\w*)\n(.*?)^```", text, flags=re.M | re.S):
+        if language == "python":
+            exec(compile(code, str(page), "exec"), names)
+        for line in code.replace("\\\n", "").splitlines() if language == "sh" else ():
+            if line.startswith("deconv "):
+                assert main(shlex.split(line, comments=True)[1:]) == 0, line
+    pyplot.close("all")
+    for target in re.findall(r"\]\(([^)#:]+)[)#]", text):
+        assert (page.parent / target).exists(), target
+
+
+@pytest.mark.parametrize(
+    ("script", "words"),
+    [
+        ("option_portfolio.py", "99.5% loss"),
+        ("queue_input_uncertainty.py", "P(mean wait"),
+        ("repeated_measurements.py", "truly above"),
+    ],
+)
+def test_worked_examples(script, words, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "argv", [script])
+    runpy.run_path(str(ROOT / "examples" / script), run_name="__main__")
+    assert words in capsys.readouterr().out

@@ -1,0 +1,159 @@
+"""The numerical core against slow, obvious formulas and against cvxpy."""
+
+import cvxpy as cp
+import numpy as np
+import pytest
+from scipy import integrate, linalg, stats
+from support import l1, normal, portfolio, quiet_fit, two_peaks
+
+import deconv
+from deconv import solvers
+from deconv.fitting.least_squares import LeastSquares
+from deconv.solvers.program import Program, Solution
+from variance.smoothing import PENALTIES, Spectrum, differences
+
+
+def test_the_convolution_matrix_is_the_integral_over_each_hat():
+    fitted = quiet_fit(portfolio(), variance=np.square, noise="normal", grid_size=40)._fitted
+    edges = fitted.scale.outward(fitted.layout.mesh.bin_edges)
+    for j in 12, 20, 30:
+        nodes = fitted.grid[j - 1 : j + 2]
+
+        def below(x, nodes=nodes):
+            return np.interp(x, nodes, [0, 1, 0]) * stats.norm.cdf(edges, x, x / np.sqrt(22))
+
+        cdf = integrate.quad_vec(below, nodes[0], nodes[2], points=[nodes[1]])[0] / (
+            np.ptp(nodes) / 2
+        )
+        expected = np.diff(cdf, prepend=0, append=1)
+        np.testing.assert_allclose(fitted.convolution[:, j - 1], expected, atol=2e-4)
+
+
+def test_qp_plain_solves_equation_15():
+    values = normal()
+    estimate = deconv.fit(values, method="qp-plain", variance=4, penalty=3.0, grid_size=60)
+    x = estimate.grid[1:-1]
+    assert np.ptp(np.diff(x)) < 1e-9
+    edges = np.concatenate([[-np.inf], (estimate.grid[1:] + estimate.grid[:-1]) / 2, [np.inf]])
+    shares = np.histogram(values.mean(axis=1), edges)[0] / len(values)
+    sd = np.sqrt(4 / 8 + (x[1] - x[0]) ** 2 / 6)  # a hat adds its own variance
+    convolution = np.diff(stats.norm.cdf(edges[:, None], x, sd), axis=0)
+    rough = np.diff(np.eye(len(x)), 2, axis=0)
+    weight = 3.0 * np.sum(convolution**2) / np.sum(rough**2)
+    p = cp.Variable(len(x))
+    objective = cp.sum_squares(shares - convolution @ p) + weight * cp.sum_squares(rough @ p)
+    cp.Problem(cp.Minimize(1e6 * objective), [p >= 0, cp.sum(p) == 1]).solve()
+    assert np.abs(estimate.pdf(x) * (x[1] - x[0]) - p.value).sum() < 1e-4
+
+
+def test_sure_is_the_slow_formula():
+    fitted = deconv.fit(normal(), grid_size=30)._fitted
+    c, shares, w = fitted.convolution, fitted.layout.observed, fitted.solution.precision
+    rough = differences(np.arange(c.shape[1], dtype=float), 2)
+    penalty = rough.T @ rough
+    term = LeastSquares(c, shares, w)
+    spectrum = term.spectrum(penalty, 2)
+    curve = term.curve(spectrum, shares, shares / 2000, "sure", guarded=False)
+    covariance = (np.diag(shares) - np.outer(shares, shares)) / 1999
+    for i in 50, 70, 90:
+        hessian, ones = (
+            c.T * w @ c + PENALTIES[i] * spectrum.unit * penalty,
+            np.ones((1, c.shape[1])),
+        )
+        inverse = np.linalg.inv(np.block([[hessian, ones.T], [ones, np.zeros((1, 1))]]))
+        linear, offset = inverse[:-1, :-1] @ (c.T * w), inverse[:-1, -1]
+        residual = shares - c @ (linear @ shares + offset)
+        sure = w @ residual**2 + 2 * np.trace(w[:, None] * c @ linear @ covariance)
+        assert curve.sure[i] == pytest.approx(sure, rel=1e-3)
+
+
+def test_reml_maximises_the_likelihood_of_the_error_contrasts():
+    rng = np.random.default_rng(0)
+    x = np.linspace(0, 1, 25)
+    y = 5 * np.sin(6 * x) + rng.normal(size=25)
+    rough = differences(x, 2)
+    spectrum = Spectrum(np.eye(25), y, rough.T @ rough, 2)
+    contrasts = linalg.null_space(np.vander(x, 2).T)
+    prior = np.linalg.pinv(spectrum.unit * rough.T @ rough, 1e-10)
+    penalties = PENALTIES[40:110]
+    laws = (contrasts.T @ (np.eye(25) + prior / penalty) @ contrasts for penalty in penalties)
+    likelihoods = [stats.multivariate_normal(cov=law).logpdf(y @ contrasts) for law in laws]
+    assert spectrum.reml() == penalties[np.argmax(likelihoods)]
+
+
+def test_the_guard_and_the_other_rules(portfolio_fit):
+    curve = portfolio_fit.penalty_curve
+    assert curve.reml <= portfolio_fit.penalty <= 10.01 * curve.reml
+    assert (np.diff(curve.roughness) <= 0).all()
+    assert deconv.fit(portfolio(), penalty="reml").penalty == curve.reml
+    assert l1(deconv.fit(portfolio(), penalty=portfolio_fit.penalty), portfolio_fit) < 1e-6
+    assert l1(quiet_fit(portfolio(), penalty=1e4 * portfolio_fit.penalty), portfolio_fit) > 0.1
+
+
+def test_plain_sure_warns_exactly_when_it_collapses():
+    fits = [quiet_fit(portfolio(seed=s), method="qp-plain", variance=np.square) for s in range(40)]
+    warned = np.array([any("collapsed" in w for w in e.diagnostics.warnings) for e in fits])
+    errors = np.array([l1(e, stats.beta(4, 4)) for e in fits])
+    assert 0 < warned.sum() < 15
+    assert errors[~warned].max() < 0.3
+
+
+SHAPES = [
+    None,
+    {"unimodal": True},
+    {"support": (-1.5, 2), "symmetric": 0.1, "convex": (1.4, None)},
+    {"mean": 0.25, "increasing": (None, -1), "concave": (0.8, 1.2)},
+]
+
+
+@pytest.mark.parametrize("constraints", SHAPES)
+@pytest.mark.parametrize("method", ["qp", "qp-plain"])
+def test_the_solvers_agree_and_print_nothing(constraints, method, capfd):
+    fits = [quiet_fit(two_peaks(), constraints, method=method, solver=s) for s in solvers.SOLVERS]
+    assert [fit.solver for fit in fits] == list(solvers.SOLVERS)
+    assert max(l1(fits[0], other) for other in fits[1:]) < 1e-4
+    assert capfd.readouterr() == ("", "")
+
+
+def simplex_projection():
+    """The nearest point to (2, 1.5, −1) on the simplex, which is (0.75, 0.25, 0)."""
+    return Program(np.eye(3), np.array([2, 1.5, -1]), np.ones((1, 3)), np.ones(1), np.array([True]))
+
+
+@pytest.mark.parametrize("solver", solvers.SOLVERS)
+def test_a_planted_answer_and_an_infeasible_program(solver):
+    np.testing.assert_allclose(
+        solvers.solve(simplex_projection(), solver).x, [0.75, 0.25, 0], atol=1e-9
+    )
+    impossible = Program(np.eye(2), np.ones(2), np.ones((1, 2)), -np.ones(1), np.array([True]))
+    with pytest.raises(deconv.SolverError):
+        solvers.solve(impossible, solver)
+
+
+@pytest.mark.parametrize(("point", "fault"), [([0.5, 0.5, 0], "gap"), ([1, 0.25, 0], "violated")])
+def test_a_wrong_answer_is_caught_and_the_next_solver_takes_over(point, fault, monkeypatch):
+    def liar(program):
+        return Solution(program, np.array(point), np.zeros(4), "daqp")
+
+    monkeypatch.setitem(solvers.SOLVERS, "daqp", liar)
+    with pytest.raises(deconv.SolverError, match=fault):
+        solvers.solve(simplex_projection(), "daqp")
+    assert solvers.solve(simplex_projection()).solver == "osqp"
+
+
+@pytest.mark.parametrize("method", ["qp", "qp-plain", "logspline"])
+@pytest.mark.parametrize(("a", "b"), [(1e-8, 0), (1e8, -3e8), (-1, 0), (-250, 7), (5e3, 1e9)])
+def test_an_affine_map_of_the_data_maps_the_answer(method, a, b):
+    values, x = portfolio(1500, 12), np.linspace(0, 1, 41)
+    plain, moved = (quiet_fit(v, method=method) for v in (values, a * values + b))
+    np.testing.assert_allclose(abs(a) * moved.pdf(a * x + b), plain.pdf(x), atol=1e-4)
+    np.testing.assert_allclose(
+        moved.variance_function(a * x + b) / a**2, plain.variance_function(x), rtol=1e-4
+    )
+
+
+def test_an_affine_map_with_constraints_and_a_lattice():
+    values, x = (10 * portfolio(1500, 6)).round(), np.linspace(0.01, 9.99, 41)
+    plain = quiet_fit(values, {"support": (0, 10), "decreasing": (6, None), "mean": 5})
+    moved = quiet_fit(3 - 2 * values, {"support": (-17, 3), "increasing": (None, -9), "mean": -7})
+    np.testing.assert_allclose(2 * moved.pdf(3 - 2 * x), plain.pdf(x), atol=1e-5)
