@@ -20,7 +20,7 @@ from variance.arrays import Floats
 from variance.curves import Curve, Regression, fit_curve, shrinkage
 from variance.evidence import Evidence
 from variance.family import NoiseShape
-from variance.links import Links, Prediction
+from variance.links import Links, Prediction, Sensitivity
 from variance.regression import Anchors, sd_regression
 from variance.smoothing import blur
 
@@ -65,21 +65,22 @@ def correct_noise(
     shape: NoiseShape,
     evidence: Evidence,
     links: Links,
+    moves: Sensitivity | None,
     anchors: Anchors | None,
     *,
-    vary: bool,
     skewed: bool | None,
     stiff: bool,
 ) -> Correction:
-    """One scoring step for the sd (if `vary`), and then for the higher moments.
+    """One scoring step for the sd (unless `moves` is None), and then for the higher moments.
 
     `skewed` is False to leave those alone, and None to keep a skewness only if the data show it.
     Start `stiff`, with a nearly straight sd and no kurtosis: freedom that is granted too early
     goes to fit the density's errors.
     """
     curve, skewness_error = Curve(shape.sd, np.zeros((len(shape.nodes), 0))), 0.0
-    if vary:
-        curve = _sd_curve(shape, evidence, links, anchors, STIFF_FREEDOM if stiff else MOST_FREEDOM)
+    if moves:
+        rows = sd_regression(evidence, Prediction(shape, evidence.factors, links), moves, anchors)
+        curve = _sd_curve(shape, evidence, links, rows, STIFF_FREEDOM if stiff else MOST_FREEDOM)
         shape = replace(shape, sd=curve.values)
     if skewed is not False and evidence.precisions[1].any():
         now = Prediction(shape, evidence.factors, links)
@@ -95,17 +96,15 @@ def correct_noise(
 
 
 def _sd_curve(
-    shape: NoiseShape, evidence: Evidence, links: Links, anchors: Anchors | None, most: float
+    shape: NoiseShape, evidence: Evidence, links: Links, rows: Regression, most: float
 ) -> Curve:
-    now = Prediction(shape, evidence.factors, links)
-    design, residual = sd_regression(evidence, now, anchors)
-    design = design @ links.interpolation
+    design = rows.design @ links.interpolation
     size = np.maximum(shape.sd, 0.5 * shape.middle)
-    rows = Regression(design, residual + design @ shape.sd)
+    rows = Regression(design, rows.observed + design @ shape.sd)
     curve = fit_curve(shape.nodes, rows, size, SD_DOUBT, most)
     # No bin's mean S² falls far below the smallest h, so a fraction of the least is a safe floor.
     least = np.sqrt(evidence.means[0][evidence.counts[0] > 0].min())
-    lowest = np.maximum(shape.sd / MAX_GROWTH**2, max(0.2 * least, now.floor))
+    lowest = np.maximum(shape.sd / MAX_GROWTH**2, max(0.2 * least, shape.floor))
     return curve._replace(values=np.maximum(np.minimum(curve.values, MAX_GROWTH * size), lowest))
 
 

@@ -10,6 +10,25 @@ from variance.family import NoiseShape
 
 
 @dataclass(frozen=True)
+class Sensitivity:
+    """How the quantities of `Links` would move.
+
+    Attributes
+    ----------
+    prior_spread
+        A square root of the prior's covariance.
+    prior_response
+        How the fitted prior would change with the sd at each point.
+    likelihood_slope
+        The derivative of the likelihood in the sd at x.
+    """
+
+    prior_spread: Floats
+    prior_response: Floats
+    likelihood_slope: Floats
+
+
+@dataclass(frozen=True)
 class Links:
     """The current fit, on points x. Three-way arrays are indexed [class, bin, point].
 
@@ -17,12 +36,8 @@ class Links:
     ----------
     prior
         X's mass at each point.
-    prior_spread
-        A square root of its covariance.
-    prior_response
-        How the fitted prior would change with the sd at each point.
-    likelihood, likelihood_slope
-        P(class, bin | x), and its derivative in the sd at x.
+    likelihood
+        P(class, bin | x).
     errors, scatter
         The mean and variance of Ȳ − x, given x and the bin.
     interpolation
@@ -30,10 +45,7 @@ class Links:
     """
 
     prior: Floats
-    prior_spread: Floats
-    prior_response: Floats
     likelihood: Floats
-    likelihood_slope: Floats
     errors: Floats
     scatter: Floats
     interpolation: Floats

@@ -8,7 +8,7 @@ from scipy.linalg import lapack
 from variance.arrays import Floats
 from variance.curves import Regression
 from variance.evidence import Evidence
-from variance.links import Prediction
+from variance.links import Prediction, Sensitivity
 
 MESH_ERROR = 0.02  # the coarse mesh predicts a bin no better, however many scenarios it has
 TOTAL_ERROR = 0.003  # nor the mean of h
@@ -27,9 +27,11 @@ class Anchors:
     posterior: Floats
 
 
-def sd_regression(evidence: Evidence, now: Prediction, anchors: Anchors | None) -> Regression:
+def sd_regression(
+    evidence: Evidence, now: Prediction, moves: Sensitivity, anchors: Anchors | None
+) -> Regression:
     """Residuals of S² against a change in the sd at each point."""
-    parts = [_bins(evidence, now), _total(evidence, now)]
+    parts = [_bins(evidence, now, moves), _total(evidence, now, moves)]
     if anchors is not None:
         parts.append(_anchored(anchors, now))
     return Regression(
@@ -38,7 +40,7 @@ def sd_regression(evidence: Evidence, now: Prediction, anchors: Anchors | None) 
     )
 
 
-def _bins(evidence: Evidence, now: Prediction) -> Regression:
+def _bins(evidence: Evidence, now: Prediction, moves: Sensitivity) -> Regression:
     """A row for each bin.
 
     A tail bin's prediction hangs on the tail of the fitted density and on the noise's shape. So
@@ -57,8 +59,8 @@ def _bins(evidence: Evidence, now: Prediction) -> Regression:
 
     contrast = (values - expected[:, :, None]) / links.marginal
     by_prior = rows.design(links.likelihood * contrast)
-    design = rows.design(links.posterior * slope + links.likelihood_slope * links.prior * contrast)
-    design += by_prior @ links.prior_response
+    design = rows.design(links.posterior * slope + moves.likelihood_slope * links.prior * contrast)
+    design += by_prior @ moves.prior_response
 
     seen = [precision.any() for precision in evidence.precisions]
     skewness = SKEWNESS_ERROR * abs(now.skew) if seen[1] else UNSEEN_SKEWNESS
@@ -66,7 +68,7 @@ def _bins(evidence: Evidence, now: Prediction) -> Regression:
     by_shape = [skewness * links.average(now.local * links.errors), kurtosis * surprise / 2]
     root = np.sqrt(rows.precision)[:, None]
     inherited = root * np.hstack(
-        [by_prior @ links.prior_spread, np.einsum("cb,kcb->bk", rows.shares, by_shape)]
+        [by_prior @ moves.prior_spread, np.einsum("cb,kcb->bk", rows.shares, by_shape)]
     )
     inherited /= np.maximum(np.linalg.norm(inherited, axis=1, keepdims=True) / MAX_INHERITED, 1)
     factor = lapack.dpotrf(np.eye(len(root)) + inherited @ inherited.T, lower=True)[0]
@@ -74,7 +76,7 @@ def _bins(evidence: Evidence, now: Prediction) -> Regression:
     return Regression(whitened[:, :-1], whitened[:, -1])
 
 
-def _total(evidence: Evidence, now: Prediction) -> Regression:
+def _total(evidence: Evidence, now: Prediction, moves: Sensitivity) -> Regression:
     """The mean of S² is the mean of h, whatever the law of the noise."""
     links, means = now.links, evidence.means[0]
     weights = evidence.precisions[0][:, None] * evidence.weights
@@ -86,7 +88,7 @@ def _total(evidence: Evidence, now: Prediction) -> Regression:
     variance = np.vdot(weights**2 / np.maximum(evidence.counts[0], 1), scatter)
     error = np.sqrt(variance + (TOTAL_ERROR * observed) ** 2) + now.floor**2
     squares = favour * now.sd**2
-    design = 2 * favour * links.prior * now.sd + squares @ links.prior_response
+    design = 2 * favour * links.prior * now.sd + squares @ moves.prior_response
     return Regression(design[None, :] / error, np.array([observed - squares @ links.prior]) / error)
 
 

@@ -15,6 +15,7 @@ from deconv.parallel import portable
 Interval = tuple[float, float]
 INTERVAL_KEYS = ("increasing", "decreasing", "convex", "concave")
 KEYS = ("support", "unimodal", *INTERVAL_KEYS, "symmetric", "mean", "custom")
+ROOM = 0.25  # of the bulk's spread: a mean needs some of the grid on either side
 HEAVY = 1.5  # an sd this many times a normal law's with the same bulk makes the mean unreliable
 EVERYWHERE = (-np.inf, np.inf)
 
@@ -63,7 +64,7 @@ class Constraints:
         reached = [low for low, _ in self.intervals.get("decreasing", [])]
         reached += [high for _, high in self.intervals.get("increasing", [])]
         reached += [end for span in self.intervals.get("concave", []) for end in span]
-        reached += points + ([] if self.mean is None else [self.mean])
+        reached += points + ([] if self.mean is None else [self.mean - ROOM, self.mean + ROOM])
         within = np.clip(reached, *self.support)
         return Extent(
             *self.support,

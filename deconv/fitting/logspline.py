@@ -8,6 +8,7 @@ from deconv.fitting.least_squares import LeastSquares
 from deconv.fitting.penalty import PenaltyCurve, local_scale
 from deconv.fitting.shape import Shape
 from deconv.grid.convolution import Layout
+from deconv.solvers import solve
 from deconv.solvers.program import Program
 from variance.arrays import Floats
 from variance.smoothing import blur, differences
@@ -48,10 +49,10 @@ class LogSplineFit:
     def converged(self, convolution: Floats, observed: Floats, gain: float) -> "LogSplineFit":
         """Step under the constraints until a step gains less than `gain`."""
         fit = self
-        for turn in range(MAX_STEPS):
+        for _ in range(MAX_STEPS):
             model = fit.linearised(convolution, observed)
-            fit = fit.step(model, convolution, observed, fit.shape, must_move=turn == 0)
-            if turn and fit.gain < gain:
+            fit = fit.step(model, convolution, observed, fit.shape)
+            if fit.gain < gain:
                 break
         return fit
 
@@ -70,9 +71,8 @@ class LogSplineFit:
         convolution: Floats,
         observed: Floats,
         shape: Shape,
-        must_move: bool = False,
     ) -> "LogSplineFit":
-        """One scoring step, shortened until it helps. Only a full step is sure to be feasible."""
+        """One scoring step, shortened until it helps."""
         mesh, old = self.layout.mesh, self.coefficients
         hessian = model.information + self.penalty + TRUST * np.eye(len(old))
         linear = model.score + TRUST * old
@@ -87,11 +87,17 @@ class LogSplineFit:
             return mesh.density(mesh.areas * np.exp(logs - logs.max()))
 
         solution, mode = shape.best_mode(program_at, heights)
-        start, stride = old, solution.x - old
-        if must_move and _violates(program_at(mode), old):
-            start = self._normalised(solution.x)
-            stride = solution.x - start
-        before = self._deviance(start, convolution, observed)
+        start, before = old, self._deviance(old, convolution, observed)
+        if _violates(program_at(mode), old):
+            # Only the full step is sure to be feasible. It must earn a change of mode.
+            leap = self._normalised(solution.x)
+            landing = self._deviance(leap, convolution, observed)
+            if self.mode is None or landing < before:
+                return replace(
+                    self, coefficients=leap, mode=mode, solver=solution.solver, gain=np.inf
+                )
+            solution, mode = solve(program_at(self.mode), shape.solver), self.mode
+        stride = solution.x - old
         for share in 0.5 ** np.arange(12):
             gain = before - self._deviance(start + share * stride, convolution, observed)
             if gain > 0:
@@ -171,4 +177,4 @@ def _open_ended(shape: Shape) -> str:
 
 
 def _violates(program: Program, x: Floats) -> bool:
-    return bool((program.rows @ x < -1e-9).any())
+    return bool((program.rows @ x < -1e-9 * max(np.abs(x).max(), 1)).any())

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from deconv.data.sample import Sample, as_sample
-from deconv.errors import InputError, check_choice, warn
+from deconv.errors import InputError, SolverError, check_choice, warn
 from deconv.fitting import logspline
 from deconv.fitting.constraints import Constraints, parse_constraints, standardise
 from deconv.fitting.fitted import Fitted
@@ -96,7 +96,12 @@ def fit(
     _check_combination(given, method, solver)
     sample = as_sample(data, weights)
     with single_threaded():
-        fitted = fit_sample(sample, given, method, variance, noise, penalty, solver, grid_size)
+        try:
+            fitted = fit_sample(sample, given, method, variance, noise, penalty, solver, grid_size)
+        except np.linalg.LinAlgError as error:
+            raise SolverError(
+                f"The fit broke down numerically ({error}). Check for wild values, or fit their logs."
+            ) from error
         estimate = Estimate(sample, fitted)
         for message in estimate.diagnostics.warnings:
             warn(message)

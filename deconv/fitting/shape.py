@@ -181,8 +181,12 @@ class Shape:
 
 
 def _attempt(program: Program, solver: str) -> tuple[float, Solution | None]:
-    """The optimal value and the solution; infinity if there is none."""
+    """The optimal value and the solution; infinity if there is none.
+
+    Many of a search's programs are infeasible, so no second solver is asked.
+    """
     try:
+        solver = "daqp" if solver == "auto" and not program.custom else solver
         solution = solve(program, solver)
     except SolverError:
         return np.inf, None

@@ -14,6 +14,7 @@ from variance.arrays import Floats, Ints
 
 LEVELS = np.linspace(0, 1, 41)  # the quantiles that steer the grid
 MAX_RANGE = 1e12  # in units of the bulk's spread: past this the bulk drowns in rounding error
+SORTED = 50_000  # only a small sample's fit can feel rounding error, and sorting it is cheap
 CLASS_RATIO = 1.3  # noise variances this close can share a kernel
 MAX_CLASSES, MAX_LATTICE_CLASSES = 24, 128  # a lattice needs each count's own kernel
 NEGLIGIBLE = 1e-6  # a noise variance this small, on the standard scale, is as good as none
@@ -75,6 +76,8 @@ def observe(sample: Sample, *, whole: bool = False) -> Observations:
     """
     moments, weights = sample._contents.moments, sample.weights
     rows: Any = slice(None) if weights is None or weights.all() else weights > 0
+    if sample.n <= SORTED:
+        rows = _canonical_order(sample, np.arange(sample.n)[rows])
     means, counts = moments.means[rows], moments.counts[rows]
     cumulants = moments.cumulants[:, rows]
     effective_n = float(len(means))
@@ -124,6 +127,15 @@ def observe(sample: Sample, *, whole: bool = False) -> Observations:
         effective_n,
         (blind[0], blind[1]),
     )
+
+
+def _canonical_order(sample: Sample, rows: Ints) -> Ints:
+    """An order that the input's does not affect, so that sums round the same way."""
+    rows = rows[np.argsort(sample.means[rows])]
+    if (np.diff(sample.means[rows]) > 0).all():
+        return rows
+    keys = [*sample._contents.moments.cumulants, sample.counts, sample.weights, sample.means]
+    return rows[np.lexsort([key[rows] for key in keys if key is not None])]
 
 
 def _check_size(n: int, effective_n: float) -> None:

@@ -1,10 +1,12 @@
 """Where grid points go: dense in the bulk and at ties, ever wider through tails and gaps."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+from scipy import special
 
-from variance.arrays import Floats
+from variance.arrays import Floats, Ints
 
 # The spacing at x follows the distance within which x finds a share of the sample. The widest
 # window sets the pace; the narrower ones, handicapped, take over only in a sharp cluster.
@@ -24,16 +26,15 @@ class Spacing:
 
     def forward(self, x: Floats) -> Floats:
         """From the standard scale to the even coordinate."""
-        cell = np.clip(np.searchsorted(self.knots, x) - 1, 0, len(self.knots) - 2)
-        step = (x - self.knots[cell]) / self.widths[cell]
-        return self.lengths[cell] + step * _log_ratio(step * self._slopes[cell])
+        anchor, slope = self._piece(np.searchsorted(self.knots, x))
+        step = (x - self.knots[anchor]) / self.widths[anchor]
+        return self.lengths[anchor] + step * _log_ratio(step * slope)
 
     def backward(self, u: Floats) -> Floats:
         """The inverse of `forward`."""
-        cell = np.clip(np.searchsorted(self.lengths, u) - 1, 0, len(self.knots) - 2)
-        step = u - self.lengths[cell]
-        growth = np.expm1(step * self._slopes[cell])
-        x: Floats = self.knots[cell] + self.widths[cell] * step / _log_ratio(growth)
+        anchor, slope = self._piece(np.searchsorted(self.lengths, u))
+        step = u - self.lengths[anchor]
+        x: Floats = self.knots[anchor] + self.widths[anchor] * step * special.exprel(step * slope)
         return x
 
     def length(self, low: float, high: float) -> float:
@@ -47,7 +48,13 @@ class Spacing:
         points[0], points[-1] = low, high
         return points
 
-    @property
+    def _piece(self, after: Ints) -> tuple[Ints, Floats]:
+        """The narrow end of the piece before each knot, which rounds best, and its slope."""
+        cell = np.minimum(np.maximum(after, 1), len(self.knots) - 1) - 1
+        slope = self._slopes[cell]
+        return cell + (slope < 0), slope
+
+    @cached_property
     def _slopes(self) -> Floats:
         return np.diff(self.widths) / np.diff(self.knots)
 
@@ -63,7 +70,8 @@ def adaptive_spacing(quantiles: Floats, n: int, cell: float, reach: float) -> Sp
         low, high = quantiles[:-steps], quantiles[steps:]
         distance = np.maximum(knots[:, None] - low, high - knots[:, None]).min(axis=1)
         widths = np.minimum(widths, handicap * (distance + max(cell / 2, FINEST)))
-    pieces = np.diff(knots) / widths[:-1] * _log_ratio(np.diff(widths) / widths[:-1])
+    narrow = np.minimum(widths[:-1], widths[1:])
+    pieces = np.diff(knots) / narrow * _log_ratio(np.abs(np.diff(widths)) / narrow)
     return Spacing(knots, widths, np.concatenate([[0], np.cumsum(pieces)]))
 
 
@@ -75,6 +83,6 @@ def even_spacing(quantiles: Floats) -> Spacing:
 
 def _log_ratio(t: Floats) -> Floats:
     """log(1 + t)/t, which is 1 at 0."""
-    safe = np.where(np.abs(t) < 1e-12, 1e-12, np.maximum(t, -1 + 1e-16))
+    safe = np.where(np.abs(t) < 1e-12, 1e-12, t)
     ratio: Floats = np.log1p(safe) / safe
     return ratio

@@ -12,7 +12,7 @@ from deconv.solvers.program import RIDGE
 from variance.arrays import Floats
 from variance.correction import Correction, correct_noise
 from variance.evidence import Evidence
-from variance.links import Links
+from variance.links import Links, Sensitivity
 from variance.refinement import ExtraReplicates
 from variance.regression import Anchors
 
@@ -34,14 +34,9 @@ class Lesson:
         """One step of the correction."""
         links = link(layout, noise, kernel, fit, self.evidence)
         anchors = _anchors(layout, self.extra) if self.extra else None
+        sensitivity = _sensitivity(layout, noise, kernel, fit) if self.vary else None
         return correct_noise(
-            noise.shape,
-            self.evidence,
-            links,
-            anchors,
-            vary=self.vary,
-            skewed=self.skewed,
-            stiff=stiff,
+            noise.shape, self.evidence, links, sensitivity, anchors, skewed=self.skewed, stiff=stiff
         )
 
 
@@ -49,32 +44,33 @@ def link(
     layout: Layout, noise: Continuous, kernel: Floats, fit: Round, evidence: Evidence
 ) -> Links:
     """How the bins see X under this noise and this fit."""
+    mesh = layout.mesh
+    # Given x, a bin far narrower than the noise fixes the error, and a far wider one says nothing.
+    noise_variance = noise.variance(mesh.points) * layout.factors[:, None, None]
+    bin_variance = np.gradient(mesh.bin_centres)[:, None] ** 2 / 12
+    fixed = noise_variance / (noise_variance + bin_variance)
+    # A little probability everywhere, so that every occupied bin has some explanation.
+    return Links(
+        mesh.spreading @ fit.masses + 1e-9,
+        (kernel + 1e-12) * layout.class_given_x,
+        fixed * (evidence.centres[:, :, None] - mesh.points),
+        fixed * bin_variance,
+        mesh.interpolation,
+    )
+
+
+def _sensitivity(layout: Layout, noise: Continuous, kernel: Floats, fit: Round) -> Sensitivity:
     mesh, shape = layout.mesh, noise.shape
-    prior, sd = mesh.spreading @ fit.masses, mesh.interpolation @ shape.sd + 1e-100
     wider = layout.kernel(replace(noise, shape=replace(shape, sd=shape.sd * (1 + NUDGE))))
-    slope = (wider - kernel) / (NUDGE * sd)
+    slope = (wider - kernel) / (NUDGE * mesh.interpolation @ shape.sd)
     # Masses that the fit holds at zero stay there under a small change.
     free = np.flatnonzero(fit.masses)
     scale = 1 / np.sqrt(fit.hessian.diagonal()[free])
     hessian = fit.hessian[np.ix_(free, free)] * np.outer(scale, scale) + RIDGE * np.eye(len(free))
     root = scale[:, None] * lapack.dtrtri(lapack.dpotrf(hessian)[0])[0]
     spread = mesh.spreading[:, free] @ root
-    response = -spread @ (root.T @ (fit.term.weighted[free] @ (layout.rows_of(slope) * prior)))
-    # Given x, a bin far narrower than the noise fixes the error, and a far wider one says nothing.
-    noise_variance = sd**2 * layout.factors[:, None, None]
-    bin_variance = np.gradient(mesh.bin_centres)[:, None] ** 2 / 12
-    fixed = noise_variance / (noise_variance + bin_variance)
-    # A little probability everywhere, so that every occupied bin has some explanation.
-    return Links(
-        prior + 1e-9,
-        spread,
-        response,
-        (kernel + 1e-12) * layout.class_given_x,
-        slope * layout.class_given_x,
-        fixed * (evidence.centres[:, :, None] - mesh.points),
-        fixed * bin_variance,
-        mesh.interpolation,
-    )
+    pull = fit.term.weighted[free] @ (layout.rows_of(slope) * (mesh.spreading @ fit.masses))
+    return Sensitivity(spread, -spread @ (root.T @ pull), slope * layout.class_given_x)
 
 
 def _anchors(layout: Layout, extra: ExtraReplicates) -> Anchors:
