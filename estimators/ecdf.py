@@ -20,7 +20,7 @@ class Empirical:
         means, shares = means[shares > 0], shares[shares > 0]
         self._values, where = np.unique(means, return_inverse=True)
         self._masses = np.bincount(where, shares)
-        below = np.cumsum(self._masses)
+        below = np.cumsum(np.bincount(where, shares / shares.max()))  # exact for equal weights
         self._below = np.concatenate([[0], below / below[-1]])
         self._squares = np.concatenate([[0], np.cumsum(np.bincount(where, shares**2))])
         low, self._origin, high = quantiles(means, shares, [0.25, 0.5, 0.75])

@@ -32,6 +32,5 @@ def normal_interval(
 ) -> Interval:
     """The central limit interval, cut to the possible range from `low` to `high`."""
     reach = special.ndtri((1 + check_level(confidence_level)) / 2) * error
-    return Interval(
-        estimate, error, np.clip(estimate - reach, low, high), np.clip(estimate + reach, low, high)
-    )
+    ends = np.clip([estimate - reach, estimate + reach], low, high)
+    return Interval(*(part if np.ndim(part) else float(part) for part in (estimate, error, *ends)))

@@ -29,7 +29,7 @@ class Run:
 
     def figure(self, name, draw, columns=1):
         """Call `draw` with the axes of a new figure, and save it."""
-        figure = Figure(figsize=(5.5 * columns, 4), layout="constrained")
+        figure = Figure(figsize=(5.5 * columns, 4.6), layout="constrained")
         draw(*figure.subplots(1, columns, squeeze=False)[0])
         self.folder.mkdir(parents=True, exist_ok=True)
         figure.savefig(self.folder / f"{name}.png", dpi=self.size(120, 50))
@@ -78,11 +78,15 @@ def slope(budgets, errors):
     return weights @ np.log(means), np.linalg.norm(weights * relative)
 
 
+def _legend(ax):
+    ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.15), ncols=2, frameon=False)
+
+
 def plot_errors(ax, budgets, errors_by_name, measure="MISE"):
     for name, errors in errors_by_name.items():
         ax.loglog(budgets, np.mean(errors, axis=1), "o-", label=name)
     ax.set(xlabel="budget", ylabel=measure)
-    ax.legend(fontsize="small")
+    _legend(ax)
 
 
 def plot_densities(ax, truth, estimates, low, high):
@@ -92,4 +96,4 @@ def plot_densities(ax, truth, estimates, low, high):
         ax.plot(x, estimate.pdf(x), linewidth=1.2, label=name)
     ax.set(xlabel="x", ylabel="density")
     ax.set_ylim(bottom=0)
-    ax.legend(fontsize="small")
+    _legend(ax)

@@ -43,7 +43,7 @@ def tables_1_2(run):
     """Tables I and II and figure 1: the mean, sd and coverage of α₁, and the slope of its MSE."""
     rng, rows, errors = run.rng(), [], []
     for budget in BUDGETS:
-        draws = _draws(budget, run.size(1000, 20), rng, constant=CONSTANT)
+        draws = _draws(budget, run.size(1000, 10), rng, constant=CONSTANT)
         misses = (draws.estimate - ALPHA).abs()
         errors.append(misses**2)
         row = {"mean": draws.estimate.mean(), "sd": draws.estimate.std()}
@@ -65,7 +65,7 @@ def table_3(run):
     rng, rows, budgets = run.rng(), [], [2**k for k in range(6, 12)]
     means, masses = np.arange(11) / 2 - 2.3, KNOWN["probabilities"]
     for budget in budgets:
-        squares = (_draws(budget, run.size(2000, 10), rng, **KNOWN).estimate - ALPHA) ** 2
+        squares = (_draws(budget, run.size(2000, 5), rng, **KNOWN).estimate - ALPHA) ** 2
         m, below = budget / 11, stats.norm.cdf(-means * np.sqrt(budget // 11))
         rows.append(
             {

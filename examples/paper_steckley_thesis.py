@@ -51,7 +51,7 @@ def _slopes(run, tuning, repeats):
 
 def slopes(run):
     """Figures 3.2 to 3.14: the slope of log MISE on log budget, with the thesis's tuning."""
-    return _slopes(run, "thesis", run.size(25, 2))
+    return _slopes(run, "thesis", run.size(50, 2))
 
 
 def slopes_auto(run):
@@ -101,7 +101,7 @@ def short_run(run):
 
 def unknown_rate(run):
     """Figure 4.5: one draw of the density of the long-run share, by kernel and by QP."""
-    rng, budget, model = run.rng(), run.size(2**19, 2**12), models.erlang_a()
+    rng, budget, model = run.rng(), run.size(2**19, 2**11), models.erlang_a()
     study = estimators.ServiceLevel.uniform(models.ErlangA(97, 12), 1000, variance_factor=3)
     kernel = estimators.two_stage_kernel(model, budget, rng=rng)
     m = run.size(64, 16)

@@ -60,12 +60,23 @@ def figure_1(run):
 
 def table_1(run):
     """Table 1: 10⁵ times the MSE of the cdf, each estimator at the paper's best m."""
-    rows = {}
     designs = [*TABLE_1, (50_000, "default fit", 22), (10**6, "default fit", 60)]
-    for budget, name, m in sorted(designs, key=lambda design: design[0])[: run.size(None, 5)]:
+    return _errors(run, sorted(designs, key=lambda design: design[0])[: run.size(None, 5)])
+
+
+def table_1_reml(run):
+    """The QP rows of table 1 on the same draws, with the penalty by REML in place of SURE."""
+    designs = [design for design in TABLE_1 if "QP" in design[1]]
+    return _errors(run, designs[: run.size(None, 2)], penalty="reml")
+
+
+def _errors(run, designs, **settings):
+    rows = {}
+    for budget, name, m in designs:
+        method = {name: partial(METHODS[name], **settings)}
         refine, repeats = [name] * (name == "QP(ga)"), run.size(300 if budget < 10**6 else 100, 2)
         options = {"budget": budget, "m": m, "repeats": repeats, "refine": refine, "rng": run.seed}
-        row = estimators.compare(PORTFOLIO, {name: METHODS[name]}, **options).iloc[0]
+        row = estimators.compare(PORTFOLIO, method, **options).iloc[0]
         if published := TABLE_1.get((budget, name, m)):
             rows[budget, name, m, "published"] = *published, published @ (1 / (P * (1 - P))), np.nan
         errors = [1e5 * row[f"mse_{p:g}"] for p in P]
@@ -139,6 +150,6 @@ def table_2(run):
     return beside(TABLE_2, ours, index)
 
 
-SECTIONS = [figure_1, table_1, figure_4, figure_7, table_2]
+SECTIONS = [figure_1, table_1, table_1_reml, figure_4, figure_7, table_2]
 if __name__ == "__main__":
     main(__doc__, SECTIONS)

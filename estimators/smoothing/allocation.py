@@ -50,7 +50,7 @@ def kernel_allocation(pilot: Any, budget: int, *, kernel: str = "epanechnikov") 
     units = np.array([1, counts[0]])[: len(products)]
     products = np.pad(products * np.outer(units, units), (0, 2 - len(products)))
     m, bandwidth = asymptotic_design(products, roughness, budget)
-    return Allocation(budget // m, m, means.scale * bandwidth)
+    return Allocation(budget // m, m, float(means.scale * bandwidth))
 
 
 def asymptotic_design(products: Floats, roughness: float, budget: int) -> tuple[int, float]:

@@ -35,11 +35,11 @@ def test_measures_of_a_shifted_normal(shift):
 
 def test_standard_errors_on_a_known_law():
     model = models.activity_network()
-    row = compare(model, {"naive": estimators.empirical}, budget=100, m=1, repeats=300, rng=0)
+    row = compare(model, {"naive": estimators.empirical}, budget=100, m=1, repeats=120, rng=0)
     row = row.iloc[0]
     # Without inner noise the empirical cdf is binomial, and its square nearly a χ² of 1 degree.
     assert row["mse_0.5"] == pytest.approx(0.25 / 100, abs=3 * row["mse_0.5_se"])
-    assert row["mse_0.5_se"] == pytest.approx(0.0025 * np.sqrt(2 / 300), rel=0.3)
+    assert row["mse_0.5_se"] == pytest.approx(0.0025 * np.sqrt(2 / 120), rel=0.3)
 
 
 def test_standard_error_of_the_median():

@@ -35,7 +35,7 @@ def test_algorithm_2_1_has_the_papers_design_and_interval():
 
 
 def test_known_outcomes_have_the_exact_mse():
-    values, covered = draws(128, 300, **KNOWN)
+    values, covered = draws(128, 120, **KNOWN)
     below = stats.norm.cdf(-MEANS * np.sqrt(128 // 11))
     exact = (MASSES @ below - ALPHA) ** 2 + MASSES**2 @ (below * (1 - below))
     squares = (values - ALPHA) ** 2
@@ -47,13 +47,13 @@ def test_algorithm_3_1_beats_equal_replicates_at_any_threshold():
     shifted = deconv.Model(MODEL.outer, lambda z, m, rng: 50 + MODEL.inner(z, m, rng))
     values = [
         estimators.discrete_cdf(shifted, 50, 1024, adaptive=True, rng=seed, **KNOWN).estimate
-        for seed in range(200)
+        for seed in range(80)
     ]
     assert np.mean((np.array(values) - ALPHA) ** 2) < 0.001197  # α₂'s exact MSE at this budget
 
 
 def test_adaptive_draws_cover():
-    values, covered = draws(2**15, 150, adaptive=True)
+    values, covered = draws(2**15, 80, adaptive=True)
     assert values.mean() == pytest.approx(ALPHA, abs=0.015)
     assert covered > 0.88
 

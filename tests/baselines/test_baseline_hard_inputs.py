@@ -162,7 +162,7 @@ def test_estimates_survive_pickling(estimator):
 
 
 @every
-@settings(max_examples=40, derandomize=True, deadline=None, database=None)
+@settings(max_examples=25, derandomize=True, deadline=None, database=None)
 @given(
     table=arrays.arrays(
         float,

@@ -39,6 +39,8 @@ def test_yang_table_1_and_figure_4(section):
     errors = section("yang", "table_1")["tail error"].loc[50_000]
     assert errors["QP(ga)", 22, "published"] == pytest.approx(1696, abs=1)
     assert errors["default fit", 22, "ours"] < errors["naive", 175, "ours"]
+    errors = section("yang", "table_1_reml")["tail error"].loc[50_000]
+    assert errors["QP(h)", 12, "ours"] < 6048  # the naive estimator's published best
     few = section("yang", "figure_4").loc[8]
     assert few["default fit"] < few["jackknife"] < few["naive"]
 
