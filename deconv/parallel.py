@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager
-from functools import cache
+from functools import cache, partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -44,7 +44,8 @@ def run_tasks(
 
     if n_jobs is not None and check_integer("n_jobs", n_jobs, -1024, 100_000) == 0:
         raise InputError("n_jobs cannot be 0. Use 1 for no parallelism or -1 for every core.")
-    calls = (joblib.delayed(task)(*argument) for argument in arguments)
+    # dask hangs on a task that cannot be hashed, and a partial always can.
+    calls = (joblib.delayed(partial(task))(*argument) for argument in arguments)
     results = joblib.Parallel(n_jobs=n_jobs, return_as="generator")(calls)
     watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
     bar = {"desc": label, "total": total, "initial": done, "delay": QUIET_SECONDS, "leave": False}

@@ -104,7 +104,7 @@ def test_the_mode_search_finds_the_best_of_all_modes():
     solution = fitted.solution
     weighted = fitted.convolution.T * solution.precision
     hessian, linear = (
-        weighted @ fitted.convolution + solution.penalty,
+        weighted @ fitted.convolution + solution.root.T @ solution.root,
         weighted @ fitted.layout.observed,
     )
     programs = [solution.shape.program(hessian, linear, mode) for mode in range(1, 39)]

@@ -66,8 +66,7 @@ def reduce_rows(values: Floats, counts: Ints) -> Moments:
         first = last
     if in_order:  # sorting makes a column effect that says nothing about the random numbers
         return Moments(counts, means, cumulants, lattice)
-    reaching = n - np.cumsum(np.bincount(counts))[:-1]
-    squares = float(np.sum(column_sums**2 / reaching))
+    squares = float(np.sum(column_sums**2 / _column_sizes(counts, cumulants[0], balanced)))
     return Moments(counts, means, cumulants, lattice, squares, width - 1)
 
 
@@ -81,6 +80,16 @@ def join(parts: Sequence[Moments]) -> Moments:
         sum(part.column_squares for part in parts),
         sum(part.column_freedom for part in parts),
     )
+
+
+def _column_sizes(counts: Ints, variances: Floats, balanced: bool) -> Floats | int:
+    """The rows in each column, each counted by its variance: long rows may be the noisy ones."""
+    if balanced:
+        return len(counts)
+    squares = np.nan_to_num(variances) * (counts - 1)
+    by_count = np.bincount(counts, squares / counts) * (counts.sum() / max(squares.sum(), 1e-300))
+    sizes: Floats = np.maximum(np.cumsum(by_count[::-1])[::-1][1:], 1e-12)
+    return sizes
 
 
 def _check_magnitude(block: Floats, counts: Ints, first_row: int) -> None:

@@ -29,7 +29,8 @@ class LogSplineFit:
     shape: Shape
     basis: Floats
     coefficients: Floats
-    penalty: Floats  # λ·D₃ᵀD₃
+    root: Floats  # √λ·D₃
+    pull: Floats | float = 0.0  # of a penalty that is not centred on zero
     mode: int | None = None
     curve: PenaltyCurve | None = None
     freedom: float = 0.0
@@ -41,9 +42,10 @@ class LogSplineFit:
         masses = self._masses(self.coefficients)
         return self.shape.tidy(masses / masses.sum(), self.mode)
 
-    def refit(self, convolution: Floats, observed: Floats, relax: float) -> Floats:
-        """The masses for other data, with λ divided by `relax`."""
-        fit = replace(self, penalty=self.penalty / relax, gain=np.inf)
+    def refit(self, convolution: Floats, observed: Floats, relax: float, bends: Floats) -> Floats:
+        """The masses for other data, with λ over `relax` and the penalty centred on `bends`."""
+        root = self.root / relax**0.5
+        fit = replace(self, root=root, pull=bends @ root, gain=np.inf)
         return fit.converged(convolution, observed, 100 * SETTLED).masses
 
     def converged(self, convolution: Floats, observed: Floats, gain: float) -> "LogSplineFit":
@@ -74,8 +76,8 @@ class LogSplineFit:
     ) -> "LogSplineFit":
         """One scoring step, shortened until it helps."""
         mesh, old = self.layout.mesh, self.coefficients
-        hessian = model.information + self.penalty + TRUST * np.eye(len(old))
-        linear = model.score + TRUST * old
+        hessian = model.information + self.root.T @ self.root + TRUST * np.eye(len(old))
+        linear = model.score + self.pull + TRUST * old
 
         def program_at(mode: int | None) -> Program:
             rows = shape.inequalities(mode)
@@ -121,7 +123,9 @@ class LogSplineFit:
         floor = FLOOR * self.layout.floors
         expected = convolution @ self._masses(coefficients) + floor
         fit = (expected - (observed + floor) * np.log(expected)) @ (2 / self.layout.unit_weights)
-        return float(fit + coefficients @ self.penalty @ coefficients)
+        return float(
+            fit + np.sum((self.root @ coefficients) ** 2) - 2 * np.sum(self.pull * coefficients)
+        )
 
 
 def fit_logspline(
@@ -139,11 +143,11 @@ def fit_logspline(
     last = 0.0
     for _ in range(SEARCH_STEPS):
         model = fit.linearised(convolution, layout.observed)
-        spectrum = model.spectrum(rough, nullity=3)
+        spectrum = model.spectrum(rough.T @ rough, nullity=3)
         curve = model.curve(spectrum, layout.observed, layout.squares, rule, guarded=True)
         fit = replace(
             fit,
-            penalty=curve.chosen * spectrum.unit * rough,
+            root=np.sqrt(curve.chosen * spectrum.unit) * rough,
             curve=curve,
             freedom=spectrum.freedom(curve.chosen),
         ).step(model, convolution, layout.observed, Shape(mesh))
@@ -154,7 +158,7 @@ def fit_logspline(
 
 
 def _basis(nodes: Floats, lengths: Floats) -> tuple[Floats, Floats]:
-    """The B-splines at the nodes, and the penalty on their third differences.
+    """The B-splines at the nodes, and their weighted third differences.
 
     The smoothing distance is the geometric mean of the node spacing and the law's length scale,
     which `lengths` gives in nodes.
@@ -166,8 +170,8 @@ def _basis(nodes: Floats, lengths: Floats) -> tuple[Floats, Floats]:
     knots = np.concatenate([[inner[0]] * 3, inner, [inner[-1]] * 3])
     basis = BSpline.design_matrix(nodes, knots, 3).toarray()
     third = differences(nodes, 3) @ basis
-    weights = (lengths[1:-2] * lengths[2:-1]) ** (5 / 4)
-    return basis, (third.T * weights) @ third
+    weights = (lengths[1:-2] * lengths[2:-1]) ** (5 / 8)
+    return basis, weights[:, None] * third
 
 
 def _open_ended(shape: Shape) -> str:

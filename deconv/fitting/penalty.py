@@ -9,6 +9,7 @@ from variance.arrays import Floats
 from variance.smoothing import PENALTIES, Spectrum, blur, differences
 
 GUARD = 10.0  # guarded SURE searches from REML's λ to this multiple of it
+EMPTY = 0.5  # scenarios at a node, below which it counts as empty
 BLUR = 1 / 24  # of the grid: the earlier fit is smoothed, or its own ripples would feed back
 BACKGROUND = 0.4  # mass spread over the grid, so that empty stretches can still be filled
 LEAST_TAIL = 0.015  # keeps the length scale from vanishing where the density ends
@@ -45,14 +46,14 @@ def curvature(mesh: Mesh) -> Floats:
 
 
 def adaptive_penalty(mesh: Mesh, curvature: Floats, masses: Floats) -> Floats:
-    """The quadratic form ∫ s⁴ f''² / f, with s and the divisor f taken from an earlier fit.
+    """R, where ‖Rp‖² = ∫ s⁴ f''² / f, with s and the divisor f taken from an earlier fit.
 
     The data weigh 1/f too, so the fit is smoothed over a distance proportional to s. This is the
     law's own length scale F(1 − F)/f: short at a peak or an abrupt end, and long in a heavy tail.
     """
     length, density = local_scale(mesh, masses)
-    penalty: Floats = (curvature.T * (mesh.areas * length**4 / density)[1:-1]) @ curvature
-    return penalty
+    root: Floats = np.sqrt(mesh.areas * length**4 / density)[1:-1, None] * curvature
+    return root
 
 
 def local_scale(mesh: Mesh, masses: Floats) -> tuple[Floats, Floats]:
@@ -65,6 +66,16 @@ def local_scale(mesh: Mesh, masses: Floats) -> tuple[Floats, Floats]:
     # With the valleys filled in: a dip between two modes is no long tail.
     hull = np.minimum(np.maximum.accumulate(density), np.maximum.accumulate(density[::-1])[::-1])
     return (below * (1 - below) + LEAST_TAIL) / hull, density
+
+
+def random_bends(rows: int, masses: Floats, unit: float, rng: np.random.Generator) -> Floats:
+    """A draw of the roughness that the penalty takes for likely, in units of its own rows.
+
+    There is none where the fit holds less than a scenario, of weight `unit`: there it could only
+    add mass, and so would bias the tails.
+    """
+    scenarios = np.interp(np.linspace(0, 1, rows), np.linspace(0, 1, len(masses)), masses) / unit
+    return rng.standard_normal(rows) * scenarios / (scenarios + EMPTY)
 
 
 def penalty_curve(

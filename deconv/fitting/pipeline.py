@@ -100,7 +100,7 @@ def fit(
             fitted = fit_sample(sample, given, method, variance, noise, penalty, solver, grid_size)
         except np.linalg.LinAlgError as error:
             raise SolverError(
-                f"The fit broke down numerically ({error}). Check for wild values, or fit their logs."
+                f"The fit broke down numerically ({error}). Look for wild values."
             ) from error
         estimate = Estimate(sample, fitted)
         for message in estimate.diagnostics.warnings:

@@ -18,16 +18,16 @@ class QpFit:
 
     masses: Floats
     precision: Floats
-    penalty: Floats  # λ·D₂ᵀD₂
+    root: Floats  # √λ·D₂
     shape: Shape
     curve: PenaltyCurve
     freedom: float
     solver: str
 
-    def refit(self, convolution: Floats, observed: Floats, relax: float) -> Floats:
-        """The masses for other data, with the same weights and with λ divided by `relax`."""
-        fit = LeastSquares(convolution, observed, self.precision)
-        return self.shape.solve_masses(fit.information + self.penalty / relax, fit.score)[0]
+    def refit(self, convolution: Floats, observed: Floats, relax: float, bends: Floats) -> Floats:
+        """The masses for other data, with λ over `relax` and the penalty centred on `bends`."""
+        fit, root = LeastSquares(convolution, observed, self.precision), self.root / relax**0.5
+        return self.shape.solve_masses(fit.information + root.T @ root, fit.score + bends @ root)[0]
 
 
 class Round(NamedTuple):
@@ -42,7 +42,8 @@ class Round(NamedTuple):
 def refresh(layout: Layout, convolution: Floats, rough: Floats, masses: Floats) -> Round:
     """One round without shape constraints, with weights from `masses` and λ from REML."""
     fit = LeastSquares(convolution, layout.observed, layout.precision(convolution @ masses))
-    penalty = adaptive_penalty(layout.mesh, rough, masses)
+    root = adaptive_penalty(layout.mesh, rough, masses)
+    penalty = root.T @ root
     spectrum = fit.spectrum(penalty, nullity=2)
     hessian = fit.information + (spectrum.reml() * spectrum.unit) * penalty
     masses = Shape(layout.mesh).solve_masses(hessian, fit.score)[0]
@@ -61,19 +62,18 @@ def fit_qp(
     """Choose λ and solve the constrained QP. The weights are refreshed once from `start`."""
     rough = curvature(layout.mesh)
     precision: Floats
-    penalty: Floats
     if plain:
         # W = I, scaled to the mean variance so that REML and the solvers' tolerances apply.
         precision = np.full(len(convolution), len(convolution) / layout.squares.sum())
-        penalty, dispersion = rough.T @ rough, 1.0
+        root, dispersion = rough, 1.0
     else:
         masses, _, _, dispersion = refresh(layout, convolution, rough, start)
         # A misfit that no density removes is a flaw of the noise model, and must not buy spikes.
         precision = layout.precision(convolution @ masses) / dispersion
-        penalty = adaptive_penalty(layout.mesh, rough, masses)
+        root = adaptive_penalty(layout.mesh, rough, masses)
     fit = LeastSquares(convolution, layout.observed, precision)
-    spectrum = fit.spectrum(penalty, nullity=2)
+    spectrum = fit.spectrum(root.T @ root, nullity=2)
     curve = fit.curve(spectrum, layout.observed, layout.squares, rule, not plain, dispersion)
-    penalty = (curve.chosen * spectrum.unit) * penalty
-    masses, solver = shape.solve_masses(fit.information + penalty, fit.score)
-    return QpFit(masses, precision, penalty, shape, curve, spectrum.freedom(curve.chosen), solver)
+    root = np.sqrt(curve.chosen * spectrum.unit) * root
+    masses, solver = shape.solve_masses(fit.information + root.T @ root, fit.score)
+    return QpFit(masses, precision, root, shape, curve, spectrum.freedom(curve.chosen), solver)

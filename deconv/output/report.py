@@ -30,7 +30,7 @@ th, td { padding: .2rem 1.2rem .2rem 0; text-align: left; border-bottom: 1px sol
 .numbers td, .numbers thead th + th { text-align: right; }
 tbody th { font-weight: 500; }
 .warning { background: #fff4e0; border-left: 4px solid #d1651b; padding: .5rem .8rem; }
-.plots { display: grid; gap: 1rem 2rem;
+.plots { display: grid; gap: 1rem 2rem; margin: 1rem 0;
          grid-template-columns: repeat(auto-fit, minmax(min(24rem, 100%), 1fr)); }
 figure { margin: 0; } img { max-width: 100%; } figcaption, .note { color: #59636e; }
 """
@@ -124,7 +124,7 @@ def _plots(plots: dict[str, Any]) -> str:
         f"<figure>{_image(plot, caption)}<figcaption>{caption}</figcaption></figure>"
         for caption, plot in plots.items()
     )
-    return f"<div class=plots>{''.join(figures)}</div><br>"
+    return f"<div class=plots>{''.join(figures)}</div>"
 
 
 def _image(plot: Callable[[Any], object], description: str) -> str:

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 CANDIDATES = 8  # values of m, evenly spaced on a log scale
-NOISE_RANGE = (4.0, 0.02)  # a mean's noise variance against X's, at the least and the most m
+NOISE_RANGE = (4.0, 0.05)  # a mean's noise variance against X's, at the least and the most m
 FEWEST_SCENARIOS = 30  # of a candidate design
 FEWEST_REPLICATES = 3  # the skewness needs three
 MAX_BUDGET = 1e15
@@ -56,7 +56,7 @@ class Plan:
     def summary(self) -> str:
         """The recommendation and the table behind it."""
         columns = zip(self.ms, self.ns, self.errors, self.standard_errors, strict=True)
-        rows = [[f"{m:,}", f"{n:,}", f"{e:.4g}", f"{s:.2g}"] for m, n, e, s in columns]
+        rows = [[f"{m:,}", f"{n:,}", f"{e:.4g}", f"{s:.4g}"] for m, n, e, s in columns]
         table = text.align([["m", "n", self.measure, "±"], *rows], right=True)
         advice = f"Run n = {self.n:,} scenarios with m = {self.m:,} replicates each."
         return f"{advice}\nPredicted {self.measure}: {self.error:.3g}\n\n{table}"

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from deconv.errors import InputError, check_choice, warn
 from deconv.fitting.fitted import Fitted
+from deconv.fitting.penalty import random_bends
 from deconv.limits import MAX_RESAMPLES, MIN_RESAMPLES, check_integer, check_positive
 from deconv.parallel import draw_entropy, run_tasks, single_threaded, stream
 from deconv.results.distribution import as_points
@@ -19,7 +20,8 @@ from variance.arrays import Floats
 if TYPE_CHECKING:
     from deconv.results.estimate import Estimate
 
-RELAX = 10.0  # resamples use λ/10: their extra variance stands in for the smoothing bias
+RELAX = 3.0  # resamples use λ/3, which shrinks the smoothing bias and allows for the error in λ
+UNSEEN = 3.0  # scenarios that may lie where a sample shows none: the rule of three
 BATCH = 25  # resamples to a task
 
 
@@ -63,16 +65,14 @@ class Bootstrap:
         level, at = 1 - 2 * self._tail(confidence_level), as_points(x)
         curves = np.array([getattr(e, kind)(at.ravel()) for e in (self.estimate, *self.resamples)])
         point, curves = curves[0], curves[1:]
-        # Where every resample is zero, the truth may still hold a scenario or two's worth.
-        layout = self.estimate._fitted.layout
-        unseen = float(layout.squares.sum())
+        unseen = UNSEEN * float(self.estimate._fitted.layout.squares.sum())
         if kind == "pdf":
             unseen /= self.estimate.std()
-        centre, spread = curves.mean(axis=0), np.hypot(curves.std(axis=0), unseen)
-        worst = np.nan_to_num(np.abs(curves - centre) / spread).max(axis=1, initial=0)
+        spread = np.sqrt(np.mean((curves - point) ** 2, axis=0) + unseen**2)
+        worst = np.nan_to_num(np.abs(curves - point) / spread).max(axis=1, initial=0)
         reach = np.quantile(worst, level, method="weibull") * spread
         ceiling = 1 if kind == "cdf" else np.inf
-        ends = np.minimum(centre - reach, point), np.maximum(centre + reach, point)
+        ends = point - reach, point + reach
         first, last = self.estimate._fitted.bounds
         outside = (at.ravel() < first) | (at.ravel() > last) | np.isinf(at.ravel())
         low, high = (np.where(outside, point, np.clip(end, 0, ceiling)) for end in ends)
@@ -116,7 +116,11 @@ def _draw(fitted: Fitted, rng: np.random.Generator) -> tuple[Any, ...]:
     convolution = fitted.convolution
     if not fitted.noise.certain:
         convolution = layout.convolution(layout.kernel(noise))
-    masses = fitted.solution.refit(convolution, _resampled_shares(fitted, rng), RELAX)
+    # Random bends in the penalty's centre carry the smoothing bias that remains.
+    bends = random_bends(
+        len(fitted.solution.root), fitted.masses, float(layout.unit_weights.min()), rng
+    )
+    masses = fitted.solution.refit(convolution, _resampled_shares(fitted, rng), RELAX, bends)
     return masses, noise, rng.normal(0, fitted.centre_error) * fitted.floating
 
 
