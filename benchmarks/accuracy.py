@@ -111,11 +111,12 @@ def kinds(draws, first):
     }
     levels = (np.arange(4000) + 0.5) / 4000
     for label, (truth, make) in cases.items():
+        true = truth.ppf(levels)
 
-        def measure(seed, truth=truth, make=make):
+        def measure(seed, truth=truth, true=true, make=make):
             rng = np.random.default_rng(seed)
             data, options = make(truth.rvs(n, random_state=rng), rng)
-            estimate, true = deconv.fit(data, **options), truth.ppf(levels)
+            estimate = deconv.fit(data, **options)
             sample = estimate.sample
             raw = stats.wasserstein_distance(sample.means, true, sample.weights)
             return (

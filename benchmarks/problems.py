@@ -87,13 +87,14 @@ class Judge:
 def over_draws(measure, draws, first=0):
     """``measure(seed)`` for each seed, on every core, as an array."""
 
-    def quietly(seed):
+    def quietly(seeds):
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", deconv.DeconvWarning)
-            return measure(seed)
+            return [measure(seed) for seed in seeds]
 
-    tasks = (joblib.delayed(quietly)(seed) for seed in range(first, first + draws))
-    return np.array(joblib.Parallel(n_jobs=-1)(tasks))
+    parts = np.array_split(np.arange(first, first + draws), min(draws, 2 * joblib.cpu_count()))
+    tasks = (joblib.delayed(quietly)(part.tolist()) for part in parts)
+    return np.concatenate(joblib.Parallel(n_jobs=-1)(tasks))
 
 
 def main(studies, draws):

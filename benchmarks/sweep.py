@@ -64,9 +64,9 @@ def true_quantiles(shape):
 
 def sweep(draws, first):
     """The mean Wasserstein distance over the raw means' own; rows above 1, then a summary."""
-    ratios = {}
+    ratios, truths = {}, {shape: true_quantiles(shape) for shape in SHAPES}
     for problem in problems():
-        true = true_quantiles(problem[0])
+        true = truths[problem[0]]
 
         def measure(seed, problem=problem, true=true):
             estimate = deconv.fit(simulate(problem, true, seed))
@@ -83,4 +83,4 @@ def sweep(draws, first):
 
 
 if __name__ == "__main__":
-    main([sweep], draws=40)
+    main([sweep], draws=30)

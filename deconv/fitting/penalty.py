@@ -9,7 +9,7 @@ from variance.arrays import Floats
 from variance.smoothing import PENALTIES, Spectrum, blur, differences
 
 GUARD = 10.0  # guarded SURE searches from REML's λ to this multiple of it
-EMPTY = 0.5  # scenarios at a node, below which it counts as empty
+EMPTY = 1.0  # scenario at a node, below which it counts as empty
 BLUR = 1 / 24  # of the grid: the earlier fit is smoothed, or its own ripples would feed back
 BACKGROUND = 0.4  # mass spread over the grid, so that empty stretches can still be filled
 LEAST_TAIL = 0.015  # keeps the length scale from vanishing where the density ends

@@ -18,6 +18,7 @@ from variance.correction import first_guess
 from variance.family import NoiseShape
 
 PILOT_SIZE = 36  # nodes; the noise model is far smoother than the density
+WIDEN = 1.4  # the covariance leaves out the choice of the penalty, and the stiffening's bias
 LEAST_DRAW = 0.2  # of the estimated sd: a resampled sd stays positive
 
 
@@ -45,7 +46,7 @@ class NoiseEstimate:
             return noise
         sd = np.sqrt(noise.variance(self.nodes))
         sd = np.maximum(
-            sd + self.sd_spread @ rng.normal(size=self.sd_spread.shape[1]), LEAST_DRAW * sd
+            sd + WIDEN * self.sd_spread @ rng.normal(size=self.sd_spread.shape[1]), LEAST_DRAW * sd
         )
         skewness = rng.normal(noise.shape.skewness, self.skewness_error)
         shape = NoiseShape(self.nodes, sd, skewness, noise.shape.surplus)

@@ -20,7 +20,7 @@ from variance.arrays import Floats
 if TYPE_CHECKING:
     from deconv.results.estimate import Estimate
 
-RELAX = 3.0  # resamples use λ/3, which shrinks the smoothing bias and allows for the error in λ
+RELAX = 2.0  # resamples use λ/2, which shrinks the smoothing bias and allows for the error in λ
 UNSEEN = 3.0  # scenarios that may lie where a sample shows none: the rule of three
 BATCH = 25  # resamples to a task
 
@@ -70,7 +70,7 @@ class Bootstrap:
             unseen /= self.estimate.std()
         spread = np.sqrt(np.mean((curves - point) ** 2, axis=0) + unseen**2)
         worst = np.nan_to_num(np.abs(curves - point) / spread).max(axis=1, initial=0)
-        reach = np.quantile(worst, level, method="weibull") * spread
+        reach = np.quantile(worst, level, method="weibull") * spread + unseen
         ceiling = 1 if kind == "cdf" else np.inf
         ends = point - reach, point + reach
         first, last = self.estimate._fitted.bounds
@@ -129,6 +129,13 @@ def _resampled_shares(fitted: Fitted, rng: np.random.Generator) -> Floats:
     observed, squares = fitted.layout.observed, fitted.layout.squares
     unit = squares / np.maximum(observed, 1e-300)
     counts = observed / np.maximum(unit, 1e-300)
-    shares = unit * rng.multinomial(round(counts.sum()), counts / counts.sum())
-    resampled: Floats = shares / shares.sum()
+    drawn = rng.multinomial(round(counts.sum()), counts / counts.sum())
+    # A resample never reaches past its sample, which makes tail intervals too short. So each end
+    # may gain a scenario at the sample's extreme, or lose its own outermost one.
+    bins = np.arange(len(drawn)) % fitted.layout.histogram.shares.shape[1]
+    for side, change in zip((1, -1), rng.integers(-1, 2, size=2), strict=True):
+        present = np.flatnonzero(observed if change > 0 else drawn)
+        if drawn.sum() > 2:
+            drawn[present[np.argmax(side * bins[present])]] += change
+    resampled: Floats = unit * drawn / (unit @ drawn)
     return resampled
