@@ -20,11 +20,12 @@ MAX_INHERITED = 1e4  # times a row's own error: the row counts for nothing by th
 
 @dataclass(frozen=True)
 class Anchors:
-    """Extra replicates: their variances, their counts and each one's posterior on the points."""
+    """Extra replicates: variances, counts, and at each point the posterior and the mean's error."""
 
     variances: Floats
     counts: Floats
     posterior: Floats
+    errors: Floats
 
 
 def sd_regression(
@@ -93,9 +94,12 @@ def _total(evidence: Evidence, now: Prediction, moves: Sensitivity) -> Regressio
 
 
 def _anchored(anchors: Anchors, now: Prediction) -> Regression:
-    expected = anchors.posterior @ now.sd**2
+    local = np.maximum(now.sd + now.skew / 2 * anchors.errors, now.floor)
+    expected = np.einsum("aq,aq->a", anchors.posterior, local**2)
     kurtosis = max(now.surplus + 1.5 * now.skew**2, 0)
-    errors = np.sqrt((2 + kurtosis) / (anchors.counts - 1))
-    errors *= np.maximum(expected, (expected + anchors.variances) / 2)
-    design = anchors.posterior * (2 * now.sd) / errors[:, None]
+    # Where the mean leaves x open, so it does h.
+    slack = np.einsum("aq,aq->a", anchors.posterior, local**4) / expected**2 - 1
+    errors = np.sqrt((2 + kurtosis) / (anchors.counts - 1) + slack)
+    errors *= np.maximum(expected, anchors.variances / 2)
+    design = anchors.posterior * (2 * local) / errors[:, None]
     return Regression(design, (anchors.variances - expected) / errors)

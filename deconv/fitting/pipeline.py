@@ -19,6 +19,7 @@ from deconv.grid.observations import Scale, observe
 from deconv.limits import MAX_GRID, MIN_GRID, check_integer, check_number
 from deconv.noise.choice import plan_noise
 from deconv.noise.estimation import estimate_noise
+from deconv.noise.lesson import Extra
 from deconv.parallel import single_threaded
 from deconv.results.estimate import Estimate
 from deconv.solvers import SOLVERS
@@ -124,7 +125,7 @@ def fit_sample(
     plan = plan_noise(sample, data, noise, variance, plain)
     constraints = standardise(given, data, plan.bounds)
     extent = constraints.extent()
-    learned, pilot = estimate_noise(data, plan, sample.extra, extent)
+    learned, pilot = estimate_noise(data, plan, Extra.of(sample, data.scale), extent)
     size = grid_size or default_grid_size(len(data.means), plain)
     mesh = build_mesh(data, extent, size, stretch=not (grid_size or plain), even=plain)
     layout = Layout(mesh, bin_means(data, mesh.bin_edges), data.factors, data.cells)

@@ -11,8 +11,8 @@ from deconv.grid.observations import Observations
 from deconv.noise.choice import ASSUMED, NoisePlan, Rescaled
 from deconv.noise.laws import Continuous, Noise
 from deconv.noise.learning import Pilot, learn
-from deconv.noise.lesson import Lesson
-from variance import ExtraReplicates, LoessVariance
+from deconv.noise.lesson import Extra, Lesson
+from variance import LoessVariance
 from variance.arrays import Floats
 from variance.correction import first_guess
 from variance.family import NoiseShape
@@ -54,7 +54,7 @@ class NoiseEstimate:
 
 
 def estimate_noise(
-    data: Observations, plan: NoisePlan, extra: ExtraReplicates | None, extent: Extent
+    data: Observations, plan: NoisePlan, extra: Extra | None, extent: Extent
 ) -> tuple[NoiseEstimate, Pilot | None]:
     """Learn whatever the plan leaves open. There is no pilot fit if nothing needs one."""
     start, lesson, names = plan.noise, None, (plan.noise_name, plan.variance_name)
@@ -75,7 +75,7 @@ def _first_round(
     data: Observations,
     plan: NoisePlan,
     noise: Continuous,
-    extra: ExtraReplicates | None,
+    extra: Extra | None,
     mesh: Mesh,
 ) -> tuple[Noise, Lesson]:
     evidence = bin_cumulants(data, mesh.bin_edges)
@@ -84,10 +84,6 @@ def _first_round(
         shape = replace(shape, sd=np.sqrt(noise.variance(mesh.nodes))).floored()
     if plan.skewed is False:
         shape = replace(noise.shape, nodes=shape.nodes, sd=shape.sd)
-    if extra:
-        extra = replace(
-            extra, means=data.scale.inward(extra.means), sds=extra.sds / data.scale.spread
-        )
     return replace(noise, shape=shape, curve=None), Lesson(evidence, extra, plan.vary, plan.skewed)
 
 

@@ -3,10 +3,13 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import special
 from scipy.linalg import lapack
 
+from deconv.data.sample import Sample
 from deconv.fitting.qp import Round
 from deconv.grid.convolution import GRAIN, Layout
+from deconv.grid.observations import Scale
 from deconv.noise.laws import Continuous
 from deconv.solvers.program import RIDGE
 from variance.arrays import Floats
@@ -20,11 +23,28 @@ NUDGE = 0.01  # the relative step of the kernel's derivative in the sd
 
 
 @dataclass(frozen=True)
+class Extra:
+    """The extra replicates, and their scenarios' main means and factors, on the standard scale."""
+
+    fresh: ExtraReplicates
+    means: Floats
+    factors: Floats
+
+    @staticmethod
+    def of(sample: Sample, scale: Scale) -> "Extra | None":
+        if (extra := sample.extra) is None:
+            return None
+        fresh = replace(extra, means=scale.inward(extra.means), sds=extra.sds / scale.spread)
+        rows = extra.scenarios
+        return Extra(fresh, scale.inward(sample.means[rows]), 1 / sample.counts[rows])
+
+
+@dataclass(frozen=True)
 class Lesson:
     """What is to be learned from the replicates, and from which statistics."""
 
     evidence: Evidence
-    extra: ExtraReplicates | None  # on the standard scale
+    extra: Extra | None
     vary: bool  # the variance function
     skewed: bool | None  # the higher moments; None if only where the data show them
 
@@ -33,7 +53,7 @@ class Lesson:
     ) -> Correction:
         """One step of the correction."""
         links = link(layout, noise, kernel, fit, self.evidence)
-        anchors = _anchors(layout, self.extra) if self.extra else None
+        anchors = _anchors(layout, noise, links, self.extra) if self.extra else None
         sensitivity = _sensitivity(layout, noise, kernel, fit) if self.vary else None
         return correct_noise(
             noise.shape, self.evidence, links, sensitivity, anchors, skewed=self.skewed, stiff=stiff
@@ -73,12 +93,14 @@ def _sensitivity(layout: Layout, noise: Continuous, kernel: Floats, fit: Round) 
     return Sensitivity(spread, -spread @ (root.T @ pull), slope * layout.class_given_x)
 
 
-def _anchors(layout: Layout, extra: ExtraReplicates) -> Anchors:
-    mesh = layout.mesh
-    variance = (extra.sds**2 / extra.counts)[:, None] + (GRAIN * mesh.widths) ** 2
-    distance = (extra.means[:, None] - mesh.points) ** 2 / variance
-    # These scenarios were picked for their spread, so X's own density is no prior for them.
-    posterior = np.exp((distance.min(axis=1, keepdims=True) - distance) / 2) * mesh.widths
-    posterior /= np.sqrt(variance)
-    posterior /= posterior.sum(axis=1, keepdims=True)
-    return Anchors(extra.sds**2, extra.counts.astype(float), posterior)
+def _anchors(layout: Layout, noise: Continuous, links: Links, extra: Extra) -> Anchors:
+    """Each refined scenario's posterior, from its first mean, which chose it, and its fresh one."""
+    mesh, counts = layout.mesh, extra.fresh.counts.astype(float)
+    classes = np.abs(extra.factors[:, None] - layout.factors).argmin(axis=1)
+    first = links.posterior[classes, np.searchsorted(mesh.bin_edges, extra.means)]
+    noise_variance = noise.variance(mesh.points) / counts[:, None]
+    variance = noise_variance + (GRAIN * mesh.widths) ** 2
+    errors = extra.fresh.means[:, None] - mesh.points
+    logs = np.log(first + 1e-4 * mesh.widths) - (errors**2 / variance + np.log(variance)) / 2
+    posterior = special.softmax(logs, axis=1)
+    return Anchors(extra.fresh.sds**2, counts, posterior, errors * noise_variance / variance)
