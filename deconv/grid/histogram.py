@@ -60,7 +60,8 @@ def class_edges(data: Observations, bin_edges: Floats) -> Floats:
 
 def _nudged(data: Observations, bin_edges: Floats) -> Floats:
     """Edges moved off the lattice points, where rounding error would decide the side."""
-    return bin_edges + 1e-6 * np.pi * float(data.cells.min())
+    side = np.copysign(1, data.quantiles.sum())  # so that mirrored data get mirrored bins
+    return bin_edges + float(side * 1e-6 * np.pi * data.cells.min())
 
 
 def _sums(
