@@ -83,7 +83,7 @@ def test_reml_maximises_the_likelihood_of_the_error_contrasts():
 
 def test_the_guard_and_the_other_rules(portfolio_fit):
     curve = portfolio_fit.penalty_curve
-    assert curve.reml <= portfolio_fit.penalty <= 10.01 * curve.reml
+    assert curve.reml <= portfolio_fit.penalty <= 3.01 * curve.reml
     assert (np.diff(curve.roughness) <= 0).all()
     assert deconv.fit(portfolio(), penalty="reml").penalty == curve.reml
     assert l1(deconv.fit(portfolio(), penalty=portfolio_fit.penalty), portfolio_fit) < 1e-6

@@ -21,11 +21,15 @@ class Sensitivity:
         How the fitted prior would change with the sd at each point.
     likelihood_slope
         The derivative of the likelihood in the sd at x.
+    information, score
+        Those of the histogram of the means, for the sd at each point, with the prior refitted.
     """
 
     prior_spread: Floats
     prior_response: Floats
     likelihood_slope: Floats
+    information: Floats
+    score: Floats
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""The rows of the regression for the sd: one for each bin, the total, and the extra replicates."""
+"""The rows of the regression for the sd: the bins, the total, the histogram, the extras."""
 
 from dataclasses import dataclass
 
@@ -15,6 +15,7 @@ TOTAL_ERROR = 0.003  # nor the mean of h
 LAW_ERROR = 0.5  # what an error of one in the kurtosis does to S², per (z² − 1)/m
 UNSEEN_SKEWNESS, UNSEEN_KURTOSIS = 1.0, 2.0  # their likely sizes, with too few replicates to see
 SKEWNESS_ERROR, KURTOSIS_ERROR = 0.1, 0.5  # and their likely relative errors otherwise
+DIRECTIONS = 10  # of the sd that the histogram may speak of; the curve has fewer
 MAX_INHERITED = 1e4  # times a row's own error: the row counts for nothing by then
 
 
@@ -32,7 +33,7 @@ def sd_regression(
     evidence: Evidence, now: Prediction, moves: Sensitivity, anchors: Anchors | None
 ) -> Regression:
     """Residuals of S² against a change in the sd at each point."""
-    parts = [_bins(evidence, now, moves), _total(evidence, now, moves)]
+    parts = [_bins(evidence, now, moves), _total(evidence, now, moves), _histogram(moves)]
     if anchors is not None:
         parts.append(_anchored(anchors, now))
     return Regression(
@@ -91,6 +92,14 @@ def _total(evidence: Evidence, now: Prediction, moves: Sensitivity) -> Regressio
     squares = favour * now.sd**2
     design = 2 * favour * links.prior * now.sd + squares @ moves.prior_response
     return Regression(design[None, :] / error, np.array([observed - squares @ links.prior]) / error)
+
+
+def _histogram(moves: Sensitivity) -> Regression:
+    """A wrong sd leaves a misfit in the histogram of the means, which rules out false solutions."""
+    values, vectors = np.linalg.eigh(moves.information)
+    roots = np.sqrt(np.maximum(values[-DIRECTIONS:], 1e-100))
+    rows = vectors[:, -DIRECTIONS:].T
+    return Regression(roots[:, None] * rows, rows @ moves.score / roots)
 
 
 def _anchored(anchors: Anchors, now: Prediction) -> Regression:

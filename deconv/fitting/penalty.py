@@ -8,9 +8,8 @@ from deconv.grid.mesh import Mesh
 from variance.arrays import Floats
 from variance.smoothing import PENALTIES, Spectrum, blur, differences
 
-GUARD = 10.0  # guarded SURE searches from REML's λ to this multiple of it
+GUARD = 3.0  # guarded SURE searches from REML's λ to this multiple of it
 EMPTY = 1.0  # scenario at a node, below which it counts as empty
-POWER = 1.0
 BLUR = 1 / 24  # of the grid: the earlier fit is smoothed, or its own ripples would feed back
 BACKGROUND = 0.4  # mass spread over the grid, so that empty stretches can still be filled
 LEAST_TAIL = 0.015  # keeps the length scale from vanishing where the density ends
@@ -53,7 +52,7 @@ def adaptive_penalty(mesh: Mesh, curvature: Floats, masses: Floats) -> Floats:
     law's own length scale F(1 − F)/f: short at a peak or an abrupt end, and long in a heavy tail.
     """
     length, density = local_scale(mesh, masses)
-    root: Floats = np.sqrt(mesh.areas * length**4 / density**POWER)[1:-1, None] * curvature
+    root: Floats = np.sqrt(mesh.areas * length**4 / density)[1:-1, None] * curvature
     return root
 
 

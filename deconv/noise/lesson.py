@@ -17,7 +17,7 @@ from variance.correction import Correction, correct_noise
 from variance.evidence import Evidence
 from variance.links import Links, Sensitivity
 from variance.refinement import ExtraReplicates
-from variance.regression import Anchors
+from variance.regression import MESH_ERROR, Anchors
 
 NUDGE = 0.01  # the relative step of the kernel's derivative in the sd
 
@@ -89,8 +89,19 @@ def _sensitivity(layout: Layout, noise: Continuous, kernel: Floats, fit: Round) 
     hessian = fit.hessian[np.ix_(free, free)] * np.outer(scale, scale) + RIDGE * np.eye(len(free))
     root = scale[:, None] * lapack.dtrtri(lapack.dpotrf(hessian)[0])[0]
     spread = mesh.spreading[:, free] @ root
-    pull = fit.term.weighted[free] @ (layout.rows_of(slope) * (mesh.spreading @ fit.masses))
-    return Sensitivity(spread, -spread @ (root.T @ pull), slope * layout.class_given_x)
+    term, change = fit.term, layout.rows_of(slope) * (mesh.spreading @ fit.masses)
+    absorbed = root.T @ (term.weighted[free] @ change)
+    # The part of a change that no smooth density can absorb shows in the histogram itself.
+    weighted = change.T * term.precision
+    per_bin = 1 / (layout.squares.sum() * len(mesh.nodes))
+    trust = 1 / (fit.dispersion * (1 + MESH_ERROR**2 * per_bin))
+    return Sensitivity(
+        spread,
+        -spread @ absorbed,
+        slope * layout.class_given_x,
+        trust * (weighted @ change - absorbed.T @ absorbed),
+        trust * weighted @ (term.observed - term.design @ fit.masses),
+    )
 
 
 def _anchors(layout: Layout, noise: Continuous, links: Links, extra: Extra) -> Anchors:
