@@ -68,7 +68,7 @@ def adaptive(draws, first):
         return deconv.Sample(np.where(np.arange(counts.max()) < counts[:, None], values, np.nan))
 
     def from_first_stage(seed):
-        return deconv.simulate(PORTFOLIO, 4096, rule(3.7), rng=seed, refine=False)
+        return deconv.simulate(PORTFOLIO, 4096, rule(3.8), rng=seed, refine=False)
 
     for label, make in ("m chosen from X", from_x), ("m from a first stage", from_first_stage):
 

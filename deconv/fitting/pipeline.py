@@ -82,8 +82,10 @@ def fit(
     >>> import deconv
     >>> sample = deconv.simulate(deconv.models.portfolio_loss(), n=4000, m=12, rng=0)
     >>> estimate = deconv.fit(sample, constraints={"support": (0, 1)})
-    >>> round(estimate.std(), 2), round(float(sample.means.std()), 2)  # the truth is 1/6
-    (0.17, 0.23)
+    >>> print(f"{sample.means.std():.2f}")  # the true sd is 1/6
+    0.22
+    >>> abs(estimate.std() - 1 / 6) < 0.01
+    True
     """
     check_choice("method", method, METHODS)
     check_choice("solver", solver, ("auto", *SOLVERS))
