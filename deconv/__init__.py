@@ -3,6 +3,10 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+# First, because scipy can load a third slower from deep inside a chain of imports.
+import scipy.linalg
+import scipy.special  # noqa: F401
+
 from deconv.data.sample import Sample
 from deconv.errors import DeconvError, DeconvWarning, InputError, SolverError
 from deconv.fitting.penalty import PenaltyCurve
