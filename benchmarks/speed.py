@@ -8,6 +8,7 @@ import tracemalloc
 import warnings
 
 import numpy as np
+from joblib.externals.loky import get_reusable_executor
 from problems import draw, main, row
 from scipy import special
 from threadpoolctl import threadpool_limits
@@ -126,12 +127,12 @@ def cores(draws, first):
         return scenario + rng.normal() + 0 * sum(i * i for i in range(40_000))
 
     model = deconv.Model(lambda rng: rng.normal(), inner, vectorized=False)
-    times = []
-    for jobs in 1, 2:
-        start = time.perf_counter()
+
+    def run(jobs):
         deconv.simulate(model, 1500, 10, rng=0, n_jobs=jobs)
-        times.append(time.perf_counter() - start)
-    report("one core / two cores", *times, 1, "s")
+        get_reusable_executor().shutdown()  # or the next run finds its workers started
+
+    report("one core / two cores", *best_times(3, lambda: run(1), lambda: run(2)), 1, "s")
 
 
 def start_up(draws, first):

@@ -52,6 +52,19 @@ def run_tasks(
     yield from tqdm(results, **bar, disable=not watched)
 
 
+def share_out(task: Callable[[list[Any]], T], items: list[Any], n_jobs: int | None) -> list[T]:
+    """`task` on consecutive shares of `items`, a share for each worker. One share runs here."""
+    import joblib
+
+    count = min(len(items), joblib.effective_n_jobs(n_jobs))
+    if count <= 1:
+        return [task(items)]
+    shares = [
+        (items[len(items) * i // count : len(items) * (i + 1) // count],) for i in range(count)
+    ]
+    return list(run_tasks(task, shares, total=count, n_jobs=n_jobs, label="extra replicates"))
+
+
 def single_threaded() -> AbstractContextManager[Any]:
     """Hold BLAS to one thread: it is faster on small matrices, and rounds the same everywhere."""
     limit: AbstractContextManager[Any] = _thread_pools().limit(limits=1, user_api="blas")

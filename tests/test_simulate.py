@@ -38,6 +38,21 @@ def test_one_seed_gives_one_sample_for_any_workers(model):
     assert not np.array_equal(sample.means, simulate(model, 300, 10, rng=6).means)
 
 
+def test_workers_share_a_scalar_models_extra_replicates(tmp_path):
+    def inner(x, rng):
+        value = rng.normal(x)
+        with (tmp_path / str(os.getpid())).open("a") as log:
+            print(value, file=log)
+        return value
+
+    sample = simulate(
+        Model(lambda rng: rng.normal(), inner, vectorized=False), 200, 10, rng=0, n_jobs=2
+    )
+    runs = {int(log.name): log.read_text().split() for log in tmp_path.iterdir()}
+    assert len(set().union(*runs.values())) == sample.cost + sample.extra_cost
+    assert len(runs.get(os.getpid(), [])) < sample.extra_cost / 2
+
+
 def test_the_cost_is_what_was_run():
     calls = []
 

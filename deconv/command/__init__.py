@@ -13,7 +13,7 @@ BAD_INPUT, FAILED, INTERRUPTED = 2, 1, 130
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run the command. Results go to stdout; notes, warnings and errors to stderr, a line each."""
+    """Run the command. Results go to stdout; warnings and errors to stderr, a line each."""
     for stream in sys.stdout, sys.stderr:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # an old console may have no λ

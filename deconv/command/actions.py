@@ -102,8 +102,10 @@ def plan(arguments: Namespace) -> None:
 
 def _read(arguments: Namespace) -> tuple[deconv.Sample, tuple[str, ...]]:
     reading = read_from_arguments(arguments)
+    beside_warnings = arguments.json or sys.stdout.isatty()
     for note in reading.notes:
-        print(note, file=sys.stderr if arguments.json else sys.stdout)
+        if not (beside_warnings and note in reading.doubts):
+            print(note, file=sys.stderr if arguments.json else sys.stdout)
     if not arguments.json:
         print()
     return reading.sample, reading.notes

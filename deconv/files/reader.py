@@ -37,6 +37,7 @@ class Reading:
 
     sample: Sample
     notes: tuple[str, ...]
+    doubts: tuple[str, ...]  # the notes that were also given as warnings
 
 
 def read(
@@ -138,7 +139,7 @@ def read_with(path: str | os.PathLike[str], options: Options) -> Reading:
     account.close()
     for doubt in account.doubts:
         warn(doubt)
-    return Reading(sample, tuple(account.notes))
+    return Reading(sample, tuple(account.notes), tuple(account.doubts))
 
 
 def _read_source(source: Source, options: Options, account: Account) -> Sample:

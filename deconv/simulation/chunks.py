@@ -17,6 +17,7 @@ from variance.arrays import Floats, Ints
 CHUNK_VALUES = 1 << 20  # 8 MB of replicates in a worker at a time
 VECTOR_CHUNKS, SCALAR_CHUNKS = 32, 256  # enough to share out; a slow simulator needs more
 RULE_ROWS = 1024  # a rule's counts are unknown beforehand, so its chunks stay short
+EXTRA_PIECE = 5  # a scalar model's extra replicates that share a seed
 OUTER, INNER, EXTRA, PROBE = range(4)  # separate random streams
 
 
@@ -77,6 +78,22 @@ class Design:
             values = replicate(self.model, take(scenarios, rows), names[rows], int(m), rng)
             flat[starts[rows, None] + np.arange(m)] = values
         return flat
+
+    def extra_pieces(self, m: int) -> list[range]:
+        """A batch of `m` extra replicates, cut so that workers can share a slow simulator's."""
+        size = m if self.model.vectorized else EXTRA_PIECE
+        return [range(start, min(start + size, m)) for start in range(0, m, size)]
+
+    def run_extra(self, drawn: Any, scenario: int, batch: int, pieces: list[range]) -> Floats:
+        """These pieces of one batch of extra replicates."""
+        names = np.array([scenario])
+        with single_threaded():
+            chosen, parts = self.scenarios(drawn, names), []
+            for piece in pieces:
+                key = (batch,) if self.model.vectorized else (batch, piece.start)
+                rng = stream(self.entropy, EXTRA, *key)
+                parts.append(replicate(self.model, chosen, names, len(piece), rng)[0])
+        return np.concatenate(parts)
 
     def weights(self, scenarios: Any) -> Any:
         """The likelihood ratios of these scenarios, or None."""

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,10 +12,10 @@ from deconv.data.contents import KEPT_VALUES, Contents, contents_of_rows, join_c
 from deconv.data.sample import Sample
 from deconv.errors import InputError
 from deconv.limits import MAX_REPLICATES, MAX_SCENARIOS, check_integer, check_positive
-from deconv.parallel import draw_entropy, run_tasks, single_threaded, stream
+from deconv.parallel import draw_entropy, run_tasks, share_out, single_threaded
 from deconv.simulation.checkpoint import Checkpoint
-from deconv.simulation.chunks import EXTRA, Design
-from deconv.simulation.model import Model, replicate
+from deconv.simulation.chunks import Design
+from deconv.simulation.model import Model
 from variance.arrays import Floats
 from variance.refinement import ExtraReplicates, choose_extra_replicates
 
@@ -102,7 +103,9 @@ def simulate(
     contents = _run_chunks(design, drawn, n_jobs, store)
     if refine:
         settings = Refinement() if refine is True else refine
-        contents = replace(contents, extra=_refine(design, drawn, contents, settings, store))
+        contents = replace(
+            contents, extra=_refine(design, drawn, contents, settings, n_jobs, store)
+        )
     return Sample._of(contents)
 
 
@@ -128,7 +131,12 @@ def _run_chunks(
 
 
 def _refine(
-    design: Design, drawn: Any, main: Contents, settings: Refinement, store: Checkpoint | None
+    design: Design,
+    drawn: Any,
+    main: Contents,
+    settings: Refinement,
+    n_jobs: int | None,
+    store: Checkpoint | None,
 ) -> ExtraReplicates | None:
     batches = 0
 
@@ -138,8 +146,8 @@ def _refine(
         name = f"extra-{batches}-{scenario}-{m}"
         if store and (stored := store.load(name)) and stored.values is not None:
             return stored.values
-        names, rng = np.array([scenario]), stream(design.entropy, EXTRA, batches)
-        values: Floats = replicate(design.model, design.scenarios(drawn, names), names, m, rng)[0]
+        task = partial(design.run_extra, drawn, scenario, batches)
+        values = np.concatenate(share_out(task, design.extra_pieces(m), n_jobs))
         if store:
             store.save(name, contents_of_rows(values, np.array([m]), None, None, keep=True))
         return values
