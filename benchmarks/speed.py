@@ -6,6 +6,7 @@ import sys
 import time
 import tracemalloc
 import warnings
+from functools import partial
 
 import numpy as np
 from joblib.externals.loky import get_reusable_executor
@@ -121,18 +122,25 @@ print(f"{time.perf_counter() - start:.0f} {peak:.0f} {fit.std():.4f}")
 
 
 def cores(draws, first):
-    """A scalar simulator that keeps one core busy, with the workers' start-up counted."""
+    """Scalar simulators that keep one core busy, with the workers' start-up counted."""
 
-    def inner(scenario, rng):
-        return scenario + rng.normal() + 0 * sum(i * i for i in range(40_000))
+    def fixed_work(scenario, rng):
+        return rng.normal(scenario) + 0 * sum(i * i for i in range(40_000))
 
-    model = deconv.Model(lambda rng: rng.normal(), inner, vectorized=False)
+    def fixed_time(scenario, rng):  # a shared host changes the cores' speed, but not this
+        end = time.process_time() + 0.002
+        while time.process_time() < end:
+            pass
+        return rng.normal(scenario)
 
-    def run(jobs):
-        deconv.simulate(model, 1500, 10, rng=0, n_jobs=jobs)
+    def run(inner, jobs):
+        model = deconv.Model(lambda rng: rng.normal(), inner, vectorized=False)
+        deconv.simulate(model, 1000, 10, rng=0, n_jobs=jobs)
         get_reusable_executor().shutdown()  # or the next run finds its workers started
 
-    report("one core / two cores", *best_times(3, lambda: run(1), lambda: run(2)), 1, "s")
+    for inner in fixed_time, fixed_work:
+        times = best_times(3, partial(run, inner, 1), partial(run, inner, 2))
+        report(f"one core / two cores, {inner.__name__}", *times, 1, "s")
 
 
 def start_up(draws, first):

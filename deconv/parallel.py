@@ -46,7 +46,8 @@ def run_tasks(
         raise InputError("n_jobs cannot be 0. Use 1 for no parallelism or -1 for every core.")
     # dask hangs on a task that cannot be hashed, and a partial always can.
     calls = (joblib.delayed(partial(task))(*argument) for argument in arguments)
-    results = joblib.Parallel(n_jobs=n_jobs, return_as="generator")(calls)
+    # The tasks are sized already, and joblib's batches would leave a worker idle at the end.
+    results = joblib.Parallel(n_jobs=n_jobs, return_as="generator", batch_size=1)(calls)
     watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
     bar = {"desc": label, "total": total, "initial": done, "delay": QUIET_SECONDS, "leave": False}
     yield from tqdm(results, **bar, disable=not watched)
