@@ -35,13 +35,16 @@ class Layout:
 
     def kernel(self, noise: Noise) -> Floats:
         """P(bin | class, X at a quadrature point), indexed [class, bin, point]."""
-        cdf = noise.cdf(
-            self.histogram.edges[:, :, None],
-            self.mesh.points,
-            self.factors[:, None, None],
-            cell=self.cells[:, None, None],
-            least_sd=GRAIN * self.mesh.widths,
-        )
+        edges, points, least_sd = self.histogram.edges, self.mesh.points, GRAIN * self.mesh.widths
+        factors, cells = self.factors[:, None, None], self.cells[:, None, None]
+        if self.cells.any():  # on a coarse lattice most edges coincide
+            new = np.diff(edges, prepend=-np.inf) > 0
+            classes = np.nonzero(new)[0]
+            factors, cells = factors[classes, 0], cells[classes, 0]
+            cdf = noise.cdf(edges[new, None], points, factors, cell=cells, least_sd=least_sd)
+            cdf = cdf[np.cumsum(new).reshape(new.shape) - 1]
+        else:
+            cdf = noise.cdf(edges[:, :, None], points, factors, cell=cells, least_sd=least_sd)
         kernel = np.empty((cdf.shape[0], cdf.shape[1] + 1, cdf.shape[2]))
         kernel[:, :-1], kernel[:, -1] = cdf, 1
         kernel[:, 1:] -= cdf

@@ -16,7 +16,7 @@ LEVELS = np.linspace(0, 1, 41)  # the quantiles that steer the grid
 MAX_RANGE = 1e12  # in units of the bulk's spread: past this the bulk drowns in rounding error
 SORTED = 50_000  # only a small sample's fit can feel rounding error, and sorting it is cheap
 CLASS_RATIO = 1.3  # noise variances this close can share a kernel
-MAX_CLASSES, MAX_LATTICE_CLASSES = 24, 128  # a lattice needs each count's own kernel
+MAX_CLASSES, MAX_LATTICE_CLASSES = 24, 128  # on a lattice, only very near counts can share one
 NEGLIGIBLE = 1e-6  # a noise variance this small, on the standard scale, is as good as none
 
 
@@ -107,6 +107,10 @@ def observe(sample: Sample, *, whole: bool = False) -> Observations:
     if lattice is not None:
         origin = scale.inward(lattice.low)
         cells += lattice.step / scale.spread * (factors if of_replicates else 1)
+    standard = scale.inward(means)
+    if of_replicates is not None and classes is not None:
+        # Where counts share a class, their means must lie on its one lattice.
+        standard = origin + np.round((standard - origin) / cells[classes]) * cells[classes]
     blind = [
         blind_spot(np.abs(means - end), cumulants[0], counts) / scale.spread
         if tied and lattice is None and not known
@@ -115,7 +119,7 @@ def observe(sample: Sample, *, whole: bool = False) -> Observations:
     ]
     return Observations(
         scale,
-        scale.inward(means),
+        standard,
         quantiles,
         weights,
         counts,
@@ -187,4 +191,6 @@ def _classify(factors: Floats, *, exact: bool) -> tuple[Ints | None, Floats]:
         most, least = (MAX_LATTICE_CLASSES, 1e-3) if exact else (MAX_CLASSES, np.log(CLASS_RATIO))
         keys = ((logs - logs.min()) / max(np.ptp(logs) / (most - 0.5), least)).astype(np.int16)
     classes = np.unique(keys, return_inverse=True)[1]
+    if exact:
+        return classes, 1 / np.round(np.bincount(classes, 1 / factors) / np.bincount(classes))
     return classes, np.bincount(classes, factors) / np.bincount(classes)
