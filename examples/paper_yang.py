@@ -97,7 +97,7 @@ def figure_4(run):
             estimators.plot_comparison(table, measure, ax=ax)
 
     run.figure("yang_4", draw, columns=3)
-    return table.tail_error.unstack("estimator", sort=False).round().astype(int)
+    return table.tail_error.unstack("estimator")[list(METHODS)].round().astype(int)
 
 
 def figure_7(run):

@@ -26,6 +26,7 @@ from variance.smoothing import blur
 
 SD_DOUBT = 1.5  # χ² per degree of freedom before the sd may vary with x
 SHAPE_DOUBT = 4.0  # two standard errors before a skewness or kurtosis is believed
+DECLINE_DOUBT = 9.0  # three before the skewness may vary with the sd
 MAX_SKEWNESS, MAX_SURPLUS = 30.0, 200.0  # one rare event among a thousand replicates
 STIFF_FREEDOM = 3.0  # of the sd: a line and a bend, while the density is still far off
 MOST_FREEDOM = 8.0  # more only chases what the noise model leaves out
@@ -84,6 +85,10 @@ def correct_noise(
         shape = replace(shape, sd=curve.values)
     if skewed is not False and evidence.precisions[1].any():
         now = Prediction(shape, evidence.factors, links)
+        if shape.skewness and not stiff:
+            shape = replace(shape, decline=_decline(evidence, now))
+            if shape.decline != now.shape.decline:
+                now = Prediction(shape, evidence.factors, links)
         step, skewness_error = _matching_step(evidence, now, 3, *now.third())
         skewness, surplus = shape.skewness + step, 0.0
         skewness = skewness if skewed else _believed(skewness, skewness_error)
@@ -115,10 +120,29 @@ def _matching_step(
 
     Totals, unlike single bins, hardly depend on how well the gamma model fits the noise.
     """
+    links, weights = now.links, _weights(evidence, now, order)
+    return evidence.pooled(order, links.average(values), links.average(slope), weights)
+
+
+def _weights(evidence: Evidence, now: Prediction, order: int) -> Floats:
     links = now.links
     # The calm bins must not weigh most: a rare large error from elsewhere lands in them.
     variance = np.maximum(links.posterior @ now.sd**2, float(links.prior @ now.sd) ** 2 + 1e-30)
-    return evidence.pooled(order, links.average(values), links.average(slope), variance)
+    return evidence.weights_for(order, variance)
+
+
+def _decline(evidence: Evidence, now: Prediction) -> float:
+    """How fast the skewness falls as the sd grows, from the calm bins against the noisy ones."""
+    links, shape, (third, part) = now.links, now.shape, now.third()
+    logs = np.log(shape.calm(now.sd))
+    weights, calm, level = _weights(evidence, now, 3), links.posterior @ logs, links.average(part)
+    # Centred, so that an error in the skewness itself cancels.
+    weights = weights * (calm - np.vdot(weights * level, calm) / (np.vdot(weights, level) + 1e-300))
+    sign = np.sign(shape.skewness)
+    slope = abs(shape.skewness) * links.average(part * logs)
+    step, error = evidence.pooled(3, links.average(third), slope, weights)
+    decline = max(shape.decline + sign * step, 0.0)
+    return min(decline * shrinkage((decline / error) ** 2, DECLINE_DOUBT), 1.0)
 
 
 def _believed(level: float, error: float) -> float:

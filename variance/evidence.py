@@ -87,12 +87,17 @@ class Evidence:
         slack = np.einsum("cb,cb->b", shares, (doubt * variance) ** 2)
         return Rows(residual, shares, total / (dispersion + slack * total))
 
-    def pooled(
-        self, order: int, expected: Floats, slope: Floats, variance: Floats
-    ) -> tuple[float, float]:
-        """The step along `slope` that matches a cumulant's total, and its standard error."""
+    def weights_for(self, order: int, variance: Floats) -> Floats:
+        """Each bin's weight in a cumulant's total, where S² is about `variance`."""
         k = order - 2
-        weights = self.precisions[k][:, None] * self.counts[k] / variance ** (order / 2)
+        weights: Floats = self.precisions[k][:, None] * self.counts[k] / variance ** (order / 2)
+        return weights
+
+    def pooled(
+        self, order: int, expected: Floats, slope: Floats, weights: Floats
+    ) -> tuple[float, float]:
+        """The step along `slope` that matches a cumulant's weighted total, and its error."""
+        k = order - 2
         scatter = self.mean_squares[k] + expected * (expected - 2 * self.means[k])
         total = max(float(np.vdot(weights, slope)), 1e-100)
         squares = np.vdot(weights**2 / np.maximum(self.counts[k], 1), np.maximum(scatter, 0))

@@ -10,6 +10,7 @@ from variance.arrays import Floats
 EXACT_SKEW = 0.7  # past this the Wilson–Hilferty cube root errs by more than 0.001
 MAX_SKEW = 6.0  # of a mean; a gamma law is by then nearly all in one spike
 WIDE_SHARE = 0.1  # of the wider part in the scale mixture that carries heavy tails
+MAX_CALM = 4.0  # the skewness follows the sd no further than this, up or down
 MAX_KURTOSIS = 6.0  # of a mean; the narrow part keeps half the variance
 
 
@@ -17,17 +18,28 @@ MAX_KURTOSIS = 6.0  # of a mean; the narrow part keeps half the variance
 class NoiseShape:
     """One replicate's noise. Its sd is a function of the true mean x, linear between `nodes`.
 
-    `surplus` is the excess kurtosis beyond that of a gamma law with the same skewness.
+    `surplus` is the excess kurtosis beyond that of a gamma law with the same skewness. Both are
+    given at the `middle` sd. The skewness goes as the sd to the power −`decline`, and the surplus
+    as its square: 0 suits noise that only changes scale, and 1 sums of more or fewer random terms.
     """
 
     nodes: Floats
     sd: Floats
     skewness: float = 0.0
     surplus: float = 0.0
+    decline: float = 0.0
 
     def variance(self, x: Floats) -> Floats:
         """h(x), held constant outside the nodes."""
         return np.interp(x, self.nodes, self.sd) ** 2
+
+    def calm(self, sd: Floats) -> Floats:
+        """How many times smaller than `middle` an sd is, within limits."""
+        return np.clip((self.middle + self.floor) / (sd + self.floor), 1 / MAX_CALM, MAX_CALM)
+
+    def profile(self, sd: Floats) -> Floats | float:
+        """The skewness where the noise has this sd, as a multiple of `skewness`."""
+        return self.calm(sd) ** self.decline if self.decline else 1.0
 
     @property
     def middle(self) -> float:
@@ -50,6 +62,7 @@ class NoiseShape:
             self.sd + share * (other.sd - self.sd),
             self.skewness + share * (other.skewness - self.skewness),
             self.surplus + share * (other.surplus - self.surplus),
+            self.decline + share * (other.decline - self.decline),
         )
 
 
@@ -62,13 +75,15 @@ def standard_cdf(z: Floats, skew: Floats, surplus: Floats) -> Floats:
 
 
 def standard_draws(
-    skew: float, surplus: float, size: tuple[int, ...], rng: np.random.Generator
+    skew: Floats | float, surplus: Floats | float, size: tuple[int, ...], rng: np.random.Generator
 ) -> Floats:
     """Random draws from the law of `standard_cdf`."""
-    wide, narrow, part = _mixture(np.array(skew), np.array(surplus))
+    wide, narrow, part = _mixture(np.asarray(skew), np.asarray(surplus))
     part = np.where(np.abs(part) < 1e-3, 1e-3, part)
     draws: Floats = rng.gamma(4 / part**2, size=size) * (part / 2) - 2 / part
-    return draws * np.where(rng.random(size) < WIDE_SHARE, wide, narrow) if surplus > 0 else draws
+    if np.max(surplus) <= 0:
+        return draws
+    return draws * np.where(rng.random(size) < WIDE_SHARE, wide, narrow)
 
 
 def _mixture(skew: Floats, surplus: Floats) -> tuple[Floats, Floats, Floats]:

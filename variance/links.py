@@ -74,22 +74,23 @@ class Prediction:
     """The second, third and fourth cumulants that a noise shape implies, given x and the bin."""
 
     def __init__(self, shape: NoiseShape, factors: Floats, links: Links) -> None:
-        self.links, self.surplus = links, shape.surplus
+        self.links, self.shape, self.floor = links, shape, shape.floor
         self.factors = factors[:, None, None]
         self.sd: Floats = links.interpolation @ shape.sd
-        self.skew, self.floor = shape.skewness, shape.floor
+        self.profile = shape.profile(self.sd)
+        self.skew, self.surplus = shape.skewness * self.profile, shape.surplus * self.profile**2
         self.local = np.maximum(self.sd + self.skew / 2 * links.errors, 0)
         self.square = self.local**2 + self.skew**2 / 4 * links.scatter
         self.inflation = self.skew**2 / 4 * self.factors
         # With heavy tails one replicate makes most of a large error, and S² tends to me².
-        heavy = shape.surplus * self.factors / 2
+        heavy = self.surplus * self.factors / 2
         self.heavy = np.maximum(heavy / (1 + np.abs(heavy)), -0.1)
 
     def second(self) -> tuple[Floats, Floats]:
         """The expected S², and its derivative in the sd."""
         share = (1 - self.heavy) / (1 + self.inflation)
         second = share * self.square
-        if self.surplus:
+        if self.shape.surplus:
             second += self.heavy / self.factors * (self.links.errors**2 + self.links.scatter)
         return second, 2 * share * np.maximum(self.local, self.sd / 10)
 
@@ -97,10 +98,12 @@ class Prediction:
         """The expected third cumulant, and its part per unit of skewness."""
         cubes = self.local * (self.square + self.skew**2 / 2 * self.links.scatter)
         cubes /= (1 + self.inflation) * (1 + 2 * self.inflation)
-        return self.skew * cubes + self.surplus * self.sd**2 * self.links.errors, cubes
+        third = self.skew * cubes + self.surplus * self.sd**2 * self.links.errors
+        return third, cubes * self.profile
 
     def fourth(self, skew: float) -> tuple[Floats, Floats]:
         """The expected fourth cumulant at a new skewness, and its part per unit of kurtosis."""
         inflation = self.inflation
         fourths = self.square**2 / ((1 + inflation) * (1 + 2 * inflation) * (1 + 3 * inflation))
-        return (1.5 * skew**2 + self.surplus) * fourths, fourths
+        fourths *= self.profile**2
+        return (1.5 * skew**2 + self.shape.surplus) * fourths, fourths

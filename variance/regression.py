@@ -65,8 +65,8 @@ def _bins(evidence: Evidence, now: Prediction, moves: Sensitivity) -> Regression
     design += by_prior @ moves.prior_response
 
     seen = [precision.any() for precision in evidence.precisions]
-    skewness = SKEWNESS_ERROR * abs(now.skew) if seen[1] else UNSEEN_SKEWNESS
-    kurtosis = KURTOSIS_ERROR * (abs(now.surplus) + 0.5) if seen[2] else UNSEEN_KURTOSIS
+    skewness = SKEWNESS_ERROR * abs(now.shape.skewness) if seen[1] else UNSEEN_SKEWNESS
+    kurtosis = KURTOSIS_ERROR * (abs(now.shape.surplus) + 0.5) if seen[2] else UNSEEN_KURTOSIS
     by_shape = [skewness * links.average(now.local * links.errors), kurtosis * surprise / 2]
     root = np.sqrt(rows.precision)[:, None]
     inherited = root * np.hstack(
@@ -105,7 +105,7 @@ def _histogram(moves: Sensitivity) -> Regression:
 def _anchored(anchors: Anchors, now: Prediction) -> Regression:
     local = np.maximum(now.sd + now.skew / 2 * anchors.errors, now.floor)
     expected = np.einsum("aq,aq->a", anchors.posterior, local**2)
-    kurtosis = max(now.surplus + 1.5 * now.skew**2, 0)
+    kurtosis = max(now.shape.surplus + 1.5 * now.shape.skewness**2, 0)
     # Where the mean leaves x open, so it does h.
     slack = np.einsum("aq,aq->a", anchors.posterior, local**4) / expected**2 - 1
     errors = np.sqrt((2 + kurtosis) / (anchors.counts - 1) + slack)

@@ -64,7 +64,8 @@ def fit(arguments: Namespace) -> None:
         write_report(
             estimate, arguments.report, bootstrap, f"Deconvolution of {title}", levels, notes
         )
-    exceedance = None if arguments.threshold is None else float(estimate.sf(arguments.threshold))
+    threshold = arguments.threshold
+    exceedance = None if threshold is None else float(estimate._wary().sf(threshold))
     if arguments.json:
         record = _record(estimate, levels, bootstrap) | {"reading": notes}
         print(
@@ -75,7 +76,9 @@ def fit(arguments: Namespace) -> None:
     else:
         print(text.summary(estimate, levels, bootstrap, warnings=False))
         if exceedance is not None:
-            print(f"\nP(X > {arguments.threshold:g}) = {exceedance:.4g}")
+            ends = bootstrap.interval(lambda e: e.sf(threshold)) if bootstrap else None
+            interval = f" (95% interval {ends.low:.4g} to {ends.high:.4g})" if ends else ""
+            print(f"\nP(X > {threshold:g}) = {exceedance:.4g}{interval}")
 
 
 def plan(arguments: Namespace) -> None:

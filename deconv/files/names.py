@@ -25,7 +25,8 @@ VOCABULARY = {
     "trials": "trials ntrials attempts atbats",
     "weights": "weight weights w wt wgt likelihoodratio importanceweight importanceweights",
     "total": "total totals sum",
-    "statistic": "var variance vi median min max minimum maximum range cv lower upper failures",
+    "statistic": "var variance vi median min max minimum maximum range cv lower upper failures "
+    "fail fails failed",
     "bookkeeping": "seed date time timestamp year",
 }
 MEANINGS = {name: role for role, names in VOCABULARY.items() for name in names.split()}

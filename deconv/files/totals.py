@@ -16,6 +16,7 @@ from variance.arrays import Floats
 FOOT = 8  # rows at the end that may be statistics of the others
 FEWEST = 4  # rows above them; fewer match their own sum too easily
 CLOSE = 5e-3  # of a column's sd: allows for rounding, while a scenario hardly ever comes so near
+QUARTILES = ("25%", "50%", "75%")  # as in pandas' describe()
 DIGITS = 1e-5  # relative error of a total printed to six digits
 
 
@@ -60,6 +61,7 @@ def _derived(foot: Block, sums: "_ColumnSums", seen_total: bool) -> NDArray[np.b
         named = label is not None and names_a_statistic(label)
         # A lone "Max" may be a person; beside a total it is not.
         derived[i] = (named and (seen_total or derived.any())) or sums.match(values)
+        derived[i] |= label in QUARTILES and derived.any()
         if label == "" and foot.labels is not None and i and not np.isnan(values).all():
             derived[i] |= bool(
                 (foot.labels[:i][~derived[:i]] != "").all()

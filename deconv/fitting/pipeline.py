@@ -58,8 +58,8 @@ def fit(
         function. "auto" is "corrected", except that "qp-plain" smooths any extra replicates.
     noise
         The law of a replicate's error: "normal", "skewed", "laplace", "binomial", "poisson", or a
-        frozen scipy law, which gives the shape alone. "auto" recognises two-valued data, and
-        otherwise takes the skewness and kurtosis that the replicates show.
+        frozen scipy law, which gives the shape alone. "auto" recognises two-valued data and low
+        Poisson counts, and otherwise takes the skewness and kurtosis that the replicates show.
     penalty
         The weight λ of the roughness penalty: "sure", "reml", or a number on the scale of
         `Estimate.penalty`.

@@ -10,6 +10,7 @@ from deconv.data.sample import Sample
 from deconv.errors import InputError, check_choice
 from deconv.fitting.constraints import EVERYWHERE, Interval
 from deconv.grid.observations import Observations, Scale
+from deconv.grid.ties import many_ties
 from deconv.limits import check_number
 from deconv.noise.known import KnownLaw, Laplace
 from deconv.noise.laws import Binomial, Continuous, Noise, Poisson
@@ -22,6 +23,8 @@ from variance.family import NoiseShape
 NOISES = ("auto", "normal", "skewed", "laplace", "binomial", "poisson")
 ASSUMED = "normal (assumed: these data cannot show a skewness)"
 VARIANCES = ("auto", "corrected", "loess", "constant")
+POISSON_FREEDOM = 800  # measures the scatter to about 5%
+POISSON_DOUBT = 3.0  # standard errors by which it may differ from Poisson's
 
 
 @dataclass(frozen=True)
@@ -66,8 +69,8 @@ def plan_noise(
     name = _noise_name(noise)
     lattice = sample._contents.moments.lattice
     automatic = isinstance(variance, str) and variance == "auto"
-    if name == "auto" and automatic and not plain and lattice and lattice.two_valued:
-        name = "binomial"
+    if name == "auto" and automatic and not plain and lattice:
+        name = "binomial" if lattice.two_valued else "poisson" if _poisson(sample, data) else name
     if name in ("binomial", "poisson"):
         if not automatic:
             raise InputError(f"noise={name!r} fixes the variance function. Leave variance out.")
@@ -99,15 +102,42 @@ def plan_noise(
     skewed = True if name == "skewed" else None if learn else False
     if name == "auto":
         name = "normal" if third or plain or sample.kind == "errors" else ASSUMED
-    return NoisePlan(
-        Continuous(shape, curve, law), name, source, skewed, normal, _tied_bounds(data)
-    )
+    bounds = _tied_bounds(sample, data)
+    return NoisePlan(Continuous(shape, curve, law), name, source, skewed, normal, bounds)
 
 
-def _tied_bounds(data: Observations) -> Interval:
+def _tied_bounds(sample: Sample, data: Observations) -> Interval:
     """A value that replicates keep returning, and never pass, bounds their mean too."""
     first, last = data.scale.outward(data.quantiles[[0, -1]])
-    return first if data.blind[0] else -np.inf, last if data.blind[1] else np.inf
+    low, high = data.blind[0] > 0, data.blind[1] > 0
+    if lattice := sample._contents.moments.lattice:
+        first, last = lattice.low, lattice.high
+        low, high = (
+            many_ties((np.abs(sample.means - end) < 1e-9 * lattice.step) & (sample.counts > 1))
+            for end in (first, last)
+        )
+    return first if low else -np.inf, last if high else np.inf
+
+
+def _poisson(sample: Sample, data: Observations) -> bool:
+    """Whether the replicates are low counts, with the scatter that Poisson's law gives them.
+
+    Given its total T, a scenario's (m − 1)S²/Ȳ has mean m − 1 and variance 2(m − 1)(1 − 1/T).
+    """
+    lattice = sample._contents.moments.lattice
+    if not (lattice and lattice.low == 0 and lattice.step == 1):
+        return False
+    totals = np.round(sample.means * sample.counts)
+    rows = (totals > 1) & (sample.counts > 1)
+    freedom, totals = sample.counts[rows] - 1, totals[rows]
+    if _tied_bounds(sample, data)[0] != 0 or freedom.sum() < POISSON_FREEDOM:
+        return False
+    excess = freedom * (sample.sds[rows] ** 2 / sample.means[rows] - 1)
+    variances = 2 * freedom * (1 - 1 / totals)
+    return all(
+        abs(weights @ excess) < POISSON_DOUBT * np.sqrt(weights**2 @ variances)
+        for weights in (np.ones(len(totals)), sample.means[rows])
+    )
 
 
 def _noise_name(noise: Any) -> str:

@@ -15,7 +15,6 @@ from deconv.noise.lesson import Extra, Lesson
 from variance import LoessVariance
 from variance.arrays import Floats
 from variance.correction import first_guess
-from variance.family import NoiseShape
 
 PILOT_SIZE = 36  # nodes; the noise model is far smoother than the density
 WIDEN = 1.4  # the covariance leaves out the choice of the penalty, and the stiffening's bias
@@ -49,7 +48,7 @@ class NoiseEstimate:
             sd + WIDEN * self.sd_spread @ rng.normal(size=self.sd_spread.shape[1]), LEAST_DRAW * sd
         )
         skewness = rng.normal(noise.shape.skewness, self.skewness_error)
-        shape = NoiseShape(self.nodes, sd, skewness, noise.shape.surplus)
+        shape = replace(noise.shape, nodes=self.nodes, sd=sd, skewness=skewness)
         return replace(noise, shape=shape, curve=None if self.sd_spread.size else noise.curve)
 
 

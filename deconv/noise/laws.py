@@ -38,14 +38,16 @@ class Continuous:
 
     def cdf(self, y: Floats, x: Floats, factor: Floats, *, cell: Floats, least_sd: Any) -> Floats:
         # Sheppard's correction: rounding to the lattice is part of the variance already.
-        variance = self.variance(x) * factor - cell**2 / 12
+        h = self.variance(x)
+        variance = h * factor - cell**2 / 12
         z = (y - x) / np.sqrt(np.maximum(variance, least_sd**2))
         if self.law is not None:
             return self.law(z, 1 / np.maximum(factor, 1e-300))
         # Where the floor stands in for the noise, its shape must not be the noise's.
         share = np.clip(variance / least_sd**2, 0, 1)
-        skew = self.shape.skewness * np.sqrt(factor) * share**1.5
-        return standard_cdf(z, skew, self.shape.surplus * factor * share**2)
+        profile = self.shape.profile(np.sqrt(h)) * np.sqrt(factor)
+        skew = self.shape.skewness * profile * share**1.5
+        return standard_cdf(z, skew, self.shape.surplus * (profile * share) ** 2)
 
 
 @dataclass(frozen=True)

@@ -133,11 +133,13 @@ def _step(old: NoiseShape, new: NoiseShape, layout: Layout, masses: Floats) -> F
     factor = float(layout.factors[len(layout.factors) // 2])
     skew = factor**0.5 * (new.skewness - old.skewness) / 6
     surplus = factor * (new.surplus - old.surplus) / 24
-    return np.append(np.sqrt(masses) * relative[layout.mesh.free], [skew, surplus])
+    tilt = factor**0.5 * new.skewness * (new.decline - old.decline) / 18  # sds vary by about 1/3
+    return np.append(np.sqrt(masses) * relative[layout.mesh.free], [skew, surplus, tilt])
 
 
 def _blend(old: NoiseShape, new: NoiseShape, share: float) -> NoiseShape:
     # Moments that the data no longer show are dropped at once, which keeps the kernel cheap.
     blend = old.towards(new, share)
     skewness, surplus = blend.skewness * bool(new.skewness), blend.surplus * bool(new.surplus)
-    return replace(blend, skewness=skewness, surplus=surplus)
+    decline = blend.decline * bool(new.decline)
+    return replace(blend, skewness=skewness, surplus=surplus, decline=decline)

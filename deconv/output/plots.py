@@ -43,7 +43,9 @@ def density(estimate: Estimate, ax: Axes | None, bootstrap: Bootstrap | None) ->
         # Whole lattice cells to a bar, or the bars would comb.
         width = cell * np.ceil((edges[1] - edges[0]) / cell)
         start = sample.means.min() + cell * (np.floor((low - sample.means.min()) / cell) - 0.5)
+        (first, last), means = fitted.bounds, sample.means
         edges = np.arange(start, high + width, width)
+        edges = np.unique(edges.clip(min(first, means.min()), max(last, means.max())))
     weights = np.ones(sample.n) if sample.weights is None else sample.weights
     heights = np.histogram(sample.means, edges, weights=weights)[0] / weights.sum() / np.diff(edges)
     ax.stairs(heights, edges, fill=True, color=NAIVE, label="sample means")

@@ -12,11 +12,11 @@ from deconv.fitting.fitted import Fitted
 from deconv.fitting.pipeline import default_grid_size, fit_sample
 from deconv.fitting.qp import fit_qp
 from deconv.grid.histogram import Histogram
-from deconv.noise.laws import Binomial, Continuous, Noise
+from deconv.noise.laws import Binomial, Continuous, Noise, Poisson
 from deconv.parallel import single_threaded, stream
 from deconv.results.distribution import Distribution
 from variance.arrays import Floats
-from variance.family import NoiseShape, standard_draws
+from variance.family import standard_draws
 
 MOST_SCENARIOS = 20_000  # drawn one by one; a larger study is scaled up from its bins
 MOST_REPLICATES = 24  # more are stood in for by so many that give the mean the same law
@@ -28,17 +28,21 @@ def rehearse(pilot: Fitted, n: int, m: int, entropy: int, repeat: int) -> Distri
     drawn = min(n, MOST_SCENARIOS)
     # One stream of scenarios for every m, so that the designs are compared on like draws.
     x, rng = truth.rvs(drawn, rng=stream(entropy, repeat)), stream(entropy, repeat, m)
-    unit, zero = 1.0, 0.0
+    unit, zero, name = 1.0, 0.0, "auto"
     if isinstance(noise, Binomial):
         unit, zero = noise.unit, noise.zero
         sample = Sample.from_counts(rng.binomial(m, np.clip((x - zero) / unit, 0, 1)), m)
+    elif isinstance(noise, Poisson):
+        unit, zero, name = noise.unit, noise.zero, "poisson"
+        means = rng.poisson(m * np.maximum((x - zero) / unit, 0)) / m
+        sample = Sample.from_summary(means, np.sqrt(means), m)
     else:
         assert isinstance(noise, Continuous)
         noise, sample = _continuous_sample(noise, x, m, rng)
     with single_threaded():
         try:
             size = None if n == drawn else default_grid_size(n)
-            fitted = fit_sample(sample, Constraints(), grid_size=size)
+            fitted = fit_sample(sample, Constraints(), noise=name, grid_size=size)
         except InputError:  # every mean alike, as with a rare event: all mass at that value
             point = pilot.scale.outward(zero + unit * sample.means[0])
             width = 1e-6 * max(pilot.scale.spread, abs(point))
@@ -53,11 +57,12 @@ def _continuous_sample(
 ) -> tuple[Continuous, Sample]:
     kept, shape = min(m, MOST_REPLICATES), noise.shape
     share = kept / m
-    shape = NoiseShape(
-        shape.nodes, shape.sd * share**0.5, shape.skewness * share**0.5, shape.surplus * share
-    )
-    errors = standard_draws(shape.skewness, shape.surplus, (len(x), kept), rng)
-    values = x[:, None] + np.sqrt(shape.variance(x))[:, None] * errors
+    skewness, surplus = shape.skewness * share**0.5, shape.surplus * share
+    shape = replace(shape, sd=shape.sd * share**0.5, skewness=skewness, surplus=surplus)
+    sd = np.sqrt(shape.variance(x))[:, None]
+    profile = shape.profile(sd)
+    errors = standard_draws(skewness * profile, surplus * profile**2, (len(x), kept), rng)
+    values = x[:, None] + sd * errors
     contents = contents_of_rows(values.ravel(), np.full(len(x), kept), None, None, keep=False)
     return Continuous(shape), Sample._of(contents)
 
@@ -74,7 +79,7 @@ def _scaled_up(
         sd = np.sqrt(noise.variance(at)) / small.scale.spread
         true_noise = Continuous(replace(noise.shape, nodes=got.nodes, sd=sd))
         learned = Continuous(true_noise.shape.towards(got, share))
-    elif isinstance(noise, Binomial):
+    elif isinstance(noise, Binomial | Poisson):
         grid = noise.zero + noise.unit * grid
     masses = np.diff(truth.cdf(grid).clip(0, 1))
     heights = (

@@ -54,7 +54,7 @@ class Bootstrap:
         tail = self._tail(confidence_level)
         if not callable(statistic):
             raise InputError("statistic must be a function, such as lambda e: e.ppf(0.99).")
-        point = np.asarray(statistic(self.estimate), dtype=float)
+        point = np.asarray(statistic(self.estimate._wary()), dtype=float)
         values = np.array([statistic(resample) for resample in self.resamples], dtype=float)
         low, high = np.quantile(values, [tail, 1 - tail], axis=0, method="weibull")
         return Interval(np.minimum(low, point)[()], np.maximum(high, point)[()])

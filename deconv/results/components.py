@@ -47,9 +47,14 @@ def replicate_variances(sample: Sample, fitted: Fitted) -> Floats:
     variances: Floats = sample._contents.moments.cumulants[0]
     if sample.kind == "errors" or sample.counts.min() > 1:
         return variances
+    return np.where(sample.counts > 1, variances, mean_variance(fitted))
+
+
+def mean_variance(fitted: Fitted) -> float:
+    """The mean of h(X) under the fit, in the user's units."""
     mesh = fitted.layout.mesh
     average = fitted.noise.noise.variance(mesh.points) @ mesh.spreading @ fitted.masses
-    return np.where(sample.counts > 1, variances, average * fitted.scale.spread**2)
+    return float(average * fitted.scale.spread**2)
 
 
 def total_and_noise(means: Floats, noises: Floats, weights: Floats | None) -> tuple[float, float]:

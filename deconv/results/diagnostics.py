@@ -9,7 +9,7 @@ from scipy import special
 from deconv.data.layout import column_effect
 from deconv.data.sample import Sample
 from deconv.fitting.fitted import Fitted
-from deconv.results.components import replicate_variances, total_and_noise
+from deconv.results.components import mean_variance, replicate_variances, total_and_noise
 from variance.arrays import Floats
 
 FIT_LEVEL = 0.005  # of the χ² test
@@ -19,6 +19,7 @@ LEAST_SIGNAL = 0.2  # below this share of the means' variance, little but X's va
 TAIL_SCENARIOS = 3.0  # with fewer expected, a tail is empty in over 5% of samples
 COLLAPSE = 20.0  # times below REML's λ, and plain SURE is fitting the noise
 SQUEEZED = 8  # grid points under the middle 80% of the means
+VARIANCE_RATIO = 1.25  # beyond chance, between a given variance and the replicates' own
 FAR_OUT = 1000.0  # times the bulk's spread
 
 
@@ -157,6 +158,11 @@ def _other_doubts(sample: Sample, fitted: Fitted) -> list[str]:
             "The variance correction cannot follow this noise, so a flatter variance function "
             "stands in. Look at plot_variance(); give variance= or noise=, or run more replicates."
         )
+    if ratio := _variance_contradicted(sample, fitted):
+        doubts.append(
+            f"The replicates' variance is {ratio:.3g} times the one given. variance= must be that "
+            "of one replicate, not its sd or that of a mean. Correct it, or leave it out."
+        )
     if fitted.method == "qp-plain" and curve and curve.chosen < curve.reml / COLLAPSE:
         doubts.append(
             "The penalty has collapsed to far below what the data support, so the density is "
@@ -176,6 +182,17 @@ def _other_doubts(sample: Sample, fitted: Fitted) -> list[str]:
             "others. It dominates the estimate's mean and variance. Check that it is no error."
         )
     return doubts
+
+
+def _variance_contradicted(sample: Sample, fitted: Fitted) -> float | None:
+    """The mean S² over the mean of a given h, if they plainly differ."""
+    if fitted.noise.variance_name != "given" or sample.counts.max() == 1:
+        return None
+    given, variances = mean_variance(fitted), replicate_variances(sample, fitted)
+    scatter, seen = total_and_noise(variances, variances, sample.weights)
+    error = np.sqrt(scatter * fitted.layout.squares.sum())
+    far = max(seen, given) > VARIANCE_RATIO * min(seen, given) + 4 * error
+    return seen / given if far and min(seen, given) > 0 else None
 
 
 def _alone(sample: Sample, fitted: Fitted) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from deconv.data.arrays import as_numbers
-from deconv.errors import InputError, check_choice
+from deconv.errors import InputError, check_choice, warn
 from deconv.limits import check_rng
 from variance.arrays import Floats
 
@@ -108,6 +108,8 @@ class Distribution:
         levels = as_points(level)
         if not ((levels >= 0) & (levels < 1)).all():
             raise InputError(f"level must be at least 0 and below 1, such as 0.975, not {level!r}.")
+        if not upper and ((levels > 0) & (levels < 0.5)).any():
+            warn("level is near 1 in either tail: for the lowest 2.5%, give level=0.975.")
         cuts = np.asarray(self.ppf(levels if upper else 1 - levels))
         excess = np.empty(levels.shape)
         for place, cut in np.ndenumerate(cuts):

@@ -12,7 +12,7 @@ from deconv.data.sample import Sample
 from deconv.errors import warn
 from deconv.fitting.fitted import Fitted
 from deconv.fitting.penalty import PenaltyCurve
-from deconv.limits import check_number, check_positive
+from deconv.limits import check_number
 from deconv.output import plots, text
 from deconv.results import posterior
 from deconv.results.bootstrap import Bootstrap, Interval, resample
@@ -102,17 +102,16 @@ class Estimate(Distribution):
 
     def posterior_mean(self) -> Floats:
         """Each scenario's expected true mean, given its sample mean, in the input's order."""
-        return self._in_user_units(posterior.mean_of)
+        return self._in_user_units(self._posterior(posterior.mean_of)[0])
 
     def posterior_interval(self, confidence_level: float = 0.95) -> Interval:
         """An equal-tailed interval for each scenario's true mean, in the input's order."""
-        tail = (1 - check_positive("confidence_level", confidence_level, below=1)) / 2
-        return Interval(*(self._in_user_units(posterior.quantile_of(p)) for p in (tail, 1 - tail)))
+        return Interval(*self._in_user_units(self._posterior(*posterior.ends_of(confidence_level))))
 
     def posterior_sf(self, threshold: float) -> Floats:
         """The probability that each scenario's true mean exceeds `threshold`."""
-        level = self._fitted.scale.inward(check_number("threshold", threshold))
-        return posterior.summarise(self._sample, self._fitted, posterior.exceedance_of(level))
+        probabilities: Floats = self._posterior(self._exceedance(threshold))[0]
+        return probabilities
 
     def scenarios(
         self, *, threshold: float | None = None, confidence_level: float = 0.95
@@ -120,11 +119,15 @@ class Estimate(Distribution):
         """A table by label: sample mean, count, posterior mean and interval, and exceedance."""
         import pandas as pd
 
-        sample, (low, high) = self._sample, self.posterior_interval(confidence_level)
+        summaries = [posterior.mean_of, *posterior.ends_of(confidence_level)]
+        summaries += [] if threshold is None else [self._exceedance(threshold)]
+        sample, found = self._sample, self._posterior(*summaries)
         columns = {"sample_mean": sample.means, "count": sample.counts}
-        columns |= {"posterior_mean": self.posterior_mean(), "low": low, "high": high}
+        columns |= zip(
+            ("posterior_mean", "low", "high"), self._in_user_units(found[:3]), strict=True
+        )
         if threshold is not None:
-            columns["exceedance"] = self.posterior_sf(threshold)
+            columns["exceedance"] = found[3]
         return pd.DataFrame(columns, index=pd.Index(sample.labels, name="scenario"))
 
     def bootstrap(
@@ -185,9 +188,38 @@ class Estimate(Distribution):
         moments = f"mean={self.mean():.6g}, sd={self.std():.4g}"
         return f"Estimate({self.method}, n={self._sample.n}, {moments})"
 
-    def _in_user_units(self, summary: posterior.Summary) -> Floats:
-        values = self._fitted.scale.outward(
-            posterior.summarise(self._sample, self._fitted, summary)
-        )
-        clipped: Floats = np.clip(values, self.grid[0], self.grid[-1])
+    def _wary(self) -> Estimate:
+        return _Wary(self._sample, self._fitted)
+
+    def _posterior(self, *summaries: posterior.Summary) -> Floats:
+        return posterior.summarise(self._sample, self._fitted, summaries)
+
+    def _exceedance(self, threshold: float) -> posterior.Summary:
+        level = self._fitted.scale.inward(check_number("threshold", threshold))
+        return posterior.exceedance_of(level)
+
+    def _in_user_units(self, values: Floats) -> Floats:
+        clipped: Floats = np.clip(self._fitted.scale.outward(values), self.grid[0], self.grid[-1])
         return clipped
+
+
+class _Wary(Estimate):
+    """Warns of a probability past the data. A curve may go there; a stated figure should not."""
+
+    def cdf(self, x: ArrayLike) -> Any:
+        self._check_reach(as_points(x))
+        return super().cdf(x)
+
+    def sf(self, x: ArrayLike) -> Any:
+        self._check_reach(as_points(x))
+        return super().sf(x)
+
+    def _check_reach(self, x: Floats) -> None:
+        (low, high), (first, last) = self.diagnostics.supported_levels, self._fitted.bounds
+        levels = super().cdf(x)
+        beyond = (x > first) & (x < last) & ((levels < low) | (levels > high))
+        if beyond.any():
+            warn(
+                f"The probability at {x[beyond][0]:g} is an extrapolation: these data cannot tell "
+                f"a tail of under {max(low, 1 - high):.2g} from none. Draw more scenarios."
+            )

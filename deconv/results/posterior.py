@@ -1,11 +1,12 @@
 """Each scenario's true mean given its own sample mean, with the estimate as the prior."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from deconv.data.sample import Sample
 from deconv.fitting.fitted import Fitted
+from deconv.limits import check_positive
 from variance.arrays import Floats
 
 Summary = Callable[[Floats, Floats], Floats]  # of cell edges and cell probabilities, a row each
@@ -16,18 +17,17 @@ TABLE = 2001  # with one precision, the summary is a smooth function of the mean
 LEAST_SD = 1e-7  # on the standard scale: an exact measurement
 
 
-def summarise(sample: Sample, fitted: Fitted, summary: Summary) -> Floats:
-    """A summary of every scenario's posterior, on the standard scale, in the input's order."""
+def summarise(sample: Sample, fitted: Fitted, summaries: Sequence[Summary]) -> Floats:
+    """A row for each summary of the scenarios' posteriors, on the standard scale."""
     means = fitted.scale.inward(sample.means)
     known = sample.kind == "errors"
     factors = (sample.sds / fitted.scale.spread) ** 2 if known else 1 / sample.counts
     if sample.n > 2 * TABLE and np.ptp(factors) == 0 and not fitted.layout.cells.any():
         spots = np.quantile(means, np.sin(np.linspace(0, np.pi / 2, TABLE)) ** 2)
-        return np.asarray(
-            np.interp(means, spots, _summarise(spots, factors[:TABLE], fitted, summary, known))
-        )
+        table = _summarise(spots, factors[:TABLE], fitted, summaries, known)
+        return np.array([np.interp(means, spots, row) for row in table])
     distinct, inverse = np.unique(means + 1j * factors, return_inverse=True)
-    return _summarise(distinct.real, distinct.imag, fitted, summary, known)[inverse]
+    return _summarise(distinct.real, distinct.imag, fitted, summaries, known)[:, inverse]
 
 
 def mean_of(edges: Floats, probabilities: Floats) -> Floats:
@@ -48,9 +48,13 @@ def exceedance_of(threshold: float) -> Summary:
     return summary
 
 
-def quantile_of(level: float) -> Summary:
-    """The posterior quantile at `level`."""
+def ends_of(confidence_level: float) -> tuple[Summary, Summary]:
+    """The ends of an equal-tailed interval."""
+    tail = (1 - check_positive("confidence_level", confidence_level, below=1)) / 2
+    return _quantile_of(tail), _quantile_of(1 - tail)
 
+
+def _quantile_of(level: float) -> Summary:
     def summary(edges: Floats, probabilities: Floats) -> Floats:
         missing = level - (np.cumsum(probabilities, axis=1) - probabilities)
         covered = np.clip(missing / np.maximum(probabilities, 1e-300), 0, 1)
@@ -61,12 +65,11 @@ def quantile_of(level: float) -> Summary:
 
 
 def _summarise(
-    means: Floats, factors: Floats, fitted: Fitted, summary: Summary, known: bool
+    means: Floats, factors: Floats, fitted: Fitted, summaries: Sequence[Summary], known: bool
 ) -> Floats:
     blocks = [slice(start, start + BLOCK) for start in range(0, len(means), BLOCK)]
-    return np.concatenate(
-        [summary(*_posterior(means[b, None], factors[b, None], fitted, known)) for b in blocks]
-    )
+    posteriors = (_posterior(means[b, None], factors[b, None], fitted, known) for b in blocks)
+    return np.hstack([[summary(*cells) for summary in summaries] for cells in posteriors])
 
 
 def _posterior(y: Floats, factors: Floats, fitted: Fitted, known: bool) -> tuple[Floats, Floats]:
