@@ -27,5 +27,11 @@ print(f"  deconvolved          {estimate.ppf(LEVEL):6.2f}  (95% interval {low:.2
 print(f"  true                 {model.truth.ppf(LEVEL):6.2f}")
 print(f"Expected shortfall beyond it: {estimate.expected_shortfall(LEVEL):.2f}")
 
+# One study can be lucky or not, and one interval in twenty misses. So repeat it.
+studies = [deconv.simulate(model, plan.n, plan.m, rng=seed, refine=False) for seed in range(20)]
+answers = np.array([(np.quantile(s.means, LEVEL), deconv.fit(s).ppf(LEVEL)) for s in studies])
+naive, ours = np.sqrt(np.mean((answers - model.truth.ppf(LEVEL)) ** 2, axis=0))
+print(f"Rms error in 20 such studies: {naive:.2f} for the sample means, {ours:.2f} deconvolved")
+
 estimate.plot_tail(bootstrap=bootstrap).figure.savefig("option_tail.png")
 print("The tail is drawn in option_tail.png")

@@ -1,5 +1,7 @@
 """Signs that a table is not scenarios by independent replicates."""
 
+import re
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +13,7 @@ from variance.arrays import Floats
 
 LEVEL = 1e-3  # of the F test: sound data should almost never draw a warning
 MATERIAL_SHARE = 0.05  # a smaller share of the noise hardly moves the estimate
+ID = re.compile(r"(.*[ _])?id|index|scenario|subject|unnamed: 0", re.IGNORECASE)
 FEW_ROWS, WIDE = 30, 10  # so few rows, each so many times longer, are rarely meant
 
 
@@ -37,8 +40,8 @@ def column_effect(moments: Moments) -> ColumnEffect:
     return ColumnEffect(share, float(special.fdtrc(freedom, left, between / freedom / residual)))
 
 
-def warn_if_mislaid(flat: Floats, moments: Moments) -> None:
-    """Warn of a table that looks transposed, or whose first column looks like row numbers."""
+def warn_if_mislaid(flat: Floats, moments: Moments, names: Iterable[object] = ()) -> None:
+    """Warn of a table that looks transposed, or has a column of ids; `names` are its columns'."""
     n, m = len(moments.counts), int(moments.counts.min())
     if m > n > 1 and ((n < FEW_ROWS and m >= WIDE * n) or column_effect(moments).material):
         warn(
@@ -47,5 +50,10 @@ def warn_if_mislaid(flat: Floats, moments: Moments) -> None:
             "transpose=True (--transpose)."
         )
     numbered = n >= 10 and m > 1 and flat.size == n * m and flat[0] in (0, 1)
-    if numbered and np.array_equal(flat[::m], flat[0] + np.arange(n)):
+    if ids := [name for name in names if ID.fullmatch(str(name).strip())]:
+        warn(
+            f"The column {ids[0]!r} is taken as a replicate. Make it the index, or use "
+            "Sample.from_long if each row holds one replicate."
+        )
+    elif numbered and np.array_equal(flat[::m], flat[0] + np.arange(n)):
         warn("The first column counts the rows, yet it is taken as a replicate. Drop it.")

@@ -65,7 +65,7 @@ class Sample:
         flat, counts = arrays.as_rows(values)
         labels = arrays.as_labels(labels, values, len(counts))
         self._contents = freeze(contents_of_rows(flat, counts, weights, labels, keep_replicates))
-        warn_if_mislaid(flat, self._contents.moments)
+        warn_if_mislaid(flat, self._contents.moments, getattr(values, "columns", ()))
 
     @classmethod
     def _of(cls, contents: Contents) -> Sample:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from deconv.grid.mesh import Mesh
+from deconv.grid.mesh import ATOM, Mesh
 from variance.arrays import Floats
 from variance.smoothing import PENALTIES, Spectrum, blur, differences
 
@@ -12,6 +12,7 @@ GUARD = 3.0  # guarded SURE searches from REML's λ to this multiple of it
 EMPTY = 1.0  # scenario at a node, below which it counts as empty
 BLUR = 1 / 24  # of the grid: the earlier fit is smoothed, or its own ripples would feed back
 BACKGROUND = 0.4  # mass spread over the grid, so that empty stretches can still be filled
+ORDINARY = 0.4  # a normal density's peak, on the standard scale
 LEAST_TAIL = 0.015  # keeps the length scale from vanishing where the density ends
 
 
@@ -40,9 +41,24 @@ class PenaltyCurve:
 
 
 def curvature(mesh: Mesh) -> Floats:
-    """D₂: from the masses to the second derivative of the density."""
+    """D₂: from the masses to the second derivative of the density.
+
+    It bridges the peak of an atom, whose flanks would otherwise dig a ditch on either side.
+    """
     nodes = mesh.nodes[mesh.free]
-    return differences(nodes, 2) / np.outer((nodes[2:] - nodes[:-2]) ** 2 / 4, mesh.areas)
+    rough, peak = _second_derivative(nodes), np.zeros(len(nodes), dtype=bool)
+    for atom in mesh.atoms:
+        near = np.abs(nodes - atom) < ATOM
+        peak |= near & ~near[[0, -1]].any()
+    if peak.any():
+        rest = np.flatnonzero(~peak)
+        rough *= np.outer(peak[1:-1], peak)
+        rough[np.ix_(rest[1:-1] - 1, rest)] = _second_derivative(nodes[rest])
+    return rough / mesh.areas
+
+
+def _second_derivative(nodes: Floats) -> Floats:
+    return differences(nodes, 2) / ((nodes[2:] - nodes[:-2]) ** 2 / 4)[:, None]
 
 
 def adaptive_penalty(mesh: Mesh, curvature: Floats, masses: Floats) -> Floats:
@@ -65,6 +81,8 @@ def local_scale(mesh: Mesh, masses: Floats) -> tuple[Floats, Floats]:
     density = (smooth + BACKGROUND / size) / mesh.areas
     # With the valleys filled in: a dip between two modes is no long tail.
     hull = np.minimum(np.maximum.accumulate(density), np.maximum.accumulate(density[::-1])[::-1])
+    if len(mesh.atoms) > 1:  # the stretch between two atoms is no dip
+        hull = np.maximum(density, np.minimum(hull, ORDINARY))
     return (below * (1 - below) + LEAST_TAIL) / hull, density
 
 

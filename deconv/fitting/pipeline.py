@@ -1,6 +1,7 @@
 """`fit`: sample → noise model → grid and convolution matrix → penalty → QP → estimate."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -130,10 +131,13 @@ def fit_sample(
     learned, pilot = estimate_noise(data, plan, Extra.of(sample, data.scale), extent)
     size = grid_size or default_grid_size(len(data.means), plain)
     mesh = build_mesh(data, extent, size, stretch=not (grid_size or plain), even=plain)
+    mesh = replace(mesh, atoms=getattr(learned.noise, "atoms", ()))
     layout = Layout(mesh, bin_means(data, mesh.bin_edges), data.factors, data.cells)
     layout = pilot.layout_on(layout) if pilot else layout
     convolution = layout.convolution(layout.kernel(learned.noise))
-    start = mesh.masses_from(pilot.layout.mesh, pilot.masses) if pilot else layout.naive_masses()
+    start = layout.naive_masses()
+    if pilot and not mesh.atoms:  # the pilot saw none
+        start = mesh.masses_from(pilot.layout.mesh, pilot.masses)
     shape = Shape(mesh, constraints, data.scale, solver)
     solution: QpFit | logspline.LogSplineFit
     if method == "logspline":
@@ -146,7 +150,7 @@ def fit_sample(
 
 def default_grid_size(n: int, plain: bool = False) -> int:
     """An even grid needs more points than one that follows the data."""
-    return int(np.clip(3 * n**0.5 if plain else 12 * n**0.25, 40, 200))
+    return int(np.clip(3 * n**0.5, 40, 200) if plain else np.clip(12 * n**0.25, 40, 120))
 
 
 def _check_combination(given: Constraints, method: str, solver: str) -> None:

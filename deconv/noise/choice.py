@@ -12,6 +12,7 @@ from deconv.fitting.constraints import EVERYWHERE, Interval
 from deconv.grid.observations import Observations, Scale
 from deconv.grid.ties import many_ties
 from deconv.limits import check_number
+from deconv.noise.atoms import find_atoms
 from deconv.noise.known import KnownLaw, Laplace
 from deconv.noise.laws import Binomial, Continuous, Noise, Poisson
 from deconv.parallel import portable
@@ -102,14 +103,15 @@ def plan_noise(
     skewed = True if name == "skewed" else None if learn else False
     if name == "auto":
         name = "normal" if third or plain or sample.kind == "errors" else ASSUMED
-    bounds = _tied_bounds(sample, data)
-    return NoisePlan(Continuous(shape, curve, law), name, source, skewed, normal, bounds)
+    atoms = find_atoms(data) if corrected and not plain else ()
+    bounds = _tied_bounds(sample, data, atoms)
+    return NoisePlan(Continuous(shape, curve, law, atoms), name, source, skewed, normal, bounds)
 
 
-def _tied_bounds(sample: Sample, data: Observations) -> Interval:
+def _tied_bounds(sample: Sample, data: Observations, atoms: tuple[float, ...] = ()) -> Interval:
     """A value that replicates keep returning, and never pass, bounds their mean too."""
     first, last = data.scale.outward(data.quantiles[[0, -1]])
-    low, high = data.blind[0] > 0, data.blind[1] > 0
+    low, high = (data.blind[end] > 0 or data.quantiles[end] in atoms for end in (0, -1))
     if lattice := sample._contents.moments.lattice:
         first, last = lattice.low, lattice.high
         low, high = (

@@ -8,6 +8,7 @@ from deconv.grid.convolution import Layout
 from deconv.grid.histogram import bin_cumulants, bin_means
 from deconv.grid.mesh import Extent, Mesh, build_mesh
 from deconv.grid.observations import Observations
+from deconv.noise.atoms import without_atoms
 from deconv.noise.choice import ASSUMED, NoisePlan, Rescaled
 from deconv.noise.laws import Continuous, Noise
 from deconv.noise.learning import Pilot, learn
@@ -61,6 +62,8 @@ def estimate_noise(
     if not learning and len(data.factors) == 1:
         nodes = data.quantiles
         return NoiseEstimate(start, *names, nodes, _sd_errors(data, plan, nodes)), None
+    if isinstance(start, Continuous) and start.atoms:
+        data, start = without_atoms(data, start.atoms), replace(start, atoms=())
     mesh = build_mesh(data, Extent(extent.low, extent.high), PILOT_SIZE, stretch=True)
     layout = Layout(mesh, bin_means(data, mesh.bin_edges), data.factors, data.cells)
     if learning and isinstance(start, Continuous):

@@ -7,6 +7,7 @@ from typing import Any, Protocol
 import numpy as np
 from scipy import special
 
+from deconv.grid.mesh import ATOM
 from variance.arrays import Floats
 from variance.family import NoiseShape, standard_cdf
 
@@ -26,17 +27,27 @@ class Continuous:
     """Noise with a variance function, and either estimated moments or a known standard law.
 
     `curve` is a given variance function, which takes the place of the shape's own.
-    `law(z, m)` is the cdf of the standardised mean of m replicates.
+    `law(z, m)` is the cdf of the standardised mean of m replicates. Within `ATOM` of one of the
+    `atoms`, the mean is that very value.
     """
 
     shape: NoiseShape
     curve: Callable[[Floats], Floats] | None = None
     law: Callable[[Floats, Floats], Floats] | None = None
+    atoms: tuple[float, ...] = ()
 
     def variance(self, x: Floats) -> Floats:
         return (self.curve or self.shape.variance)(x)
 
     def cdf(self, y: Floats, x: Floats, factor: Floats, *, cell: Floats, least_sd: Any) -> Floats:
+        cdf = self._smooth_cdf(y, x, factor, cell, least_sd)
+        for atom in self.atoms:
+            cdf = np.where(np.abs(x - atom) < ATOM, y >= atom, cdf)
+        return cdf
+
+    def _smooth_cdf(
+        self, y: Floats, x: Floats, factor: Floats, cell: Floats, least_sd: Any
+    ) -> Floats:
         # Sheppard's correction: rounding to the lattice is part of the variance already.
         h = self.variance(x)
         variance = h * factor - cell**2 / 12

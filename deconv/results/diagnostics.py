@@ -168,6 +168,8 @@ def _other_doubts(sample: Sample, fitted: Fitted) -> list[str]:
             "The penalty has collapsed to far below what the data support, so the density is "
             "likely to be spiky. Use penalty='reml' or method='qp'."
         )
+    if fitted.method == "logspline" and len(layout.mesh.atoms) > 1:
+        doubts.append("A log-spline cannot follow several atoms of tied means. Use method='qp'.")
     below = np.cumsum(layout.histogram.shares.sum(axis=0))
     if fitted.method == "qp-plain" and np.ptp(np.searchsorted(below, [0.1, 0.9])) < SQUEEZED:
         doubts.append("The even grid squeezes most means into a few bins. Use method='qp'.")

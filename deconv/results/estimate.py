@@ -28,6 +28,8 @@ if TYPE_CHECKING:
 
     from variance.arrays import Floats
 
+CURVE = 10  # so many points at once draw a curve
+
 
 class Estimate(Distribution):
     """The deconvolved distribution of the true mean X, as `deconv.fit` returns it."""
@@ -135,8 +137,8 @@ class Estimate(Distribution):
     ) -> Bootstrap:
         """Resample the binned data and the noise model, for intervals and bands.
 
-        The cost does not depend on the number of scenarios. One seed gives one result, whatever
-        `n_jobs`, which is joblib's number of workers.
+        The cost depends on the grid, not on the number of scenarios. One seed gives one result,
+        whatever `n_jobs`, which is joblib's number of workers.
         """
         draws = resample(self._fitted, n_resamples, rng, n_jobs)
         return Bootstrap(self, tuple(Estimate(self._sample, d, resampled=True) for d in draws))
@@ -218,7 +220,7 @@ class _Wary(Estimate):
         (low, high), (first, last) = self.diagnostics.supported_levels, self._fitted.bounds
         levels = super().cdf(x)
         beyond = (x > first) & (x < last) & ((levels < low) | (levels > high))
-        if beyond.any():
+        if beyond.any() and x.size < CURVE:
             warn(
                 f"The probability at {x[beyond][0]:g} is an extrapolation: these data cannot tell "
                 f"a tail of under {max(low, 1 - high):.2g} from none. Draw more scenarios."

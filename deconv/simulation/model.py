@@ -94,10 +94,9 @@ def replicate(
     if bad.any():
         row, column = np.argwhere(bad)[0]
         shown = _show(take(scenarios, np.array([row])))
-        value = "nan or None" if np.isnan(values[row, column]) else values[row, column]
         raise InputError(
-            f"inner returned {value} for scenario {names[row]} ({shown}). Every "
-            "replicate must be a finite number; correct the simulator for that scenario."
+            f"inner returned {values[row, column]} for scenario {names[row]} ({shown}). Every "
+            "replicate must be a finite number, and not None; correct the simulator for that scenario."
         )
     return values
 
