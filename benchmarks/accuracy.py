@@ -96,6 +96,13 @@ def kinds(draws, first):
         x = wide.rvs(n, random_state=rng)
         return Sample(rng.normal(x[:, None], 2, (n, 8)), stats.norm.pdf(x) / wide.pdf(x)), {}
 
+    def trials(x, rng):
+        counts = 1 + rng.lognormal(4, 1.3, n).astype(int)
+        return Sample.from_counts(rng.binomial(counts, x), counts), {}
+
+    def claims(x, rng):
+        return rng.gamma(2 * rng.poisson(table(x, 20) / 20), 10), {}
+
     def table(x, m):
         return np.repeat(x[:, None], m, axis=1)
 
@@ -106,6 +113,8 @@ def kinds(draws, first):
         "known Laplace errors": (gamma, lambda x, r: known(x, r, 1.5, "laplace", stats.laplace())),
         "0/1 replicates, low rate": (rare, lambda x, r: (r.random((n, 20)) < table(x, 20), {})),
         "Poisson counts": (gamma, lambda x, r: (r.poisson(table(x, 2)), {"noise": "poisson"})),
+        "successes in 1 to thousands of trials": (rare, trials),
+        "compound Poisson losses": (gamma, claims),
         "ratings, 1 to 5": (beta, lambda x, r: (r.binomial(4, table(x, 3)) / 4, {})),
         "importance weights": (stats.norm(), weighted),
     }

@@ -1,4 +1,5 @@
 import math
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -168,3 +169,17 @@ def test_shared_random_numbers_are_flagged():
     between = 2000 * np.sum((values.mean(axis=0) - values.mean()) ** 2)
     share = between / (between + np.sum(residual**2))
     assert quiet_fit(values).diagnostics.column_share == pytest.approx(share, abs=1e-3)
+
+
+def test_an_interval_for_a_probability_past_the_data_warns():
+    boot = deconv.fit(normal(300), {"support": (-9, None)}).bootstrap(50, rng=0)
+    with pytest.warns(DeconvWarning, match="probability at 8 is an extrapolation"):
+        boot.interval(lambda e: e.sf(8))
+    with warnings.catch_warnings(action="error"):
+        assert boot.interval(lambda e: e.cdf(-9)) == (0, 0)
+        assert 0.1 < boot.interval(lambda e: e.sf(0)).low < 0.5
+
+
+def test_a_small_level_for_the_lower_shortfall_warns():
+    with pytest.warns(DeconvWarning, match="level=0.975"):
+        deconv.fit(normal()).expected_shortfall(0.025, tail="lower")

@@ -8,7 +8,7 @@ from scipy import stats
 from support import normal
 
 import deconv
-from deconv import InputError, Sample
+from deconv import DeconvWarning, InputError, Sample
 from deconv.data.lattice import find_lattice
 
 ROWS = [[1, 4, 2], [0, 7, 7], [3, 3, 9]]
@@ -169,3 +169,10 @@ def test_lattices():
     rounded = rng.normal(50, 5, 5000).round(1).astype(np.float32).astype(float)
     assert find_lattice(rounded).step == pytest.approx(0.1, rel=1e-5)
     assert find_lattice(np.array([3.0, 8, 3])).two_valued
+
+
+@pytest.mark.parametrize("name", ["id", "Scenario", "patient_id"])
+def test_a_frame_with_a_column_of_ids_warns(name):
+    frame = pd.DataFrame(np.random.default_rng(0).normal(size=(50, 3)), columns=[name, "a", "grid"])
+    with pytest.warns(DeconvWarning, match=f"{name}.*taken as a replicate"):
+        Sample(frame)

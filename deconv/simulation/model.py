@@ -96,7 +96,7 @@ def replicate(
         shown = _show(take(scenarios, np.array([row])))
         raise InputError(
             f"inner returned {values[row, column]} for scenario {names[row]} ({shown}). Every "
-            "replicate must be a finite number, and not None; correct the simulator for that scenario."
+            "replicate must be a finite number, and not None; correct the simulator there."
         )
     return values
 

@@ -224,3 +224,14 @@ def test_a_short_first_row_may_be_the_size_of_the_table(values, save, holds):
         read(path)
     holds(read(path, skip=1), values)
     assert read(path, header=False).n == 31
+
+
+def test_a_footer_from_describe(values, save, holds):
+    frame = pd.DataFrame(values, columns=FAMILY)
+    with pytest.warns(DeconvWarning, match="totals"):
+        holds(read(save(pd.concat([frame, frame.describe()]).to_csv())), values)
+
+
+def test_passes_and_fails_are_not_two_replicates(save):
+    with pytest.raises(InputError):
+        read(save([["pass", "fail"], *([i % 7, i % 5 + 3] for i in range(40))]))
