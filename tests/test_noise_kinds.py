@@ -28,7 +28,7 @@ def test_low_poisson_counts_are_recognised_and_planned(rng):
     values = rng.poisson(rng.gamma(1, 0.3, (3000, 1)), (3000, 4))
     estimate = deconv.fit(values)
     np.testing.assert_allclose(estimate.density, deconv.fit(values, noise="poisson").density)
-    assert 3 <= deconv.plan(values, 20_000, repeats=4, rng=0).m <= 100
+    assert 3 <= deconv.plan(values, 20_000, repeats=5, rng=0).m <= 100
 
 
 @pytest.mark.filterwarnings("ignore:With the noise added back")
@@ -71,8 +71,9 @@ def test_a_loss_capped_at_both_ends(rng):
     estimate, z = deconv.fit(values), np.linspace(-0.9, 0.9, 100)
     np.testing.assert_allclose(estimate.pdf(z), stats.norm.pdf(z), atol=0.1)
     assert estimate.sf(0.98) == pytest.approx(stats.norm.sf(0.98), abs=0.02)
-    with pytest.warns(DeconvWarning, match="several atoms"):
+    with pytest.warns(DeconvWarning) as caught:
         deconv.fit(values, method="logspline")
+    assert any("several atoms" in str(warning.message) for warning in caught)
 
 
 @pytest.mark.parametrize("given", [2, 8, lambda x: np.full(x.shape, 0.5)])
