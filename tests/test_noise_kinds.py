@@ -31,7 +31,14 @@ def test_low_poisson_counts_are_recognised_and_planned(rng):
     assert 3 <= deconv.plan(values, 20_000, repeats=5, rng=0).m <= 100
 
 
-@pytest.mark.filterwarnings("ignore:With the noise added back")
+def test_ratings_crowded_at_the_top_of_their_scale_draw_no_warning(rng):
+    truth = stats.beta(5, 2, loc=1, scale=4)
+    rates = (truth.rvs((3000, 1), random_state=rng) - 1) / 4
+    estimate, levels = deconv.fit(1 + rng.binomial(4, rates, (3000, 3))), [0.1, 0.5, 0.9]
+    assert estimate.grid[-1] == 5
+    np.testing.assert_allclose(estimate.ppf(levels), truth.ppf(levels), atol=0.12)
+
+
 def test_overdispersed_counts_are_not_poisson_but_stay_above_zero(rng):
     x = rng.gamma(1, 0.6, (3000, 1))
     estimate = deconv.fit(rng.poisson(x * rng.exponential(size=(3000, 6))))

@@ -103,6 +103,10 @@ def residuals(fitted: Fitted) -> Residuals:
     size = int(np.clip(0.7 / np.sqrt(layout.squares.sum()), 2, MOST_GROUPS))  # five in the least
     rank = np.clip(np.cumsum(expected) - expected / 2, 0, 1 - 1e-12)
     group = (size * np.arccos(1 - 2 * rank) / np.pi).astype(int)
+    if layout.cells.any():
+        # A smooth noise law spills past a bounded scale; that share belongs to the scale's end.
+        ends = np.flatnonzero(observed)[[0, -1]]
+        group = group.clip(*np.where(layout.mesh.pinned[[0, -1]], group[[0, -1]], group[ends]))
     presence = np.bincount(group, expected + observed)
     used = presence > 1e-12
     variances = (
