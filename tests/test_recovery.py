@@ -54,7 +54,7 @@ def test_unequal_counts_with_single_replicates(rng):
     estimate = deconv.fit(rows)
     assert cdf_error(estimate, GAMMA) < 0.035
     assert estimate._fitted.layout.mix is None
-    shifted = deconv.fit([row + (len(row) == 1) for row in rows])
+    shifted = quiet_fit([row + (len(row) == 1) for row in rows])
     assert shifted.mean() > estimate.mean() + 0.05  # the single ones count
 
 
