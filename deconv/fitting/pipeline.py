@@ -135,9 +135,10 @@ def fit_sample(
     layout = Layout(mesh, bin_means(data, mesh.bin_edges), data.factors, data.cells)
     layout = pilot.layout_on(layout) if pilot else layout
     convolution = layout.convolution(layout.kernel(learned.noise))
-    start = layout.naive_masses()
     if pilot and not mesh.atoms:  # the pilot saw none
         start = mesh.masses_from(pilot.layout.mesh, pilot.masses)
+    else:
+        start = layout.naive_masses()
     shape = Shape(mesh, constraints, data.scale, solver)
     solution: QpFit | logspline.LogSplineFit
     if method == "logspline":

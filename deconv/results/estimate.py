@@ -191,7 +191,9 @@ class Estimate(Distribution):
         return f"Estimate({self.method}, n={self._sample.n}, {moments})"
 
     def _wary(self) -> Estimate:
-        return _Wary(self._sample, self._fitted)
+        wary = _Wary(self._sample, self._fitted)
+        wary.diagnostics = self.diagnostics  # running them again would read every scenario
+        return wary
 
     def _posterior(self, *summaries: posterior.Summary) -> Floats:
         return posterior.summarise(self._sample, self._fitted, summaries)
