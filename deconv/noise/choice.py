@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from deconv.data.lattice import Lattice
 from deconv.data.sample import Sample
 from deconv.errors import InputError, check_choice
 from deconv.fitting.constraints import EVERYWHERE, Interval
@@ -71,7 +72,10 @@ def plan_noise(
     lattice = sample._contents.moments.lattice
     automatic = isinstance(variance, str) and variance == "auto"
     if name == "auto" and automatic and not plain and lattice:
-        name = "binomial" if lattice.two_valued else "poisson" if _poisson(sample, data) else name
+        if lattice.two_valued:
+            name = "binomial"
+        elif _poisson(sample, lattice):
+            name = "poisson"
     if name in ("binomial", "poisson"):
         if not automatic:
             raise InputError(f"noise={name!r} fixes the variance function. Leave variance out.")
@@ -108,31 +112,32 @@ def plan_noise(
     return NoisePlan(Continuous(shape, curve, law, atoms), name, source, skewed, normal, bounds)
 
 
-def _tied_bounds(sample: Sample, data: Observations, atoms: tuple[float, ...] = ()) -> Interval:
+def _tied_bounds(sample: Sample, data: Observations, atoms: tuple[float, ...]) -> Interval:
     """A value that replicates keep returning, and never pass, bounds their mean too."""
-    first, last = data.scale.outward(data.quantiles[[0, -1]])
-    low, high = (data.blind[end] > 0 or data.quantiles[end] in atoms for end in (0, -1))
     if lattice := sample._contents.moments.lattice:
         first, last = lattice.low, lattice.high
-        low, high = (
-            many_ties((np.abs(sample.means - end) < 1e-9 * lattice.step) & (sample.counts > 1))
-            for end in (first, last)
-        )
+        low, high = (_tied_at(end, sample, lattice) for end in (first, last))
+    else:
+        first, last = data.scale.outward(data.quantiles[[0, -1]])
+        low, high = (data.blind[end] > 0 or data.quantiles[end] in atoms for end in (0, -1))
     return first if low else -np.inf, last if high else np.inf
 
 
-def _poisson(sample: Sample, data: Observations) -> bool:
+def _tied_at(end: float, sample: Sample, lattice: Lattice) -> bool:
+    return many_ties((np.abs(sample.means - end) < 1e-9 * lattice.step) & (sample.counts > 1))
+
+
+def _poisson(sample: Sample, lattice: Lattice) -> bool:
     """Whether the replicates are low counts, with the scatter that Poisson's law gives them.
 
     Given its total T, a scenario's (m − 1)S²/Ȳ has mean m − 1 and variance 2(m − 1)(1 − 1/T).
     """
-    lattice = sample._contents.moments.lattice
-    if not (lattice and lattice.low == 0 and lattice.step == 1):
+    if not (lattice.low == 0 and lattice.step == 1 and _tied_at(0, sample, lattice)):
         return False
     totals = np.round(sample.means * sample.counts)
     rows = (totals > 1) & (sample.counts > 1)
     freedom, totals = sample.counts[rows] - 1, totals[rows]
-    if _tied_bounds(sample, data)[0] != 0 or freedom.sum() < POISSON_FREEDOM:
+    if freedom.sum() < POISSON_FREEDOM:
         return False
     excess = freedom * (sample.sds[rows] ** 2 / sample.means[rows] - 1)
     variances = 2 * freedom * (1 - 1 / totals)
