@@ -10,6 +10,7 @@ from scipy import stats
 import deconv
 
 ROOT = Path(__file__).parent.parent
+STORED = ROOT / "tests" / "stored"
 BETA = stats.beta(4, 4)
 
 
