@@ -25,9 +25,11 @@ import numpy as np
 import pandas as pd
 
 import deconv
-from deconv.files import bulk, lines, read, table
-from deconv.files.names import MEANINGS
-from deconv.files.options import LAYOUTS, ROLES
+from deconv.files import read
+from deconv.files.common import table
+from deconv.files.common.options import LAYOUTS, ROLES
+from deconv.files.formats import bulk, lines
+from deconv.files.layout.names import MEANINGS
 
 CELLS = [
     *["", " ", "NA", "#N/A", "#DIV/0!", "nan", "inf", "-inf", "1e999", "1e70", "-1e69", "1e-320"],

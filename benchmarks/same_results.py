@@ -117,7 +117,8 @@ def difference(old, new):
 def compare(revision):
     with tempfile.TemporaryDirectory() as folder:
         archive = subprocess.check_output(["git", "archive", revision], cwd=ROOT)
-        tarfile.open(fileobj=io.BytesIO(archive)).extractall(folder)
+        with tarfile.open(fileobj=io.BytesIO(archive)) as tar:
+            tar.extractall(folder)
         command = [sys.executable, __file__, "--record"]
         runs = [
             subprocess.Popen(command, env=os.environ | {"PYTHONPATH": tree}, stdout=subprocess.PIPE)

@@ -3,7 +3,7 @@
 import argparse
 from dataclasses import fields
 
-from deconv.files.options import LAYOUTS, Options
+from deconv.files.common.options import LAYOUTS, Options
 from deconv.files.reader import Reading, read_with
 
 COLUMN_FLAGS = {

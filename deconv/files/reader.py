@@ -7,18 +7,18 @@ from dataclasses import dataclass, fields
 from deconv.data.sample import Sample
 from deconv.data.store import load_contents
 from deconv.errors import InputError, warn
-from deconv.files.account import Account, one_line
-from deconv.files.assemble import assemble, transposed
-from deconv.files.checks import usable_rows, within_range
-from deconv.files.npy import npy_table
-from deconv.files.options import Column, Columns, Options, spell
-from deconv.files.parquet import parquet_table
-from deconv.files.plan import make_plan
-from deconv.files.source import Source, open_source
-from deconv.files.table import Block, Table
-from deconv.files.text import text_table
-from deconv.files.totals import without_totals
-from deconv.files.workbook import workbook_table
+from deconv.files.building.assemble import assemble, transposed
+from deconv.files.building.checks import usable_rows, within_range
+from deconv.files.building.totals import without_totals
+from deconv.files.common.options import Column, Columns, Options, spell
+from deconv.files.common.read_log import ReadLog, one_line
+from deconv.files.common.table import Block, Table
+from deconv.files.formats.npy import npy_table
+from deconv.files.formats.parquet import parquet_table
+from deconv.files.formats.source import Source, open_source
+from deconv.files.formats.text import text_table
+from deconv.files.formats.workbook import workbook_table
+from deconv.files.layout.detect import detect_layout
 
 # Options that only some formats can obey.
 FORMATS_OF_OPTION = {
@@ -125,50 +125,50 @@ def read_with(path: str | os.PathLike[str], options: Options) -> Reading:
         raise InputError(
             f"read takes a path, not {type(path).__name__}. For data in memory, use deconv.Sample."
         )
-    path, account = os.fsdecode(path), Account()
+    path, log = os.fsdecode(path), ReadLog()
     name = "Standard input" if path == "-" else path if path.isprintable() else repr(path)
     try:
         with open_source(path) as source:
-            sample = _read_source(source, options, account)
+            sample = _read_source(source, options, log)
     except InputError as error:
         raise InputError(f"{name}: {' '.join(str(error).splitlines())}") from error.__cause__
     except OSError as error:
         raise InputError(
             f"{name}: Reading failed ({one_line(error)}). Check the disk and the temporary folder."
         ) from error
-    account.close()
-    for doubt in account.doubts:
+    log.close()
+    for doubt in log.doubts:
         warn(doubt)
-    return Reading(sample, tuple(account.notes), tuple(account.doubts))
+    return Reading(sample, tuple(log.notes), tuple(log.doubts))
 
 
-def _read_source(source: Source, options: Options, account: Account) -> Sample:
+def _read_source(source: Source, options: Options, log: ReadLog) -> Sample:
     _refuse_inapplicable(source.format, options)
     if source.packings:
-        account.note(f"Unpacked from {' and '.join(source.packings)}.")
+        log.note(f"Unpacked from {' and '.join(source.packings)}.")
     if source.format == "npz":
-        account.note("Format: a stored sample.")
+        log.note("Format: a stored sample.")
         return Sample._of(load_contents(source.stream, "The archive"))
-    table = _open_table(source, options, account)
-    plan = make_plan(table, options, account)
-    blocks: Iterable[Block] = within_range(table.blocks(plan.wanted), table, plan)
+    table = _open_table(source, options, log)
+    layout = detect_layout(table, options, log)
+    blocks: Iterable[Block] = within_range(table.blocks(layout.wanted), table, layout)
     if not options.keep_totals:
-        blocks = without_totals(blocks, account)
-    blocks = usable_rows(blocks, table, plan, account)
+        blocks = without_totals(blocks, log)
+    blocks = usable_rows(blocks, table, layout, log)
     if options.transpose:
-        account.note("Transposed: those columns are the scenarios, and the rows their replicates.")
-        blocks = transposed(blocks, plan, table.names)
-    return assemble(blocks, plan, account)
+        log.note("Transposed: those columns are the scenarios, and the rows their replicates.")
+        blocks = transposed(blocks, layout, table.names)
+    return assemble(blocks, layout, log)
 
 
-def _open_table(source: Source, options: Options, account: Account) -> Table:
+def _open_table(source: Source, options: Options, log: ReadLog) -> Table:
     if source.format == "npy":
-        return npy_table(source.stream, account)
+        return npy_table(source.stream, log)
     if source.format == "parquet":
-        return parquet_table(source.stream, options, account)
+        return parquet_table(source.stream, options, log)
     if source.format == "excel":
-        return workbook_table(source.stream, options, account)
-    return text_table(source, options, account)
+        return workbook_table(source.stream, options, log)
+    return text_table(source, options, log)
 
 
 def _refuse_inapplicable(form: str, options: Options) -> None:

@@ -13,12 +13,12 @@ from numpy.typing import NDArray
 
 from deconv.data.arrays import check_size
 from deconv.errors import InputError
-from deconv.files.account import Account
-from deconv.files.cells import Cell
-from deconv.files.limits import BLOCK_VALUES, MAX_COLUMNS, check_limit
-from deconv.files.rows import as_labels
-from deconv.files.source import decoding
-from deconv.files.table import HEAD_CELLS, HEAD_ROWS, Block, Row, Table, Wanted, take_head
+from deconv.files.common.cells import Cell
+from deconv.files.common.limits import BLOCK_VALUES, MAX_COLUMNS, check_limit
+from deconv.files.common.read_log import ReadLog
+from deconv.files.common.table import HEAD_CELLS, HEAD_ROWS, Block, Row, Table, Wanted, take_head
+from deconv.files.formats.source import decoding
+from deconv.files.layout.rows import as_labels
 
 STRIP_BLOCKS = 4  # column-major data cost a seek per column and block, so their blocks are larger
 
@@ -53,10 +53,10 @@ class StoredArray:
         return np.frombuffer(self.stream.read(count * self.dtype.itemsize), self.dtype)
 
 
-def npy_table(stream: BinaryIO, account: Account) -> Table:
+def npy_table(stream: BinaryIO, log: ReadLog) -> Table:
     """Open a matrix or an array of records."""
     array = _open_array(stream)
-    account.note(f"Format: NumPy array of {'records' if array.dtype.names else array.dtype.name}.")
+    log.note(f"Format: NumPy array of {'records' if array.dtype.names else array.dtype.name}.")
     names = list(array.dtype.names or [""] * array.shape[1])
     first = array.rows(0, max(HEAD_CELLS // len(names), HEAD_ROWS))
     with decoding("array"):

@@ -1,21 +1,16 @@
 """Long tables, summaries, standard errors and counts; the real files; the command's notes."""
 
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 import pytest
+from support import public_data
 
 from deconv import DeconvWarning, InputError
 from deconv.files import read
 
-SHARED = Path(__file__).resolve().parents[3] / "shared" / "data"
 
-
-def shared(name):
-    if not (SHARED / name).exists():
-        pytest.skip(f"{name} is not beside the checkout")
-    return SHARED / name, pd.read_csv(SHARED / name)
+def public_table(name):
+    return public_data(name), pd.read_csv(public_data(name))
 
 
 def long_rows(values, name="s{}"):
@@ -210,12 +205,12 @@ def test_the_notes_tell_how_the_file_was_read(save, command, capsys):
 
 
 def test_framingham(holds):
-    path, frame = shared("framingham.csv")
+    path, frame = public_table("framingham.csv")
     holds(read(path), frame)
 
 
 def test_galaxy(save):
-    path, frame = shared("galaxy.csv")
+    path, frame = public_table("galaxy.csv")
     sample = read(path, value="V", se="Err")
     np.testing.assert_allclose([sample.means, sample.sds], [frame.V, frame.Err])
     for unclear in (path, save(frame.to_csv(header=False, index=False))):
@@ -224,7 +219,7 @@ def test_galaxy(save):
 
 
 def test_surg():
-    path, frame = shared("surg.csv")
+    path, frame = public_table("surg.csv")
     sample = read(path)
     assert sample.kind == "counts"
     np.testing.assert_allclose([sample.means, sample.counts], [frame.s / frame.n, frame.n])

@@ -3,11 +3,11 @@
 import numpy as np
 
 from deconv.errors import InputError
-from deconv.files.account import listed
-from deconv.files.columns import named_columns, named_roles
-from deconv.files.names import LETTERS_FOR_SUCCESSES, families, meaning
-from deconv.files.options import Options, spell
-from deconv.files.table import Table
+from deconv.files.common.options import Options, spell
+from deconv.files.common.read_log import listed
+from deconv.files.common.table import Table
+from deconv.files.layout.columns import named_columns, named_roles
+from deconv.files.layout.names import LETTERS_FOR_SUCCESSES, families, meaning
 
 LABEL_ROLES = ("scenario", "id", "index", "replicate", "bookkeeping")  # may hold text
 

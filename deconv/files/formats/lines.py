@@ -6,10 +6,10 @@ from collections import deque
 from collections.abc import Iterator
 
 from deconv.errors import InputError
-from deconv.files.account import Account, one_line
-from deconv.files.limits import BLOCK_VALUES, MAX_LINE, check_limit
-from deconv.files.options import spell
-from deconv.files.source import USE_INSTEAD, Source
+from deconv.files.common.limits import BLOCK_VALUES, MAX_LINE, check_limit
+from deconv.files.common.options import spell
+from deconv.files.common.read_log import ReadLog, one_line
+from deconv.files.formats.source import USE_INSTEAD, Source
 
 BATCH = 8 * BLOCK_VALUES  # characters; a value takes about eight
 MARKS = {  # UTF-32 first, since its little-endian mark starts with that of UTF-16
@@ -31,14 +31,14 @@ GUESSED = (
 class Lines:
     """The lines of a text without their ends, one at a time or in batches."""
 
-    def __init__(self, source: Source, encoding: str | None, account: Account) -> None:
+    def __init__(self, source: Source, encoding: str | None, log: ReadLog) -> None:
         self.encoding = encoding or _find_encoding(source.start)
         self.number = 0  # of the last line handed out
         self.unended = False  # whether the last line lacks its end
         errors = "surrogateescape" if encoding is None and self.encoding == "utf-8" else "strict"
         self._text = io.TextIOWrapper(source.stream, self.encoding, errors)
         self._waiting: deque[str] = deque()
-        self._account = account
+        self._account = log
 
     def __iter__(self) -> Iterator[str]:
         return self

@@ -13,13 +13,13 @@ from deconv.data.contents import KEPT_VALUES, Contents, contents_of_rows, join_c
 from deconv.data.layout import warn_if_mislaid
 from deconv.data.sample import Sample
 from deconv.errors import InputError
-from deconv.files.account import Account
-from deconv.files.grouping import Groups
-from deconv.files.limits import MAX_HELD_CELLS, check_limit
-from deconv.files.lines import GUESSED
-from deconv.files.options import LAYOUTS, spell
-from deconv.files.plan import Plan
-from deconv.files.table import Block, join_blocks
+from deconv.files.building.grouping import Groups
+from deconv.files.common.limits import MAX_HELD_CELLS, check_limit
+from deconv.files.common.options import LAYOUTS, spell
+from deconv.files.common.read_log import ReadLog
+from deconv.files.common.table import Block, join_blocks
+from deconv.files.formats.lines import GUESSED
+from deconv.files.layout.detect import TableLayout
 from variance.arrays import Floats, Ints
 
 CONSTRUCTORS: dict[str, Callable[..., Sample]] = {
@@ -30,26 +30,26 @@ CONSTRUCTORS: dict[str, Callable[..., Sample]] = {
 NO_DATA = "Every row lacks a value. Fill in the empty columns, or correct the options."
 
 
-def assemble(blocks: Iterable[Block], plan: Plan, account: Account) -> Sample:
+def assemble(blocks: Iterable[Block], layout: TableLayout, log: ReadLog) -> Sample:
     """The sample that checked blocks make."""
-    if plan.layout == "wide":
-        return _wide(blocks, plan, account)
-    if plan.layout == "long":
-        return _long(blocks, plan, account)
+    if layout.name == "wide":
+        return _wide(blocks, layout, log)
+    if layout.name == "long":
+        return _long(blocks, layout, log)
     whole = _held(blocks, None)
-    given = {role: whole.values[:, i] for i, role in enumerate(plan.roles)} | plan.constants
-    columns = [given[role] for role in LAYOUTS[plan.layout]]
-    labels = None if whole.labels is None else _typed(whole.labels, account)
-    return CONSTRUCTORS[plan.layout](*columns, weights=given.get("weights"), labels=labels)
+    given = {role: whole.values[:, i] for i, role in enumerate(layout.roles)} | layout.constants
+    columns = [given[role] for role in LAYOUTS[layout.name]]
+    labels = None if whole.labels is None else _typed(whole.labels, log)
+    return CONSTRUCTORS[layout.name](*columns, weights=given.get("weights"), labels=labels)
 
 
-def transposed(blocks: Iterable[Block], plan: Plan, names: list[str]) -> list[Block]:
+def transposed(blocks: Iterable[Block], layout: TableLayout, names: list[str]) -> list[Block]:
     """A wide table with its columns as the rows."""
-    values = _held(blocks, MAX_HELD_CELLS).values[:, len(plan.roles) :].T
-    if plan.roles:
+    values = _held(blocks, MAX_HELD_CELLS).values[:, len(layout.roles) :].T
+    if layout.roles:
         raise InputError(f"A transposed table has no weights. Drop them with {spell('ignore')}.")
     filled = ~np.isnan(values).all(axis=1)
-    labels = np.array([names[j] for j in plan.wanted.numeric]) if any(names) else None
+    labels = np.array([names[j] for j in layout.wanted.numeric]) if any(names) else None
     return [Block(np.arange(len(values)), values, labels).take(filled)]
 
 
@@ -77,31 +77,31 @@ def _chunks(blocks: Iterable[Block]) -> Iterator[Block]:
         yield join_blocks(held)
 
 
-def _wide(blocks: Iterable[Block], plan: Plan, account: Account) -> Sample:
+def _wide(blocks: Iterable[Block], layout: TableLayout, log: ReadLog) -> Sample:
     weights: list[Floats] = []
     labels: list[NDArray[np.str_]] = []
 
     def rows() -> Iterator[tuple[Floats, Ints]]:
         for chunk in _chunks(blocks):
-            weights.extend([chunk.values[:, 0].copy()] if plan.roles else [])
+            weights.extend([chunk.values[:, 0].copy()] if layout.roles else [])
             labels.extend([] if chunk.labels is None else [chunk.labels])
-            values = chunk.values[:, len(plan.roles) :]
+            values = chunk.values[:, len(layout.roles) :]
             present = ~np.isnan(values)
             yield values.reshape(-1) if present.all() else values[present], present.sum(axis=1)
 
     contents = _reduce(rows())
-    names = _typed(np.concatenate(labels), account) if labels else None
+    names = _typed(np.concatenate(labels), log) if labels else None
     warn_if_mislaid(np.zeros(0), contents.moments)  # the columns were chosen, so only the shape
     return _finish(contents, np.concatenate(weights) if weights else None, names)
 
 
-def _long(blocks: Iterable[Block], plan: Plan, account: Account) -> Sample:
-    weighted = "weights" in plan.roles
+def _long(blocks: Iterable[Block], layout: TableLayout, log: ReadLog) -> Sample:
+    weighted = "weights" in layout.roles
     with tempfile.SpooledTemporaryFile(16 * KEPT_VALUES) as file:
         spill: Any = file
         groups = Groups(spill)
         for block in blocks:
-            given = dict(zip(plan.roles, block.values.T, strict=True))
+            given = dict(zip(layout.roles, block.values.T, strict=True))
             groups.add(block, given["value"], given.get("weights"))
         if not len(groups.counts):
             raise InputError(NO_DATA)
@@ -111,7 +111,7 @@ def _long(blocks: Iterable[Block], plan: Plan, account: Account) -> Sample:
                 f"groups the rows with {spell('scenario')}, or give {spell('se')}."
             )
         contents = _reduce(groups.chunks())
-    return _finish(contents, groups.weights if weighted else None, _typed(groups.labels, account))
+    return _finish(contents, groups.weights if weighted else None, _typed(groups.labels, log))
 
 
 def _reduce(chunks: Iterable[tuple[Floats, Ints]]) -> Contents:
@@ -130,12 +130,12 @@ def _finish(contents: Contents, weights: Floats | None, labels: NDArray[Any] | N
     return Sample._of(replace(contents, weights=weights, labels=labels))
 
 
-def _typed(labels: NDArray[np.str_], account: Account) -> NDArray[Any]:
+def _typed(labels: NDArray[np.str_], log: ReadLog) -> NDArray[Any]:
     """Labels as integers, where that loses nothing such as a leading zero."""
     try:
         numbers = labels.astype(np.int64)
     except (ValueError, OverflowError):
-        if GUESSED in account.notes and not all(map(str.isascii, labels.tolist())):
-            account.doubts.append(GUESSED)
+        if GUESSED in log.notes and not all(map(str.isascii, labels.tolist())):
+            log.doubts.append(GUESSED)
         return labels
     return numbers if np.array_equal(numbers.astype(labels.dtype), labels) else labels

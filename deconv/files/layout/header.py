@@ -5,12 +5,12 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from deconv.errors import InputError
-from deconv.files.account import Account, listed, quote
-from deconv.files.cells import Cell, as_text, is_number, is_word, parse
-from deconv.files.names import meaning
-from deconv.files.numbering import numbers_name_columns
-from deconv.files.options import spell
-from deconv.files.table import Row
+from deconv.files.common.cells import Cell, as_text, is_number, is_word, parse
+from deconv.files.common.options import spell
+from deconv.files.common.read_log import ReadLog, listed, quote
+from deconv.files.common.table import Row
+from deconv.files.layout.names import meaning
+from deconv.files.layout.numbering import numbers_name_columns
 from deconv.limits import MIN_SCENARIOS
 
 BODY_ROWS = 40  # from the end of the head: they show what a row of data looks like
@@ -42,7 +42,7 @@ class Body(NamedTuple):
 
 
 def split_header(
-    head: list[Row], header: bool | None, comment: Row | None, account: Account
+    head: list[Row], header: bool | None, comment: Row | None, log: ReadLog
 ) -> tuple[list[str], list[Row]]:
     """The names of the columns and the rows of data. `comment` is the last one above the head."""
     body = _body(head)
@@ -52,19 +52,19 @@ def split_header(
         start = next((i for i, row in enumerate(head) if body.holds_data(row)), 0)
         if header is False:  # a full row of words is then an error, not a title
             start = min([start, *(i for i in range(start) if body.is_full(head[i]))])
-        note_titles(head[:start], account)
+        note_titles(head[:start], log)
         if header is None:
             _refuse_short_start(head[start:])
         found = comment if header is not False and _heads(comment, body) else None
     else:
         found, start = head[at], at + 1
-        note_titles(head[:at], account)
+        note_titles(head[:at], log)
         while start < first and _holds_units(head[start], body):
-            account.leave_out([head[start].number], "units or a second header")
+            log.leave_out([head[start].number], "units or a second header")
             start += 1
     if not head[start:]:
         raise InputError("The file has a header but no data. Give a row for each scenario.")
-    account.note(f"Header: row {found.number}." if found else "Header: none.")
+    log.note(f"Header: row {found.number}." if found else "Header: none.")
     return _names(found, head[start:]), head[start:]
 
 
@@ -144,12 +144,12 @@ def _holds_units(row: Row, body: Body) -> bool:
     return numbers == 0 and words > 0 and (words > 1 or marked or _known(row) > 0)
 
 
-def note_titles(rows: list[Row], account: Account) -> None:
+def note_titles(rows: list[Row], log: ReadLog) -> None:
     """Record rows above the table; those with numbers might have been data."""
     if rows:
-        account.note(f"Left out the text above the table: {listed([_shown(r) for r in rows])}.")
+        log.note(f"Left out the text above the table: {listed([_shown(r) for r in rows])}.")
     numbered = [row.number for row in rows if any(map(is_number, row.cells))]
-    account.leave_out(numbered, "numbers above the table")
+    log.leave_out(numbered, "numbers above the table")
 
 
 def _shown(row: Row) -> str:

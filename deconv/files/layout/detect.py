@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from deconv.errors import InputError
-from deconv.files.account import Account
-from deconv.files.names import families
-from deconv.files.options import LAYOUTS, Options, spell
-from deconv.files.replicates import choose_replicates
-from deconv.files.roles import LABEL_ROLES, Roles
-from deconv.files.table import Table, Wanted
+from deconv.files.common.options import LAYOUTS, Options, spell
+from deconv.files.common.read_log import ReadLog
+from deconv.files.common.table import Table, Wanted
+from deconv.files.layout.names import families
+from deconv.files.layout.replicates import choose_replicates
+from deconv.files.layout.roles import LABEL_ROLES, Roles
 
 DESCRIPTIONS = {
     "wide": "wide, a row of replicates for each scenario",
@@ -25,41 +25,41 @@ SIGNS = {"successes": "counts", "trials": "counts", "se": "errors", "sd": "summa
 
 
 @dataclass(frozen=True)
-class Plan:
+class TableLayout:
     """How a table becomes a sample.
 
     `wanted.numeric` holds the columns of `roles`, in order, and then the replicates.
     """
 
-    layout: str
+    name: str
     roles: tuple[str, ...]
     constants: dict[str, float]
     wanted: Wanted
 
 
-def make_plan(table: Table, options: Options, account: Account) -> Plan:
+def detect_layout(table: Table, options: Options, log: ReadLog) -> TableLayout:
     """Give every column a role or leave it out, and say so."""
     roles = Roles(table, options)
     stated = _stated_layout(options)
     layout = stated or _guess_layout(roles)
     _refuse_unused(layout, options)
-    account.note(f"Layout: {DESCRIPTIONS[layout]}.")
+    log.note(f"Layout: {DESCRIPTIONS[layout]}.")
     if layout == "long":
         _take_scenario(roles)
-    replicates = choose_replicates(roles, options, account) if layout == "wide" else []
+    replicates = choose_replicates(roles, options, log) if layout == "wide" else []
     _take_needed(roles, layout, stated=options.layout is not None)
-    _take_weights(roles, account)
+    _take_weights(roles, log)
     _take_label(roles)
     if layout == "long":
-        _check_pairs(roles, account)
+        _check_pairs(roles, log)
     elif layout != "wide" and not stated:
-        _check_names(roles, account)
-    _report(roles, replicates, options, account)
+        _check_names(roles, log)
+    _report(roles, replicates, options, log)
     label = roles.taken.pop("scenario", roles.taken.pop("id", None))
     open_ended = layout == "wide" and not any(table.names) and options.columns is None
     numeric = [*roles.taken.values(), *replicates]
     wanted = Wanted(numeric, label, open_ended, options.keep_totals)
-    return Plan(layout, tuple(roles.taken), roles.constants, wanted)
+    return TableLayout(layout, tuple(roles.taken), roles.constants, wanted)
 
 
 def _stated_layout(options: Options) -> str | None:
@@ -168,10 +168,10 @@ def _unclear(roles: Roles, layout: str, missing: list[str]) -> InputError:
     )
 
 
-def _take_weights(roles: Roles, account: Account) -> None:
+def _take_weights(roles: Roles, log: ReadLog) -> None:
     if not roles.settled("weights") and (columns := roles.hinted("weights")):
         roles.take("weights", columns)
-        account.note(
+        log.note(
             f"Column {roles.titles(columns)} is taken as importance weights. Confirm that with "
             f"{spell('weights')}, or leave it out with {spell('ignore')}.",
             doubt=True,
@@ -185,45 +185,45 @@ def _take_label(roles: Roles) -> None:
         roles.take("id", sorted(columns, key=roles.table.repeats)[:1])
 
 
-def _check_pairs(roles: Roles, account: Account) -> None:
+def _check_pairs(roles: Roles, log: ReadLog) -> None:
     """A replicate number that recurs within a scenario betrays a further grouping."""
     if len(numbering := roles.hinted("replicate")) == 1:
         texts = map(roles.table.texts, (roles.taken["scenario"], *numbering))
         pairs = [pair for pair in zip(*texts, strict=True) if all(pair)]
         if len(set(pairs)) < len(pairs):
-            account.note(
+            log.note(
                 f"A scenario has the same {roles.titles(numbering)} twice; its rows are pooled. "
                 f"If another column tells them apart, give {spell('scenario')}.",
                 doubt=True,
             )
 
 
-def _check_names(roles: Roles, account: Account) -> None:
+def _check_names(roles: Roles, log: ReadLog) -> None:
     column = roles.taken.get("scenario", roles.taken.get("id"))
     if column is not None and roles.hints.get(column) and roles.table.repeats(column):
-        account.note(
+        log.note(
             f"Names recur in column {roles.titles([column])}, yet each row is taken as a scenario. "
             f"Say which is meant with {spell('layout')}.",
             doubt=True,
         )
 
 
-def _report(roles: Roles, replicates: list[int], options: Options, account: Account) -> None:
+def _report(roles: Roles, replicates: list[int], options: Options, log: ReadLog) -> None:
     table = roles.table
     parts = [f"{role} {table.title(column)}" for role, column in roles.taken.items()]
     parts += [f"{role} {number:g} for all rows" for role, number in roles.constants.items()]
     if replicates:
         parts.append(f"{len(replicates):,} of replicates ({roles.titles(replicates)})")
-    account.note(f"Columns: {'; '.join(parts)}.")
+    log.note(f"Columns: {'; '.join(parts)}.")
     chosen = options.columns is not None or {"value", "mean", "successes"} & options.roles.keys()
     harmless = {*roles.hinted(*LABEL_ROLES), *roles.ignored}
     numbered = np.isfinite(table.numbers).sum(axis=0)
     doubtful = [j for j in roles.free if numbered[j] and j not in harmless and not chosen]
     rest = sorted({*roles.free, *roles.ignored}.difference(doubtful))
     if rest := [j for j in rest if table.names[j] or table.kinds[j] != "empty"]:
-        account.note(f"Left out column{'s' * (len(rest) > 1)} {roles.titles(rest)}.")
+        log.note(f"Left out column{'s' * (len(rest) > 1)} {roles.titles(rest)}.")
     if doubtful:
-        account.note(
+        log.note(
             f"Left out the numbers in column{'s' * (len(doubtful) > 1)} {roles.titles(doubtful)}. "
             f"Confirm that with {spell('ignore')}, or name the replicates with {spell('columns')}.",
             doubt=True,

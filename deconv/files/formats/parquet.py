@@ -8,14 +8,14 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from deconv.errors import InputError
-from deconv.files.account import Account, quote
-from deconv.files.cells import Cell, find_decimal
-from deconv.files.limits import BLOCK_VALUES, MAX_COLUMNS, check_limit
-from deconv.files.npy import StoredArray
-from deconv.files.options import Options
-from deconv.files.rows import Converter, as_labels
-from deconv.files.source import decoding
-from deconv.files.table import HEAD_CELLS, HEAD_ROWS, Block, Row, Table, Wanted, take_head
+from deconv.files.common.cells import Cell, find_decimal
+from deconv.files.common.limits import BLOCK_VALUES, MAX_COLUMNS, check_limit
+from deconv.files.common.options import Options
+from deconv.files.common.read_log import ReadLog, quote
+from deconv.files.common.table import HEAD_CELLS, HEAD_ROWS, Block, Row, Table, Wanted, take_head
+from deconv.files.formats.npy import StoredArray
+from deconv.files.formats.source import decoding
+from deconv.files.layout.rows import Converter, as_labels
 from variance.arrays import Floats
 
 # The decoder holds a page and a dictionary, up to 2 MB, for each open column. Row groups with
@@ -24,7 +24,7 @@ OPEN_COLUMNS, OPEN_VALUES = 64, 10_000_000
 BUFFER = 1 << 16  # bytes read ahead per column; without it a whole column chunk is
 
 
-def parquet_table(stream: BinaryIO, options: Options, account: Account) -> Table:
+def parquet_table(stream: BinaryIO, options: Options, log: ReadLog) -> Table:
     """Open a Parquet file of flat columns."""
     try:
         from pyarrow import parquet
@@ -36,10 +36,10 @@ def parquet_table(stream: BinaryIO, options: Options, account: Account) -> Table
         file = parquet.ParquetFile(stream, buffer_size=BUFFER, pre_buffer=False)
         names = _names(file)
         head = _head(file, names)
-    account.note("Format: Parquet.")
+    log.note("Format: Parquet.")
     if not head:
         raise InputError("The file has no rows. Give a row for each scenario.")
-    converter = Converter(names, options.decimal or find_decimal(head, None), account)
+    converter = Converter(names, options.decimal or find_decimal(head, None), log)
 
     def blocks(wanted: Wanted) -> Iterator[Block]:
         first = 1

@@ -8,7 +8,11 @@ import pytest
 
 from deconv import DeconvWarning, InputError, Sample
 from deconv.data.layout import column_effect
-from deconv.files import assemble, bulk, grouping, lines, npy, parquet, read, rows, table
+from deconv.files import read
+from deconv.files.building import assemble, grouping
+from deconv.files.common import table
+from deconv.files.formats import bulk, lines, npy, parquet
+from deconv.files.layout import rows
 
 
 @pytest.fixture(autouse=True)

@@ -14,7 +14,9 @@ import pandas as pd
 import pytest
 
 from deconv import DeconvWarning, InputError, Sample
-from deconv.files import lines, read, source, table
+from deconv.files import read
+from deconv.files.common import table
+from deconv.files.formats import lines, source
 
 
 def zipped(data):

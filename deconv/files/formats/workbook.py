@@ -7,21 +7,21 @@ from itertools import islice
 from typing import Any, BinaryIO
 
 from deconv.errors import InputError
-from deconv.files.account import Account, listed, quote
-from deconv.files.cells import Cell, is_number
-from deconv.files.header import reach
-from deconv.files.limits import MAX_HELD_CELLS, check_limit
-from deconv.files.options import Options, spell
-from deconv.files.rows import study
-from deconv.files.source import decoding
-from deconv.files.table import Row, Table, take_head
+from deconv.files.common.cells import Cell, is_number
+from deconv.files.common.limits import MAX_HELD_CELLS, check_limit
+from deconv.files.common.options import Options, spell
+from deconv.files.common.read_log import ReadLog, listed, quote
+from deconv.files.common.table import Row, Table, take_head
+from deconv.files.formats.source import decoding
+from deconv.files.layout.header import reach
+from deconv.files.layout.rows import study
 from deconv.limits import MIN_SCENARIOS
 
 GLANCE = 200  # rows that show whether a sheet holds a table
 SHEET_ROWS = 1 << 20  # Excel's own limit
 
 
-def workbook_table(stream: BinaryIO, options: Options, account: Account) -> Table:
+def workbook_table(stream: BinaryIO, options: Options, log: ReadLog) -> Table:
     """Open the sheet that holds the table."""
     try:
         import openpyxl
@@ -37,10 +37,10 @@ def workbook_table(stream: BinaryIO, options: Options, account: Account) -> Tabl
         if any("" in row.cells for row in rows):
             with closing(openpyxl.load_workbook(stream, read_only=True)) as book:
                 _check_formulas(book[sheet.title], rows, options.skip)
-    account.note(f"Format: Excel, sheet {quote(sheet.title)}.")
+    log.note(f"Format: Excel, sheet {quote(sheet.title)}.")
     rows = _without_margin([row for row in rows if reach(row.cells)])
     head = take_head(rows)
-    converter, data = study(head, options, account, None, None)
+    converter, data = study(head, options, log, None, None)
     body = data + rows[len(head) :]
     return Table(
         converter.names,

@@ -6,11 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from deconv.errors import InputError
-from deconv.files.account import Account
-from deconv.files.names import names_a_statistic, names_a_total
-from deconv.files.options import spell
-from deconv.files.rows import TOTALS
-from deconv.files.table import Block, join_blocks, run_starts
+from deconv.files.common.options import spell
+from deconv.files.common.read_log import ReadLog
+from deconv.files.common.table import Block, join_blocks, run_starts
+from deconv.files.layout.names import names_a_statistic, names_a_total
+from deconv.files.layout.rows import TOTALS
 from variance.arrays import Floats
 
 FOOT = 8  # rows at the end that may be statistics of the others
@@ -20,7 +20,7 @@ QUARTILES = ("25%", "50%", "75%")  # as in pandas' describe()
 DIGITS = 1e-5  # relative error of a total printed to six digits
 
 
-def without_totals(blocks: Iterable[Block], account: Account) -> Iterator[Block]:
+def without_totals(blocks: Iterable[Block], log: ReadLog) -> Iterator[Block]:
     """Leave out rows labelled as totals, and last rows that sum or average the ones above."""
     sums = _ColumnSums()
     foot: Block | None = None
@@ -30,7 +30,7 @@ def without_totals(blocks: Iterable[Block], account: Account) -> Iterator[Block]
         if block.labels is not None:
             labelled = _labelled(block.labels)
             if labelled.any():
-                account.leave_out(block.rows[labelled], TOTALS)
+                log.leave_out(block.rows[labelled], TOTALS)
                 block, seen_total = block.take(~labelled), True
         block = block if foot is None else join_blocks([foot, block])
         foot = block.take(slice(-FOOT, None))
@@ -40,7 +40,7 @@ def without_totals(blocks: Iterable[Block], account: Account) -> Iterator[Block]
             yield body
     if foot is not None:
         derived = _derived(foot, sums, seen_total)
-        account.leave_out(foot.rows[derived], TOTALS)
+        log.leave_out(foot.rows[derived], TOTALS)
         if top is not None and sums.is_half(top.values[0]):
             raise InputError(
                 f"Row {top.rows[0]} is the sum of the rows below it. Remove it, label it 'Total', "

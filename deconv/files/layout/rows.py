@@ -8,13 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from deconv.errors import InputError
-from deconv.files.account import Account, quote
-from deconv.files.cells import Cell, as_text, find_decimal, is_number, is_word, parse
-from deconv.files.header import note_titles, reach, split_header
-from deconv.files.limits import MAX_COLUMNS, MAX_LABEL, MAX_PADDED_CELLS, check_limit
-from deconv.files.names import names_a_statistic, names_a_total
-from deconv.files.options import Options, spell
-from deconv.files.table import Block, Row, Wanted, column_title
+from deconv.files.common.cells import Cell, as_text, find_decimal, is_number, is_word, parse
+from deconv.files.common.limits import MAX_COLUMNS, MAX_LABEL, MAX_PADDED_CELLS, check_limit
+from deconv.files.common.options import Options, spell
+from deconv.files.common.read_log import ReadLog, quote
+from deconv.files.common.table import Block, Row, Wanted, column_title
+from deconv.files.layout.header import note_titles, reach, split_header
+from deconv.files.layout.names import names_a_statistic, names_a_total
 
 TOTALS = f"totals or averages; {spell('keep_totals', True)} keeps them"
 
@@ -25,7 +25,7 @@ class Converter:
 
     names: list[str]
     decimal: str
-    account: Account
+    log: ReadLog
 
     def block(self, rows: Iterable[Row], wanted: Wanted) -> Block:
         """The wanted cells of the rows that hold data."""
@@ -73,11 +73,11 @@ class Converter:
         first = next(filter(None, texts), "")
         total = names_a_total(first) or names_a_statistic(first)
         if texts == self.names[: reach(list(self.names))] or ["", *texts] == self.names:
-            self.account.note("Left out repeats of the header.")
+            self.log.note("Left out repeats of the header.")
         elif total and len(words) == 1 and not wanted.keep_totals:
-            self.account.leave_out([row.number], TOTALS)
+            self.log.leave_out([row.number], TOTALS)
         elif _is_remark(texts, len(self.names)):
-            self.account.leave_out([row.number], "text in place of values")
+            self.log.leave_out([row.number], "text in place of values")
         else:
             raise InputError(fault)
 
@@ -131,7 +131,7 @@ def _phrases(head: list[Row]) -> int:
 
 
 def study(
-    head: list[Row], options: Options, account: Account, delimiter: str | None, comment: Row | None
+    head: list[Row], options: Options, log: ReadLog, delimiter: str | None, comment: Row | None
 ) -> tuple[Converter, list[Row]]:
     """Find the header and the decimal mark. Also returns the rows of `head` that are data."""
     if not head:
@@ -139,10 +139,10 @@ def study(
         raise InputError(f"The file is empty{past}. Give a table with a row for each scenario.")
     header = options.header
     if delimiter == " " and (phrases := _phrases(head)):
-        note_titles(head[:phrases], account)
+        note_titles(head[:phrases], log)
         head, header = head[phrases:], None if header else header
-    names, data = split_header(head, header, comment, account)
+    names, data = split_header(head, header, comment, log)
     decimal = options.decimal or find_decimal(data, delimiter)
     if decimal == ",":
-        account.note("Numbers have a decimal comma.")
-    return Converter(names, decimal, account), data
+        log.note("Numbers have a decimal comma.")
+    return Converter(names, decimal, log), data

@@ -3,11 +3,11 @@
 from itertools import pairwise
 
 from deconv.errors import InputError
-from deconv.files.account import Account
-from deconv.files.likeness import WHOLE, counts_rows, difference, sums_others
-from deconv.files.names import families
-from deconv.files.options import Options, spell
-from deconv.files.roles import Roles
+from deconv.files.common.options import Options, spell
+from deconv.files.common.read_log import ReadLog
+from deconv.files.layout.column_checks import WHOLE, counts_rows, difference, sums_others
+from deconv.files.layout.names import families
+from deconv.files.layout.roles import Roles
 
 EDGE, AMPLE_ROWS = 3, 20  # with fewer rows, only the ends are compared, lest chance refuse a file
 ROOMY = 6  # so many unnamed columns are hardly another layout
@@ -18,13 +18,13 @@ OTHER_LAYOUTS = (
 )
 
 
-def choose_replicates(roles: Roles, options: Options, account: Account) -> list[int]:
+def choose_replicates(roles: Roles, options: Options, log: ReadLog) -> list[int]:
     """The replicates' columns, which are then no longer free."""
     if roles.replicates:
         return roles.replicates
     stated = options.layout is not None or options.transpose
     columns, related = _by_name(roles, stated)
-    columns = _without_counters(roles, columns, account)
+    columns = _without_counters(roles, columns, log)
     if len(columns) > 2 and _sums_the_rest(roles, columns):
         columns.pop()
     if len(columns) < 2 and not (stated and columns):
@@ -34,8 +34,8 @@ def choose_replicates(roles: Roles, options: Options, account: Account) -> list[
             f"long table, {spell('columns')}, or {spell('delimiter')} if cells were not split."
         )
     if not stated:
-        _check_rows(roles, related, account)
-        _check_likeness(roles, columns, related, account)
+        _check_rows(roles, related, log)
+        _check_likeness(roles, columns, related, log)
     chosen = set(columns)
     roles.free = [column for column in roles.free if column not in chosen]
     return columns
@@ -72,13 +72,13 @@ def _by_name(roles: Roles, stated: bool) -> tuple[list[int], bool]:
     return numeric, False
 
 
-def _without_counters(roles: Roles, columns: list[int], account: Account) -> list[int]:
+def _without_counters(roles: Roles, columns: list[int], log: ReadLog) -> list[int]:
     numbers = roles.table.numbers
     for column in dict.fromkeys(columns[:2] + columns[-1:]):
         others = [j for j in columns if j != column]
         if others and counts_rows(numbers[:, column], numbers[:, others[len(others) // 2]]):
             roles.hints[column], columns = "index", others
-            account.note(
+            log.note(
                 f"Column {roles.titles([column])} counts the rows, so it is not taken as a "
                 f"replicate. Confirm that with {spell('id')}, or include it in {spell('columns')}.",
                 doubt=True,
@@ -91,7 +91,7 @@ def _sums_the_rest(roles: Roles, columns: list[int]) -> bool:
     return sums_others(numbers[:, columns[-1]], numbers[:, columns[:-1]])
 
 
-def _check_rows(roles: Roles, related: bool, account: Account) -> None:
+def _check_rows(roles: Roles, related: bool, log: ReadLog) -> None:
     """Names that recur mean that a row is not a scenario."""
     table = roles.table
     given = [roles.taken[role] for role in ("scenario", "id") if role in roles.taken]
@@ -102,13 +102,13 @@ def _check_rows(roles: Roles, related: bool, account: Account) -> None:
     cause = f"Names recur in column {roles.titles(labels[:1])}"
     if not related and (named or len(roles.of_kind("numbers")) <= 2):
         raise InputError(f"{cause}, as in a long table. {OTHER_LAYOUTS}")
-    account.note(
+    log.note(
         f"{cause}, yet each row is taken as a scenario. Confirm with {spell('layout', 'wide')}.",
         doubt=True,
     )
 
 
-def _check_likeness(roles: Roles, columns: list[int], related: bool, account: Account) -> None:
+def _check_likeness(roles: Roles, columns: list[int], related: bool, log: ReadLog) -> None:
     numbers = roles.table.numbers
     filled = [column for column in columns if roles.table.kinds[column] == "numbers"]
     pairs = list(pairwise(filled))
@@ -124,4 +124,4 @@ def _check_likeness(roles: Roles, columns: list[int], related: bool, account: Ac
     shifted = not any(roles.table.names) and len(filled) >= ROOMY and len(found) > 2
     if found[pair] == WHOLE or not (related or shifted):
         raise InputError(f"{message} {OTHER_LAYOUTS}")
-    account.note(f"{message} They are read as such. {OTHER_LAYOUTS}", doubt=True)
+    log.note(f"{message} They are read as such. {OTHER_LAYOUTS}", doubt=True)

@@ -1,4 +1,4 @@
-"""The account of how a file was read: notes, and doubts that also become warnings."""
+"""The log of how a file was read: notes, and doubts that also become warnings."""
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -7,7 +7,7 @@ SHOWN = 5  # items of a list, so that a message stays one line
 QUOTED = 40  # characters of a cell
 
 
-class Account:
+class ReadLog:
     """What the reader decided and what it left out."""
 
     def __init__(self) -> None:

@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from deconv.errors import InputError
-from deconv.files.account import Account
-from deconv.files.options import spell
-from deconv.files.plan import Plan
-from deconv.files.table import Block, Table
+from deconv.files.common.options import spell
+from deconv.files.common.read_log import ReadLog
+from deconv.files.common.table import Block, Table
+from deconv.files.layout.detect import TableLayout
 from deconv.limits import MAX_MAGNITUDE
 from variance.arrays import Floats
 
@@ -25,61 +25,61 @@ RULES: dict[str, Rule] = {
 }
 
 
-def within_range(blocks: Iterable[Block], table: Table, plan: Plan) -> Iterator[Block]:
+def within_range(blocks: Iterable[Block], table: Table, layout: TableLayout) -> Iterator[Block]:
     """Refuse infinite and absurdly large values."""
     for block in blocks:
         beyond = np.abs(block.values) > MAX_MAGNITUDE
         if beyond.any():
             place = int(beyond.any(axis=0).argmax())
             rule = f"finite and within ±{MAX_MAGNITUDE:g}"
-            _require(block, table, plan, place, ~beyond[:, place], f"values must be {rule}")
+            _require(block, table, layout, place, ~beyond[:, place], f"values must be {rule}")
         yield block
 
 
 def usable_rows(
-    blocks: Iterable[Block], table: Table, plan: Plan, account: Account
+    blocks: Iterable[Block], table: Table, layout: TableLayout, log: ReadLog
 ) -> Iterator[Block]:
     """Leave out the rows that lack a value, and refuse values that their role does not allow."""
-    for role, number in plan.constants.items():
+    for role, number in layout.constants.items():
         rule, holds = RULES.get(role, NOT_NEGATIVE)
         if not holds(np.array(number)):
             raise InputError(f"{spell(role)} must be a column or {rule}, not {number:g}.")
     missing = 0
     for block in blocks:
         absent = np.isnan(block.values)
-        if plan.layout == "wide":
-            absent = absent[:, len(plan.roles) :]
+        if layout.name == "wide":
+            absent = absent[:, len(layout.roles) :]
             empty = absent.all(axis=1)
             missing += int(absent.sum() - empty.sum() * absent.shape[1])
         else:
-            needed = [i for i, role in enumerate(plan.roles) if role not in ("sd", "weights")]
+            needed = [i for i, role in enumerate(layout.roles) if role not in ("sd", "weights")]
             empty = absent[:, needed].any(axis=1)
         if empty.any():
-            lack = "no values" if plan.layout == "wide" else "a missing value"
-            account.leave_out(block.rows[empty], lack)
+            lack = "no values" if layout.name == "wide" else "a missing value"
+            log.leave_out(block.rows[empty], lack)
             block = block.take(~empty)
         if len(block.rows):
-            _check_roles(block, table, plan)
+            _check_roles(block, table, layout)
             yield block
     if missing:
-        account.note(f"{missing:,} empty or NA cell{'s' * (missing > 1)} taken as missing.")
+        log.note(f"{missing:,} empty or NA cell{'s' * (missing > 1)} taken as missing.")
 
 
-def _check_roles(block: Block, table: Table, plan: Plan) -> None:
-    given = {role: block.values[:, i] for i, role in enumerate(plan.roles)} | plan.constants
-    for place, role in enumerate(plan.roles):
+def _check_roles(block: Block, table: Table, layout: TableLayout) -> None:
+    given = {role: block.values[:, i] for i, role in enumerate(layout.roles)} | layout.constants
+    for place, role in enumerate(layout.roles):
         column = block.values[:, place]
         if role in RULES:
             rule, holds = RULES[role]
-            _require(block, table, plan, place, holds(column), f"{role} must be {rule}")
+            _require(block, table, layout, place, holds(column), f"{role} must be {rule}")
         if role == "sd":
             fine = (column >= 0) | (np.isnan(column) & (given["count"] == 1))
-            _require(block, table, plan, place, fine, "sd must be 0 or more")
-    if "successes" in plan.roles:
-        place = plan.roles.index("successes")
+            _require(block, table, layout, place, fine, "sd must be 0 or more")
+    if "successes" in layout.roles:
+        place = layout.roles.index("successes")
         fine = block.values[:, place] <= given["trials"]
-        _require(block, table, plan, place, fine, "successes must be at most the trials")
-    if plan.layout == "long" and block.labels is not None and (block.labels == "").any():
+        _require(block, table, layout, place, fine, "successes must be at most the trials")
+    if layout.name == "long" and block.labels is not None and (block.labels == "").any():
         row = block.rows[(block.labels == "").argmax()]
         raise InputError(
             f"Row {row} names no scenario. Name it in every row, without merged cells, or choose "
@@ -88,15 +88,15 @@ def _check_roles(block: Block, table: Table, plan: Plan) -> None:
 
 
 def _require(
-    block: Block, table: Table, plan: Plan, place: int, fine: NDArray[np.bool_], rule: str
+    block: Block, table: Table, layout: TableLayout, place: int, fine: NDArray[np.bool_], rule: str
 ) -> None:
     if fine.all():
         return
-    numeric, at = plan.wanted.numeric, int(fine.argmin())
+    numeric, at = layout.wanted.numeric, int(fine.argmin())
     column = numeric[place] if place < len(numeric) else len(table.names) + place - len(numeric)
     value = block.values[at, place]
     holds = "has no value" if np.isnan(value) else f"holds {value:g}"
-    role = plan.roles[place] if place < len(plan.roles) else "columns"
+    role = layout.roles[place] if place < len(layout.roles) else "columns"
     raise InputError(
         f"Row {block.rows[at]}, column {table.title(column)} {holds}, but {rule}. Correct or "
         f"remove the row, or choose another column with {spell(role)}."

@@ -7,10 +7,10 @@ import re
 from collections.abc import Iterable
 
 from deconv.errors import InputError
-from deconv.files.account import listed, quote
-from deconv.files.cells import as_text, parse
-from deconv.files.options import Columns, Options, spell
-from deconv.files.table import Table
+from deconv.files.common.cells import as_text, parse
+from deconv.files.common.options import Columns, Options, spell
+from deconv.files.common.read_log import listed, quote
+from deconv.files.common.table import Table
 
 CONSTANT_ROLES = ("se", "sd", "count", "trials")  # may be one number for all rows
 SPAN = re.compile(r"(.+?)[-:](.+)")

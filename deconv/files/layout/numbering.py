@@ -3,12 +3,12 @@
 import numpy as np
 
 from deconv.errors import InputError
-from deconv.files.account import listed, quote
-from deconv.files.cells import Cell, as_text, is_number, parse
-from deconv.files.likeness import FEWEST, MOSTLY
-from deconv.files.names import meaning
-from deconv.files.options import spell
-from deconv.files.table import Row
+from deconv.files.common.cells import Cell, as_text, is_number, parse
+from deconv.files.common.options import spell
+from deconv.files.common.read_log import listed, quote
+from deconv.files.common.table import Row
+from deconv.files.layout.column_checks import FEWEST, MOSTLY
+from deconv.files.layout.names import meaning
 from variance.arrays import Floats
 
 LABELS = ("scenario", "id", "index")

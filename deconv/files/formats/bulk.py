@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from deconv.files.cells import MISSING
-from deconv.files.dialect import Dialect
-from deconv.files.rows import Converter, as_labels
-from deconv.files.table import Block, Wanted
+from deconv.files.common.cells import MISSING
+from deconv.files.common.table import Block, Wanted
+from deconv.files.formats.dialect import Dialect
+from deconv.files.layout.rows import Converter, as_labels
 
 WORTHWHILE = 1 << 19  # characters; fewer are parsed by hand before pandas is even imported
 SQUAT = 30  # columns per line of the batch, past which pandas' cost per column outweighs its speed

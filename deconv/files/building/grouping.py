@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 from deconv.data.arrays import check_size
 from deconv.data.contents import KEPT_VALUES
 from deconv.errors import InputError
-from deconv.files.account import quote
-from deconv.files.options import spell
-from deconv.files.table import Block, run_starts
+from deconv.files.common.options import spell
+from deconv.files.common.read_log import quote
+from deconv.files.common.table import Block, run_starts
 from variance.arrays import Floats, Ints
 
 RECORD = np.dtype([("scenario", np.int32), ("value", float)])

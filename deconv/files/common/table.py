@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from deconv.files.account import quote
-from deconv.files.cells import Cell, as_text, parse
-from deconv.files.limits import MAX_COLUMNS, MAX_PADDED_CELLS, check_limit
+from deconv.files.common.cells import Cell, as_text, parse
+from deconv.files.common.limits import MAX_COLUMNS, MAX_PADDED_CELLS, check_limit
+from deconv.files.common.read_log import quote
 from variance.arrays import Floats, Ints
 
 HEAD_CELLS = 50_000  # looked at to decide how to read the rest; a few hundredths of a second

@@ -6,9 +6,9 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from deconv.errors import InputError
-from deconv.files.cells import is_number, is_word
-from deconv.files.options import spell
-from deconv.files.source import USE_INSTEAD
+from deconv.files.common.cells import is_number, is_word
+from deconv.files.common.options import spell
+from deconv.files.formats.source import USE_INSTEAD
 
 SAMPLED_LINES, SAMPLED_CHARACTERS = 100, 1000  # of each line: plenty to tell the delimiter
 COMMENT_MARKS = ("#", "%", "//", "```")

@@ -14,8 +14,8 @@ from contextlib import ExitStack, contextmanager
 from typing import Any, BinaryIO, NamedTuple
 
 from deconv.errors import InputError
-from deconv.files.account import one_line
-from deconv.files.limits import MAX_BYTES, check_limit
+from deconv.files.common.limits import MAX_BYTES, check_limit
+from deconv.files.common.read_log import one_line
 
 START = 4096  # bytes that tell the format and the encoding
 MAX_WRAPPINGS = 3  # an archive may hold itself

@@ -6,34 +6,34 @@ from itertools import chain, islice
 from typing import Any
 
 from deconv.errors import InputError
-from deconv.files.account import Account, quote
-from deconv.files.bulk import parse_clean
-from deconv.files.cells import as_text, is_number
-from deconv.files.dialect import DECLARATION, Dialect, find_dialect
-from deconv.files.header import reach
-from deconv.files.lines import Lines
-from deconv.files.options import DELIMITER_NAMES, Options
-from deconv.files.rows import study
-from deconv.files.source import Source
-from deconv.files.table import Block, Row, Table, Wanted, take_head
+from deconv.files.common.cells import as_text, is_number
+from deconv.files.common.options import DELIMITER_NAMES, Options
+from deconv.files.common.read_log import ReadLog, quote
+from deconv.files.common.table import Block, Row, Table, Wanted, take_head
+from deconv.files.formats.bulk import parse_clean
+from deconv.files.formats.dialect import DECLARATION, Dialect, find_dialect
+from deconv.files.formats.lines import Lines
+from deconv.files.formats.source import Source
+from deconv.files.layout.header import reach
+from deconv.files.layout.rows import study
 
 PIECES = 8  # of a batch read cell by cell, where each value is a Python object
 DIALECT_LINES = 1000  # enough to get past any preamble
 
 
-def text_table(source: Source, options: Options, account: Account) -> Table:
+def text_table(source: Source, options: Options, log: ReadLog) -> Table:
     """Open delimited text."""
-    lines = Lines(source, options.encoding, account)
+    lines = Lines(source, options.encoding, log)
     for _ in islice(lines, options.skip):
         pass
     first = list(islice(lines.peek(), DIALECT_LINES))
     dialect = find_dialect(first, options.delimiter, options.decimal)
     names = {mark: f"{name}s" for name, mark in DELIMITER_NAMES.items()}
     mark = names.get(dialect.delimiter, quote(dialect.delimiter))
-    account.note(f"Format: {lines.encoding.upper()} text, separated by {mark}.")
-    text = _Text(lines, dialect, account)
+    log.note(f"Format: {lines.encoding.upper()} text, separated by {mark}.")
+    text = _Text(lines, dialect, log)
     head = take_head(text.rows())
-    converter, data = study(head, options, account, dialect.delimiter, text.top_comment)
+    converter, data = study(head, options, log, dialect.delimiter, text.top_comment)
 
     def blocks(wanted: Wanted) -> Iterator[Block]:
         yield converter.block(data, wanted)
@@ -46,7 +46,7 @@ def text_table(source: Source, options: Options, account: Account) -> Table:
             while lines.number < end:
                 yield converter.block(text.rows(until=min(lines.number + step, end)), wanted)
         if lines.unended and text.is_cut(len(converter.names), data):
-            account.note(
+            log.note(
                 f"The file stops in the middle of row {lines.number}, so it may be truncated. If "
                 "it is whole, end that line.",
                 doubt=True,
@@ -58,8 +58,8 @@ def text_table(source: Source, options: Options, account: Account) -> Table:
 class _Text:
     """Splits lines into rows, passing over blank lines and comments."""
 
-    def __init__(self, lines: Lines, dialect: Dialect, account: Account) -> None:
-        self._lines, self._dialect, self._account = lines, dialect, account
+    def __init__(self, lines: Lines, dialect: Dialect, log: ReadLog) -> None:
+        self._lines, self._dialect, self._account = lines, dialect, log
         self._last: Row | None = None
         self.top_comment: Row | None = None
 

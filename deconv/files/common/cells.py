@@ -7,8 +7,8 @@ from collections import Counter
 from collections.abc import Sequence
 
 from deconv.errors import InputError
-from deconv.files.account import quote
-from deconv.files.options import spell
+from deconv.files.common.options import spell
+from deconv.files.common.read_log import quote
 
 Cell = str | float
 
