@@ -139,4 +139,4 @@ if __name__ == "__main__":
     if sys.argv[1] != "--record":
         sys.exit(compare(sys.argv[1]))
     warnings.simplefilter("ignore", deconv.DeconvWarning)
-    pickle.dump(record(), sys.stdout.buffer)
+    pickle.dump({name: np.asarray(value) for name, value in record().items()}, sys.stdout.buffer)

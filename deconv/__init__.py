@@ -7,25 +7,29 @@ from typing import TYPE_CHECKING, Any
 import scipy.linalg
 import scipy.special  # noqa: F401
 
+import deconv.shadowing  # noqa: F401
+
+# isort: split
+from deconv.api.bootstrap import Bootstrap
+from deconv.api.estimate import Estimate
+from deconv.api.fit import fit
 from deconv.data.sample import Sample
+from deconv.distribution import Distribution
 from deconv.errors import DeconvError, DeconvWarning, InputError, SolverError
 from deconv.fitting.penalty import PenaltyCurve
-from deconv.fitting.pipeline import fit
-from deconv.results.bootstrap import Bootstrap, Interval
 from deconv.results.components import VarianceSplit
 from deconv.results.diagnostics import Diagnostics
-from deconv.results.distribution import Distribution
-from deconv.results.estimate import Estimate
+from deconv.results.resampling import Interval
 from deconv.simulation.model import Model
 from deconv.simulation.run import Refinement, simulate
 
 if TYPE_CHECKING:
     from deconv import models
+    from deconv.api.plan import Plan, plan
     from deconv.files import read
-    from deconv.planning.budget import Plan, plan
 
 # A fit needs none of these, so they load on first use.
-_DEFERRED = {"read": "files", "plan": "planning.budget", "Plan": "planning.budget"}
+_DEFERRED = {"read": "files", "plan": "api.plan", "Plan": "api.plan"}
 
 __all__ = [
     "Bootstrap",

@@ -11,7 +11,7 @@ from deconv import InputError, Model, Sample, simulate
 from deconv.limits import check_integer, check_number, check_positive, check_rng
 from estimators.ecdf import empirical
 from estimators.inputs import check_flag, check_model, floats
-from estimators.interval import Interval, check_level, normal_interval
+from estimators.interval import ConfidenceInterval, check_level, normal_interval
 from variance.arrays import Floats, Ints
 
 MIN_BUDGET, MAX_BUDGET = 20, 10**10
@@ -22,8 +22,8 @@ MIN_RUNS = 2  # of one outcome, for a variance
 
 
 @dataclass(frozen=True)
-class DiscreteEstimate(Interval):
-    """An `Interval` for P(X ≤ x), with the number of scenarios `n` and the inner runs `cost`."""
+class DiscreteEstimate(ConfidenceInterval):
+    """A `ConfidenceInterval` for P(X ≤ x), with its `n` scenarios and `cost` in inner runs."""
 
     n: int
     cost: int

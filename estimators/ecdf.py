@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from deconv.limits import check_rng
 from estimators.inputs import floats, quantiles, sample_of, shares_of, warn_if_few
-from estimators.interval import Interval, normal_interval
+from estimators.interval import ConfidenceInterval, normal_interval
 from variance.arrays import Floats
 
 TIE = 1e-12  # a cumulative share this close to p has reached it
@@ -70,7 +70,7 @@ class Empirical:
         """The standard deviation."""
         return float(np.sqrt(self.var()))
 
-    def cdf_interval(self, x: ArrayLike, confidence_level: float = 0.95) -> Interval:
+    def cdf_interval(self, x: ArrayLike, confidence_level: float = 0.95) -> ConfidenceInterval:
         """`cdf` with the interval of Lee and Glynn's algorithm 2.1.
 
         It covers the outer sampling error only, and so ignores the bias from a finite m.

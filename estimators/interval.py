@@ -10,7 +10,7 @@ from deconv.limits import check_positive
 
 
 @dataclass(frozen=True)
-class Interval:
+class ConfidenceInterval:
     """An `estimate`, its `standard_error`, and the ends `low` and `high` of a confidence interval.
 
     Each is a number, or an array if the question was asked at several points.
@@ -29,8 +29,10 @@ def check_level(confidence_level: float) -> float:
 
 def normal_interval(
     estimate: Any, error: Any, confidence_level: float, low: float = -np.inf, high: float = np.inf
-) -> Interval:
+) -> ConfidenceInterval:
     """The central limit interval, cut to the possible range from `low` to `high`."""
     reach = special.ndtri((1 + check_level(confidence_level)) / 2) * error
     ends = np.clip([estimate - reach, estimate + reach], low, high)
-    return Interval(*(part if np.ndim(part) else float(part) for part in (estimate, error, *ends)))
+    return ConfidenceInterval(
+        *(part if np.ndim(part) else float(part) for part in (estimate, error, *ends))
+    )

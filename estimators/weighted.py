@@ -10,7 +10,7 @@ from deconv import InputError, Sample
 from deconv.errors import check_choice, warn
 from deconv.limits import MIN_SCENARIOS, check_positive
 from estimators.inputs import Means, floats, sample_of
-from estimators.interval import Interval, normal_interval
+from estimators.interval import ConfidenceInterval, normal_interval
 from estimators.smoothing.axis import Axis
 from estimators.smoothing.fit import standardised
 from estimators.smoothing.kernels import GAUSSIAN, Kernel, kernel_named, normal_roughness
@@ -60,7 +60,7 @@ class ImportanceEstimate:
         grid, weighted, _ = self._curves
         return np.interp(floats(x), grid, weighted, left=0, right=0)[()]
 
-    def pdf_interval(self, x: ArrayLike, confidence_level: float = 0.95) -> Interval:
+    def pdf_interval(self, x: ArrayLike, confidence_level: float = 0.95) -> ConfidenceInterval:
         """The pointwise interval of section 3.4. It ignores the bias, so it needs a small h."""
         spread = self._kernel.roughness / (len(self._values) * self.bandwidth())
         error = np.sqrt(_ratio_times_pdf(floats(x), *self._curves) * spread)
@@ -111,7 +111,7 @@ class ImportanceEstimate:
 
     def quantile_interval(
         self, p: float, confidence_level: float = 0.95, *, sparsity: float | None = None
-    ) -> Interval:
+    ) -> ConfidenceInterval:
         """The p-quantile with its interval (equations 30 to 32).
 
         `sparsity` defaults to ``self.sparsity(p)``.

@@ -11,6 +11,7 @@ import deconv
 
 ROOT = Path(__file__).parent.parent
 STORED = ROOT / "tests" / "stored"
+ROUNDING = 1e-9
 BETA = stats.beta(4, 4)
 
 
@@ -64,3 +65,41 @@ def public_data(name):
     if not path.exists():
         pytest.skip(f"{name} is not beside this checkout")
     return path
+
+
+def assert_obeys(estimate, constraints):
+    """Check each constraint on `pdf`, at points that have nothing to do with the grid."""
+    first, last = estimate.grid[[0, -1]]
+    low, high = constraints.get("support", (None, None))
+    low, high = -np.inf if low is None else low, np.inf if high is None else high
+    slack = ROUNDING * estimate.density.max()
+
+    def pdf_over(start, end):
+        start = max(low, first - (last - first) if start is None else start)
+        end = min(high, last + (last - first) if end is None else end)
+        return estimate.pdf(np.linspace(start, end, 1777)) if start < end else np.zeros(3)
+
+    assert low <= first and last <= high
+    assert (estimate.cdf(low), estimate.sf(high)) == (0, 0)
+    for key, order, sign in (
+        ("increasing", 1, 1),
+        ("decreasing", 1, -1),
+        ("convex", 2, 1),
+        ("concave", 2, -1),
+    ):
+        spans = constraints.get(key, [])
+        for span in spans if isinstance(spans, list) else [spans]:
+            assert (sign * np.diff(pdf_over(*span), order)).min() >= -slack, key
+    if "unimodal" in constraints:
+        mode = constraints["unimodal"]
+        mode = estimate.grid[estimate.density.argmax()] if mode is True else mode
+        assert np.diff(pdf_over(None, mode)).min() >= -slack
+        assert np.diff(pdf_over(mode, None)).max() <= slack
+    if "symmetric" in constraints:
+        centre = estimate.mean() if constraints["symmetric"] is True else constraints["symmetric"]
+        offsets = np.linspace(0, 0.6, 333) * (last - first)
+        np.testing.assert_allclose(
+            estimate.pdf(centre + offsets), estimate.pdf(centre - offsets), atol=slack
+        )
+    if "mean" in constraints:
+        assert estimate.mean() == pytest.approx(constraints["mean"], abs=ROUNDING * (last - first))

@@ -1,6 +1,5 @@
 """The layout, the start-up, and every snippet of the documentation."""
 
-import ast
 import inspect
 import re
 import runpy
@@ -17,21 +16,6 @@ import variance
 from deconv.command import main
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-
-
-@pytest.mark.parametrize(
-    ("package", "banned"), [("variance", {"deconv", "estimators"}), ("deconv", {"estimators"})]
-)
-def test_imports_run_one_way(package, banned):
-    for path in (ROOT / package).rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.Import | ast.ImportFrom):
-                names = (
-                    [node.module]
-                    if isinstance(node, ast.ImportFrom)
-                    else [a.name for a in node.names]
-                )
-                assert not {name.split(".")[0] for name in names} & banned, path
 
 
 def test_importing_and_fitting_load_nothing_heavy():

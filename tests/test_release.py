@@ -35,18 +35,20 @@ def test_what_counts_as_a_break():
 
 
 def test_names_and_parameters(released):
-    now = interface.names()
+    current = interface.names()
     for name, old in released["names"].items():
-        assert name in now
-        assert now[name] is None if old is None else accepts(now[name], old), name
+        assert name in current
+        assert current[name] is None if old is None else accepts(current[name], old), name
 
 
 def test_flags(released):
-    now = interface.flags()
+    current = interface.flags()
     for flag, old in released["flags"].items():
-        assert set(old["choices"]) <= set(now[flag]["choices"]), flag
-        assert now[flag] | {"choices": []} == old | {"choices": []}, flag
-    assert not any(new["required"] for flag, new in now.items() if flag not in released["flags"])
+        assert set(old["choices"]) <= set(current[flag]["choices"]), flag
+        assert current[flag] | {"choices": []} == old | {"choices": []}, flag
+    assert not any(
+        new["required"] for flag, new in current.items() if flag not in released["flags"]
+    )
 
 
 def test_json_keys(released):

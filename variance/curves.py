@@ -11,7 +11,7 @@ STIFFENING = 10.0  # times REML's λ: real curves are smoother than its random-w
 VAGUE = 5.0  # prior sd about the constant, in units of `size`: only rules out the absurd
 
 
-class Regression(NamedTuple):
+class LinearModel(NamedTuple):
     """``observed ≈ design @ values``, with independent errors of variance one."""
 
     design: Floats
@@ -25,16 +25,18 @@ class Curve(NamedTuple):
     spread: Floats
 
 
-def shrinkage(evidence: float, expected: float) -> float:
-    """Keep an effect whose χ² `evidence` far exceeds `expected`, and drop one that does not."""
-    return 1 - (expected / evidence) ** 2 if evidence > expected else 0.0
+def shrinkage(statistic: float, expected: float) -> float:
+    """Keep an effect whose χ² `statistic` far exceeds `expected`, and drop one that does not."""
+    return 1 - (expected / statistic) ** 2 if statistic > expected else 0.0
 
 
-def fit_curve(nodes: Floats, rows: Regression, size: Floats, doubt: float, most: float) -> Curve:
+def fit_curve(
+    nodes: Floats, rows: LinearModel, size: Floats, threshold: float, most: float
+) -> Curve:
     """A smoothing spline, with its penalty from REML and at `most` so many degrees of freedom.
 
     Curvature is measured against `size`. The departure from a constant is dropped unless its χ²
-    is `doubt` times its degrees of freedom.
+    is `threshold` times its degrees of freedom.
     """
     design, observed = rows
     ones = design.sum(axis=1)
@@ -50,6 +52,6 @@ def fit_curve(nodes: Floats, rows: Regression, size: Floats, doubt: float, most:
     dispersion = max(float(left @ left) / max(np.count_nonzero(ones) - most, 10), 1.0)
     reml = max(spectrum.reml(dispersion), least / STIFFENING)
     departure = spectrum.solve(STIFFENING * reml)
-    evidence = float(2 * score @ departure - departure @ information @ departure) / dispersion
-    kept = shrinkage(evidence, doubt * max(spectrum.freedom(STIFFENING * reml) - 1, 1))
+    statistic = float(2 * score @ departure - departure @ information @ departure) / dispersion
+    kept = shrinkage(statistic, threshold * max(spectrum.edf(STIFFENING * reml) - 1, 1))
     return Curve(level + kept * departure, dispersion**0.5 * spectrum.spread(reml))

@@ -10,85 +10,92 @@ from variance.arrays import Floats
 EXACT_SKEW = 0.7  # past this the Wilson–Hilferty cube root errs by more than 0.001
 MAX_SKEW = 6.0  # of a mean; a gamma law is by then nearly all in one spike
 WIDE_SHARE = 0.1  # of the wider part in the scale mixture that carries heavy tails
-MAX_CALM = 4.0  # the skewness follows the sd no further than this, up or down
+MAX_SD_RATIO = 4.0  # the skewness follows the sd no further than this, up or down
 MAX_KURTOSIS = 6.0  # of a mean; the narrow part keeps half the variance
 
 
 @dataclass(frozen=True)
-class NoiseShape:
+class NoiseMoments:
     """One replicate's noise. Its sd is a function of the true mean x, linear between `nodes`.
 
-    `surplus` is the excess kurtosis beyond that of a gamma law with the same skewness. Both are
-    given at the `middle` sd. The skewness goes as the sd to the power −`decline`, and the surplus
-    as its square: 0 suits noise that only changes scale, and 1 sums of more or fewer random terms.
+    `kurtosis_over_gamma` is the excess kurtosis beyond that of a gamma law with the same skewness.
+    Both are given at the `typical_sd`. The skewness goes as the sd to the power
+    −`skewness_exponent`, and the kurtosis as its square: 0 suits noise that only changes scale,
+    and 1 sums of more or fewer random terms.
     """
 
     nodes: Floats
     sd: Floats
     skewness: float = 0.0
-    surplus: float = 0.0
-    decline: float = 0.0
+    kurtosis_over_gamma: float = 0.0
+    skewness_exponent: float = 0.0
 
     def variance(self, x: Floats) -> Floats:
         """h(x), held constant outside the nodes."""
         return np.interp(x, self.nodes, self.sd) ** 2
 
-    def calm(self, sd: Floats) -> Floats:
-        """How many times smaller than `middle` an sd is, within limits."""
-        return np.clip((self.middle + self.floor) / (sd + self.floor), 1 / MAX_CALM, MAX_CALM)
+    def sd_ratio(self, sd: Floats) -> Floats:
+        """How many times smaller than `typical_sd` an sd is, within limits."""
+        return np.clip(
+            (self.typical_sd + self.floor) / (sd + self.floor), 1 / MAX_SD_RATIO, MAX_SD_RATIO
+        )
 
-    def profile(self, sd: Floats) -> Floats | float:
+    def skewness_factor(self, sd: Floats) -> Floats | float:
         """The skewness where the noise has this sd, as a multiple of `skewness`."""
-        return self.calm(sd) ** self.decline if self.decline else 1.0
+        return self.sd_ratio(sd) ** self.skewness_exponent if self.skewness_exponent else 1.0
 
     @property
-    def middle(self) -> float:
+    def typical_sd(self) -> float:
         """A typical sd."""
         return float(self.sd[len(self.sd) // 2] + self.sd[(len(self.sd) - 1) // 2]) / 2
 
     @property
     def floor(self) -> float:
         """An sd too small to matter, which keeps ratios finite."""
-        return 1e-6 * self.middle + 1e-9
+        return 1e-6 * self.typical_sd + 1e-9
 
-    def floored(self) -> "NoiseShape":
-        """This shape with no sd below `floor`."""
+    def floored(self) -> "NoiseMoments":
+        """These moments with no sd below `floor`."""
         return replace(self, sd=np.maximum(self.sd, self.floor))
 
-    def towards(self, other: "NoiseShape", share: float) -> "NoiseShape":
-        """The shape that lies this `share` of the way to `other`, which has the same nodes."""
-        return NoiseShape(
+    def towards(self, other: "NoiseMoments", share: float) -> "NoiseMoments":
+        """The moments that lie this `share` of the way to `other`, which has the same nodes."""
+        return NoiseMoments(
             self.nodes,
             self.sd + share * (other.sd - self.sd),
             self.skewness + share * (other.skewness - self.skewness),
-            self.surplus + share * (other.surplus - self.surplus),
-            self.decline + share * (other.decline - self.decline),
+            self.kurtosis_over_gamma
+            + share * (other.kurtosis_over_gamma - self.kurtosis_over_gamma),
+            self.skewness_exponent + share * (other.skewness_exponent - self.skewness_exponent),
         )
 
 
-def standard_cdf(z: Floats, skew: Floats, surplus: Floats) -> Floats:
+def standard_cdf(z: Floats, skew: Floats, kurtosis_over_gamma: Floats) -> Floats:
     """The cdf of a law with mean 0, variance 1 and the given shape: a mixture of shifted gammas."""
-    if np.max(surplus) <= 0:
+    if np.max(kurtosis_over_gamma) <= 0:
         return gamma_cdf(z, skew)
-    wide, narrow, part = _mixture(skew, surplus)
+    wide, narrow, part = _mixture(skew, kurtosis_over_gamma)
     return WIDE_SHARE * gamma_cdf(z / wide, part) + (1 - WIDE_SHARE) * gamma_cdf(z / narrow, part)
 
 
 def standard_draws(
-    skew: Floats | float, surplus: Floats | float, size: tuple[int, ...], rng: np.random.Generator
+    skew: Floats | float,
+    kurtosis_over_gamma: Floats | float,
+    size: tuple[int, ...],
+    rng: np.random.Generator,
 ) -> Floats:
     """Random draws from the law of `standard_cdf`."""
-    wide, narrow, part = _mixture(np.asarray(skew), np.asarray(surplus))
+    wide, narrow, part = _mixture(np.asarray(skew), np.asarray(kurtosis_over_gamma))
     part = np.where(np.abs(part) < 1e-3, 1e-3, part)
     draws: Floats = rng.gamma(4 / part**2, size=size) * (part / 2) - 2 / part
-    if np.max(surplus) <= 0:
+    if np.max(kurtosis_over_gamma) <= 0:
         return draws
     return draws * np.where(rng.random(size) < WIDE_SHARE, wide, narrow)
 
 
-def _mixture(skew: Floats, surplus: Floats) -> tuple[Floats, Floats, Floats]:
+def _mixture(skew: Floats, kurtosis_over_gamma: Floats) -> tuple[Floats, Floats, Floats]:
     """The sds of the wide and the narrow part, and the skewness of both."""
-    spread = np.sqrt(np.clip(surplus, 0, MAX_KURTOSIS) / 3)
+    spread = np.sqrt(np.clip(kurtosis_over_gamma, 0, MAX_KURTOSIS) / 3)
     odds = np.sqrt((1 - WIDE_SHARE) / WIDE_SHARE)
     wide, narrow = np.sqrt(1 + spread * odds), np.sqrt(1 - spread / odds)
     return wide, narrow, skew / (WIDE_SHARE * wide**3 + (1 - WIDE_SHARE) * narrow**3)

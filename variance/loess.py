@@ -10,7 +10,7 @@ from variance.arrays import Floats
 
 SPAN = 0.75  # R's default, which the paper used
 TABLE_POINTS = 101  # a loess curve is smooth enough to interpolate between this many
-EXACT_FREEDOM = 2000  # past this, the few degrees of freedom that the fit uses do not matter
+EXACT_DF = 2000  # past this, the few degrees of freedom that the fit uses do not matter
 
 
 @dataclass(frozen=True)
@@ -41,12 +41,12 @@ class Loess:
     @cached_property
     def _residual_sd(self) -> float:
         n = len(self.x)
-        if n > EXACT_FREEDOM:
+        if n > EXACT_DF:
             table = np.quantile(self.x, np.linspace(0, 1, TABLE_POINTS))
             return float(np.std(self.y - np.interp(self.x, table, self(table)), ddof=3))
         residual_maker = np.eye(n) - np.array([self._row(point) for point in self.x])
-        freedom = max(float(np.sum(residual_maker**2)), 1e-12)
-        return float(np.linalg.norm(residual_maker @ self.y) / np.sqrt(freedom))
+        df = max(float(np.sum(residual_maker**2)), 1e-12)
+        return float(np.linalg.norm(residual_maker @ self.y) / np.sqrt(df))
 
     def _row(self, point: float) -> Floats:
         """The weights that turn y into the fitted value at `point`."""

@@ -42,14 +42,14 @@ class Spectrum:
         """The minimiser."""
         return np.asarray(self.vectors @ (self.score / self._precision(penalty)))
 
-    def freedom(self, penalty: float) -> float:
+    def edf(self, penalty: float) -> float:
         """The effective degrees of freedom."""
         return float(np.sum(self.informed / self._precision(penalty)))
 
-    def penalty_for(self, freedom: float) -> float:
+    def penalty_for(self, edf: float) -> float:
         """The least λ that leaves at most this many degrees of freedom."""
         left = (1 / (self.informed + PENALTIES[:, None] * self.rough)) @ self.informed
-        return float(PENALTIES[min(np.sum(left > freedom), len(PENALTIES) - 1)])
+        return float(PENALTIES[min(np.sum(left > edf), len(PENALTIES) - 1)])
 
     def spread(self, penalty: float) -> Floats:
         """A square root of the Bayesian covariance, which counts the smoothing bias too."""

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 import deconv
+from deconv.api.estimate import exceedance, record_of
 from deconv.errors import InputError
 from deconv.files import read_from_arguments
 from deconv.limits import check_number
@@ -35,7 +36,7 @@ def demo(arguments: Namespace) -> None:
         ax.set_xlabel("portfolio loss")
         ax.legend(frameon=False)
 
-    print(text.summary(estimate, truth=truth, warnings=False))
+    print(text.summary(record_of(estimate), truth=truth, warnings=False))
     save_plot(plot, arguments.plot)
     print(f"\nThe plot is in {arguments.plot}")
 
@@ -62,23 +63,25 @@ def fit(arguments: Namespace) -> None:
     if arguments.report and bootstrap:
         title = "standard input" if arguments.file == "-" else Path(arguments.file).name
         write_report(
-            estimate, arguments.report, bootstrap, f"Deconvolution of {title}", levels, notes
+            record_of(estimate),
+            estimate.scenarios,
+            arguments.report,
+            bootstrap,
+            f"Deconvolution of {title}",
+            levels,
+            notes,
         )
     threshold = arguments.threshold
-    exceedance = None if threshold is None else float(estimate._wary().sf(threshold))
+    chance = None if threshold is None else exceedance(estimate, threshold)
     if arguments.json:
-        record = _record(estimate, levels, bootstrap) | {"reading": notes}
-        print(
-            json.dumps(
-                record | ({} if exceedance is None else {"exceedance": exceedance}), indent=2
-            )
-        )
+        record = _as_json(estimate, levels, bootstrap) | {"reading": notes}
+        print(json.dumps(record | ({} if chance is None else {"exceedance": chance}), indent=2))
     else:
-        print(text.summary(estimate, levels, bootstrap, warnings=False))
-        if exceedance is not None:
+        print(text.summary(record_of(estimate), levels, bootstrap, warnings=False))
+        if chance is not None:
             ends = bootstrap.interval(lambda e: e.sf(threshold)) if bootstrap else None
             interval = f" (95% interval {ends.low:.4g} to {ends.high:.4g})" if ends else ""
-            print(f"\nP(X > {threshold:g}) = {exceedance:.4g}{interval}")
+            print(f"\nP(X > {threshold:g}) = {chance:.4g}{interval}")
 
 
 def plan(arguments: Namespace) -> None:
@@ -141,7 +144,7 @@ def _density_table(estimate: deconv.Estimate) -> Any:
     return pd.DataFrame({"x": x, "pdf": estimate.pdf(x), "cdf": estimate.cdf(x)})
 
 
-def _record(
+def _as_json(
     estimate: deconv.Estimate, levels: list[float], bootstrap: deconv.Bootstrap | None
 ) -> dict[str, Any]:
     def named(figures: Any) -> dict[str, Any]:

@@ -5,12 +5,12 @@ import json
 from importlib import metadata
 from typing import Any, NoReturn
 
+from deconv.api.options import METHODS
 from deconv.command import actions
 from deconv.errors import InputError
 from deconv.files import add_reading_arguments
-from deconv.fitting.pipeline import METHODS
+from deconv.learning.specification import NOISES
 from deconv.limits import check_positive
-from deconv.noise.choice import NOISES
 from deconv.output.text import LEVELS
 from deconv.solvers import SOLVERS
 

@@ -20,9 +20,9 @@ from deconv.data.contents import (
     join_contents,
 )
 from deconv.data.lattice import Lattice
-from deconv.data.layout import warn_if_mislaid
 from deconv.data.moments import Moments
 from deconv.data.store import save_contents
+from deconv.data.table_checks import warn_if_mislaid
 from deconv.errors import InputError
 from variance.arrays import Floats, Ints
 from variance.refinement import ExtraReplicates
@@ -219,6 +219,11 @@ class Sample:
         m = f"{low}" if low == high else f"{low} to {high}"
         extra = f", extra_cost={self.extra_cost}" if self.extra else ""
         return f"Sample({self.kind}, n={self.n}, m={m}{extra})"
+
+
+def contents_of(sample: Sample) -> Contents:
+    """All that a sample holds, for the stages of a fit."""
+    return sample._contents
 
 
 def as_sample(data: Any, weights: Any = None) -> Sample:

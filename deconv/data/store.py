@@ -5,7 +5,7 @@ from typing import Any, BinaryIO, get_args
 
 import numpy as np
 
-from deconv.atomic import atomic_write
+from deconv.atomic_write import atomic_write
 from deconv.data.contents import Contents, Kind
 from deconv.data.lattice import Lattice
 from deconv.data.moments import Moments

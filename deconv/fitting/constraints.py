@@ -12,7 +12,7 @@ from deconv.grid.observations import MAX_RANGE, Observations, Scale
 from deconv.limits import check_number
 from deconv.parallel import portable
 
-Interval = tuple[float, float]
+Bounds = tuple[float, float]
 INTERVAL_KEYS = ("increasing", "decreasing", "convex", "concave")
 KEYS = ("support", "unimodal", *INTERVAL_KEYS, "symmetric", "mean", "custom")
 ROOM = 0.25  # of the bulk's spread: a mean needs some of the grid on either side
@@ -25,8 +25,8 @@ class Constraints:
     """The constraints. `given` holds those that are in force, as the user wrote them."""
 
     given: dict[str, Any] = field(default_factory=dict)
-    support: Interval = EVERYWHERE
-    intervals: dict[str, list[Interval]] = field(default_factory=dict)
+    support: Bounds = EVERYWHERE
+    intervals: dict[str, list[Bounds]] = field(default_factory=dict)
     mode: float | None = None
     centre: float | None = None
     mean: float | None = None
@@ -106,7 +106,7 @@ def parse_constraints(given: Any) -> Constraints:
     return constraints
 
 
-def standardise(constraints: Constraints, data: Observations, natural: Interval) -> Constraints:
+def standardise(constraints: Constraints, data: Observations, natural: Bounds) -> Constraints:
     """Move to the standard scale, within the noise law's `natural` support, and fix the centre."""
     scale: Scale = data.scale
     move: Callable[[Any], Any] = lambda x: None if x is None else scale.inward(x)  # noqa: E731
@@ -181,7 +181,7 @@ def _point(key: str, value: Any) -> float | None:
     return check_number(f"The constraint {key}, unless it is True,", value)
 
 
-def _interval(key: str, value: Any) -> Interval:
+def _interval(key: str, value: Any) -> Bounds:
     try:
         low, high = value
         ends = -np.inf if low is None else float(low), np.inf if high is None else float(high)
@@ -195,7 +195,7 @@ def _interval(key: str, value: Any) -> Interval:
     )
 
 
-def _intervals(key: str, value: Any) -> list[Interval]:
+def _intervals(key: str, value: Any) -> list[Bounds]:
     sequence = (list, tuple, np.ndarray)
     several = isinstance(value, sequence) and all(isinstance(part, sequence) for part in value)
     return [_interval(key, part) for part in (value if several else [value])]

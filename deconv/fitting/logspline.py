@@ -6,8 +6,8 @@ import numpy as np
 
 from deconv.fitting.least_squares import LeastSquares
 from deconv.fitting.penalty import PenaltyCurve, local_scale
-from deconv.fitting.shape import Shape
-from deconv.grid.convolution import Layout
+from deconv.fitting.shape_constraints import ShapeConstraints
+from deconv.grid.binned_model import BinnedModel
 from deconv.solvers import solve
 from deconv.solvers.program import Program
 from variance.arrays import Floats
@@ -25,15 +25,15 @@ TRUST = 1e-4  # a ridge on each step, where log f is too low for the data to hav
 class LogSplineFit:
     """A log-spline, with what it takes to fit it again to other data."""
 
-    layout: Layout
-    shape: Shape
+    binned: BinnedModel
+    shape: ShapeConstraints
     basis: Floats
     coefficients: Floats
     root: Floats  # √λ·D₃
-    pull: Floats | float = 0.0  # of a penalty that is not centred on zero
+    gradient_offset: Floats | float = 0.0  # of a penalty that is not centred on zero
     mode: int | None = None
     curve: PenaltyCurve | None = None
-    freedom: float = 0.0
+    edf: float = 0.0
     solver: str = "none"
     gain: float = np.inf  # of the last step
 
@@ -42,10 +42,12 @@ class LogSplineFit:
         masses = self._masses(self.coefficients)
         return self.shape.tidy(masses / masses.sum(), self.mode)
 
-    def refit(self, convolution: Floats, observed: Floats, relax: float, bends: Floats) -> Floats:
-        """The masses for other data, with λ over `relax` and the penalty centred on `bends`."""
+    def refit(
+        self, convolution: Floats, observed: Floats, relax: float, penalty_offset: Floats
+    ) -> Floats:
+        """The masses for other data, with λ over `relax` and the penalty's centre offset."""
         root = self.root / relax**0.5
-        fit = replace(self, root=root, pull=bends @ root, gain=np.inf)
+        fit = replace(self, root=root, gradient_offset=penalty_offset @ root, gain=np.inf)
         return fit.converged(convolution, observed, 100 * SETTLED).masses
 
     def converged(self, convolution: Floats, observed: Floats, gain: float) -> "LogSplineFit":
@@ -63,7 +65,7 @@ class LogSplineFit:
         masses = self._masses(self.coefficients)
         expected = convolution @ masses
         design = (convolution * masses) @ self.basis
-        precision = 1 / (self.layout.unit_weights * (expected + FLOOR * self.layout.floors))
+        precision = 1 / (self.binned.unit_weights * (expected + FLOOR * self.binned.floors))
         working = observed - expected + design @ self.coefficients
         return LeastSquares(design, working, precision, hold_total=False)
 
@@ -72,12 +74,12 @@ class LogSplineFit:
         model: LeastSquares,
         convolution: Floats,
         observed: Floats,
-        shape: Shape,
+        shape: ShapeConstraints,
     ) -> "LogSplineFit":
         """One scoring step, shortened until it helps."""
-        mesh, old = self.layout.mesh, self.coefficients
+        mesh, old = self.binned.mesh, self.coefficients
         hessian = model.information + self.root.T @ self.root + TRUST * np.eye(len(old))
-        linear = model.score + self.pull + TRUST * old
+        linear = model.score + self.gradient_offset + TRUST * old
 
         def program_at(mode: int | None) -> Program:
             rows = shape.inequalities(mode)
@@ -113,48 +115,54 @@ class LogSplineFit:
         """`target` with a total mass of one; adding a constant keeps every constraint."""
         logs = self.basis @ target
         return np.asarray(
-            target - logs.max() - np.log(self.layout.mesh.areas @ np.exp(logs - logs.max()))
+            target - logs.max() - np.log(self.binned.mesh.areas @ np.exp(logs - logs.max()))
         )
 
     def _masses(self, coefficients: Floats) -> Floats:
-        return self.layout.mesh.areas * np.exp(np.clip(self.basis @ coefficients, -300, 50))
+        return self.binned.mesh.areas * np.exp(np.clip(self.basis @ coefficients, -300, 50))
 
     def _deviance(self, coefficients: Floats, convolution: Floats, observed: Floats) -> float:
-        floor = FLOOR * self.layout.floors
+        floor = FLOOR * self.binned.floors
         expected = convolution @ self._masses(coefficients) + floor
-        fit = (expected - (observed + floor) * np.log(expected)) @ (2 / self.layout.unit_weights)
+        fit = (expected - (observed + floor) * np.log(expected)) @ (2 / self.binned.unit_weights)
         return float(
-            fit + np.sum((self.root @ coefficients) ** 2) - 2 * np.sum(self.pull * coefficients)
+            fit
+            + np.sum((self.root @ coefficients) ** 2)
+            - 2 * np.sum(self.gradient_offset * coefficients)
         )
 
 
 def fit_logspline(
-    layout: Layout, convolution: Floats, start: Floats, shape: Shape, rule: str | float
+    binned: BinnedModel,
+    convolution: Floats,
+    start: Floats,
+    shape: ShapeConstraints,
+    rule: str | float,
 ) -> LogSplineFit:
     """Choose λ on the unconstrained fit, then impose the constraints."""
-    mesh = layout.mesh
+    mesh = binned.mesh
     if (shape.inequalities(None)[:, mesh.pinned] > 0).any():  # it would have to be zero there
         raise shape.constraints.contradiction([_open_ended(shape)])
     nodes = mesh.nodes[mesh.free]
     basis, rough = _basis(nodes, local_scale(mesh, start)[0] / mesh.areas)
     smooth = blur(len(start), len(start) / 40) @ start + 1e-4 / len(start)
     coefficients = np.linalg.lstsq(basis, np.log(smooth / mesh.areas))[0]
-    fit = LogSplineFit(layout, shape, basis, coefficients, rough)
+    fit = LogSplineFit(binned, shape, basis, coefficients, rough)
     last = 0.0
     for _ in range(SEARCH_STEPS):
-        model = fit.linearised(convolution, layout.observed)
+        model = fit.linearised(convolution, binned.observed)
         spectrum = model.spectrum(rough.T @ rough, nullity=3)
-        curve = model.curve(spectrum, layout.observed, layout.squares, rule, guarded=True)
+        curve = model.curve(spectrum, binned.observed, binned.squares, rule, guarded=True)
         fit = replace(
             fit,
             root=np.sqrt(curve.chosen * spectrum.unit) * rough,
             curve=curve,
-            freedom=spectrum.freedom(curve.chosen),
-        ).step(model, convolution, layout.observed, Shape(mesh))
-        if fit.gain < 100 * SETTLED and abs(fit.freedom - last) < 0.05:
+            edf=spectrum.edf(curve.chosen),
+        ).step(model, convolution, binned.observed, ShapeConstraints(mesh))
+        if fit.gain < 100 * SETTLED and abs(fit.edf - last) < 0.05:
             break
-        last = fit.freedom
-    return fit.converged(convolution, layout.observed, SETTLED)
+        last = fit.edf
+    return fit.converged(convolution, binned.observed, SETTLED)
 
 
 def _basis(nodes: Floats, lengths: Floats) -> tuple[Floats, Floats]:
@@ -174,7 +182,7 @@ def _basis(nodes: Floats, lengths: Floats) -> tuple[Floats, Floats]:
     return basis, weights[:, None] * third
 
 
-def _open_ended(shape: Shape) -> str:
+def _open_ended(shape: ShapeConstraints) -> str:
     spans = shape.constraints.intervals.get("decreasing", [])
     from_start = shape.mesh.pinned[0] and any(low <= shape.mesh.nodes[0] for low, _ in spans)
     return "decreasing" if from_start else "increasing"

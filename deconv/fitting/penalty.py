@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from deconv.grid.mesh import ATOM, Mesh
+from deconv.grid.mesh import Mesh
+from deconv.noise.continuous import ATOM_WIDTH
 from variance.arrays import Floats
 from variance.smoothing import PENALTIES, Spectrum, blur, differences
 
@@ -48,7 +49,7 @@ def curvature(mesh: Mesh) -> Floats:
     nodes = mesh.nodes[mesh.free]
     rough, peak = _second_derivative(nodes), np.zeros(len(nodes), dtype=bool)
     for atom in mesh.atoms:
-        near = np.abs(nodes - atom) < ATOM
+        near = np.abs(nodes - atom) < ATOM_WIDTH
         peak |= near & ~near[[0, -1]].any()
     if peak.any():
         rest = np.flatnonzero(~peak)
@@ -86,7 +87,9 @@ def local_scale(mesh: Mesh, masses: Floats) -> tuple[Floats, Floats]:
     return (below * (1 - below) + LEAST_TAIL) / hull, density
 
 
-def random_bends(rows: int, masses: Floats, unit: float, rng: np.random.Generator) -> Floats:
+def random_penalty_offset(
+    rows: int, masses: Floats, unit: float, rng: np.random.Generator
+) -> Floats:
     """A draw of the roughness that the penalty takes for likely, in units of its own rows.
 
     There is none where the fit holds less than a scenario, of weight `unit`: there it could only

@@ -8,7 +8,7 @@ import numpy as np
 
 from deconv.grid.observations import Observations
 from variance.arrays import Floats
-from variance.evidence import Evidence
+from variance.cumulants import BinnedCumulants
 
 BLOCK = 1 << 16  # scenarios binned at a time, so that the temporaries stay small
 
@@ -34,7 +34,7 @@ def bin_means(data: Observations, bin_edges: Floats) -> Histogram:
     return Histogram(edges, shares / n, squares / n**2)
 
 
-def bin_cumulants(data: Observations, bin_edges: Floats) -> Evidence:
+def bin_cumulants(data: Observations, bin_edges: Floats) -> BinnedCumulants:
     """The sums from which the variance function and the noise's shape are estimated."""
     units = data.scale.spread ** np.arange(2.0, 5.0)[:, None]
 
@@ -45,7 +45,7 @@ def bin_cumulants(data: Observations, bin_edges: Floats) -> Evidence:
 
     sums = _sums(data, bin_edges, columns)
     means = sums[2:] / np.maximum(sums[0], 1e-300)
-    return Evidence(data.factors, sums[0], sums[1], means[0], means[1:4], means[4:])
+    return BinnedCumulants(data.factors, sums[0], sums[1], means[0], means[1:4], means[4:])
 
 
 def class_edges(data: Observations, bin_edges: Floats) -> Floats:

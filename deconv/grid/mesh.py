@@ -16,7 +16,6 @@ NEAR_BOUND = 0.3  # a bound this near the data, in the even coordinate, becomes 
 MAX_STRETCH = 2.5  # long tails may multiply the default number of points by this much
 FEWEST_EDGES = 5  # blind spots may not swallow the whole histogram
 SAME_POINT = 1e-7  # landmarks closer than this, on the standard scale, are one point
-ATOM = 0.01  # the half-width of the peak that stands for an atom
 GAUSS = (1 - 3**-0.5) / 2  # the two-point rule: exact for the mean and variance of each hat
 
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from deconv.data.lattice import Lattice, find_lattice
-from deconv.data.sample import Sample
+from deconv.data.sample import Sample, contents_of
 from deconv.errors import InputError
 from deconv.grid.ties import blind_spot
 from deconv.limits import MAX_MAGNITUDE, MIN_SCENARIOS
@@ -74,7 +74,7 @@ def observe(sample: Sample, *, whole: bool = False) -> Observations:
 
     `whole` says that the replicates are whole numbers, which summaries alone do not show.
     """
-    moments, weights = sample._contents.moments, sample.weights
+    moments, weights = contents_of(sample).moments, sample.weights
     rows: Any = slice(None) if weights is None or weights.all() else weights > 0
     if sample.n <= SORTED:
         rows = _canonical_order(sample, np.arange(sample.n)[rows])
@@ -138,7 +138,7 @@ def _canonical_order(sample: Sample, rows: Ints) -> Ints:
     rows = rows[np.argsort(sample.means[rows])]
     if (np.diff(sample.means[rows]) > 0).all():
         return rows
-    keys = [*sample._contents.moments.cumulants, sample.counts, sample.weights, sample.means]
+    keys = [*contents_of(sample).moments.cumulants, sample.counts, sample.weights, sample.means]
     return rows[np.lexsort([key[rows] for key in keys if key is not None])]
 
 

@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from deconv.data.arrays import as_numbers
+from deconv.distribution import Distribution
 from deconv.errors import InputError
 from deconv.limits import check_integer, check_number, check_positive, check_rng
 from deconv.models.queues import Chain
 from deconv.models.truths import POINTS, image
-from deconv.results.distribution import Distribution
 from deconv.simulation.model import Model
 from variance.arrays import Floats, Ints
 

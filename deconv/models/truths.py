@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from deconv.results.distribution import Distribution
+from deconv.distribution import Distribution
 from variance.arrays import Floats
 
 POINTS = 8001  # the cdf of each model here is then good to about 1e-6

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from deconv.errors import InputError
 from variance.arrays import Floats
 from variance.family import gamma_cdf
 
@@ -67,3 +68,21 @@ class Laplace:
 
     def stats(self, moments: str) -> tuple[float, float, float, float]:
         return 0.0, 2.0, 0.0, 3.0
+
+
+def standardise_law(law: Any, single: bool) -> tuple[KnownLaw, float]:
+    """The standardised law, and its kurtosis beyond a gamma law's."""
+    moments = np.array(law.stats(moments="mvsk"), dtype=float)
+    if moments.shape != (4,) or not np.isfinite(law.cdf(0.0)):
+        raise InputError("The noise law's parameters must be valid single numbers.")
+    mean, variance, skewness, kurtosis = moments
+    if not 0 < variance < np.inf:
+        if not single:
+            raise InputError(
+                "The noise law has no finite variance, so its replicates cannot be averaged. Use "
+                "Sample.from_errors, where se multiplies such a law."
+            )
+        return KnownLaw(law, float(law.median()), 1.0, 0.0, single), 0.0
+    skewness = skewness if np.isfinite(skewness) else 0.0
+    kurtosis_over_gamma = kurtosis - 1.5 * skewness**2 if np.isfinite(kurtosis) else 6.0
+    return KnownLaw(law, mean, variance**0.5, skewness, single), float(kurtosis_over_gamma)

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from deconv.atomic import atomic_write
+from deconv.atomic_write import atomic_write
 from deconv.errors import check_choice
 
 if TYPE_CHECKING:

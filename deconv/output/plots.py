@@ -7,16 +7,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from deconv.errors import check_choice
-from deconv.results import diagnostics
-from deconv.results.distribution import Distribution
+from deconv.results.record import FitRecord, Resamples
 from variance import loess_on_extra, loess_on_sample
 from variance.arrays import Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from deconv.results.bootstrap import Bootstrap
-    from deconv.results.estimate import Estimate
 
 CORRECTED, NAIVE, SECOND = "#0b62a4", "#b8bec6", "#d1651b"
 MOST_DOTS = 3000  # more only make the picture heavy
@@ -33,49 +30,48 @@ def axes(ax: Axes | None, **labels: str) -> Axes:
     return ax
 
 
-def density(estimate: Estimate, ax: Axes | None, bootstrap: Bootstrap | None) -> Axes:
+def density(record: FitRecord, ax: Axes | None, bootstrap: Resamples | None) -> Axes:
     """The density over the histogram of the means."""
     ax = axes(ax, xlabel="value", ylabel="density")
-    sample, (low, high) = estimate.sample, _view(estimate)
+    sample, (low, high) = record.sample, _view(record)
     edges = np.linspace(low, high, int(np.clip(np.sqrt(sample.n), 8, 60)) + 1)
-    fitted = estimate._fitted
-    if cell := float(np.median(fitted.layout.cells)) * fitted.scale.spread:
+    if cell := record.lattice_step:
         # Whole lattice cells to a bar, or the bars would comb.
         width = cell * np.ceil((edges[1] - edges[0]) / cell)
         start = sample.means.min() + cell * (np.floor((low - sample.means.min()) / cell) - 0.5)
-        (first, last), means = fitted.bounds, sample.means
+        (first, last), means = record.bounds, sample.means
         edges = np.arange(start, high + width, width)
         edges = np.unique(edges.clip(min(first, means.min()), max(last, means.max())))
     weights = np.ones(sample.n) if sample.weights is None else sample.weights
     heights = np.histogram(sample.means, edges, weights=weights)[0] / weights.sum() / np.diff(edges)
     ax.stairs(heights, edges, fill=True, color=NAIVE, label="sample means")
-    x = np.union1d(np.linspace(low, high, 200), estimate.grid)
-    x = np.union1d(x, np.nextafter(estimate.grid[[0, -1]], [-np.inf, np.inf]))
+    x = np.union1d(np.linspace(low, high, 200), record.law.grid)
+    x = np.union1d(x, np.nextafter(record.law.grid[[0, -1]], [-np.inf, np.inf]))
     x = x[(x >= low) & (x <= high)]
     if bootstrap:
         band = bootstrap.band("pdf", x)
         ax.fill_between(x, *band, color=CORRECTED, alpha=0.25, lw=0, label="95% band", zorder=2)
-    ax.plot(x, estimate.pdf(x), color=CORRECTED, lw=2, label="deconvolved", zorder=3)
+    ax.plot(x, record.law.pdf(x), color=CORRECTED, lw=2, label="deconvolved", zorder=3)
     ax.set_ylim(bottom=0)
     ax.legend(frameon=False)
     return ax
 
 
-def tail(estimate: Estimate, ax: Axes | None, side: str, bootstrap: Bootstrap | None) -> Axes:
+def tail(record: FitRecord, ax: Axes | None, side: str, bootstrap: Resamples | None) -> Axes:
     """A tail probability on a log scale."""
     upper = check_choice("tail", side, ("upper", "lower")) == "upper"
     ax = axes(ax, xlabel="x", ylabel="P(X > x)" if upper else "P(X ≤ x)", yscale="log")
-    sample, sign = estimate.sample, 1 if upper else -1
+    sample, sign = record.sample, 1 if upper else -1
     order = np.argsort(-sign * sample.means)
     weights = np.ones(sample.n) if sample.weights is None else sample.weights[order]
     beyond = np.cumsum(weights) / weights.sum()
-    low, high = estimate.diagnostics.supported_levels
+    low, high = record.diagnostics.supported_levels
     least = min(1 - high if upper else low, 0.1) / 3
     shown = np.flatnonzero((beyond >= least / 2) & (beyond <= 0.6))
     shown = shown[np.unique(np.geomspace(1, max(len(shown), 1), 400).astype(int) - 1)[: len(shown)]]
     ax.plot(sample.means[order][shown], beyond[shown], color="#7d858f", label="sample means")
     levels = np.geomspace(0.6, least, 120)
-    x = Distribution.ppf(estimate, 1 - levels if upper else levels)
+    x = record.law.ppf(1 - levels if upper else levels)
     if bootstrap:
         ends = bootstrap.interval(lambda e: e.sf(x) if upper else e.cdf(x))
         ax.fill_between(x, *ends, color=CORRECTED, alpha=0.25, lw=0, label="95% pointwise")
@@ -85,17 +81,17 @@ def tail(estimate: Estimate, ax: Axes | None, side: str, bootstrap: Bootstrap | 
     return ax
 
 
-def variance(estimate: Estimate, ax: Axes | None) -> Axes:
+def variance(record: FitRecord, ax: Axes | None) -> Axes:
     """The variance function, the sample variances, and the paper's g and g_a."""
-    sample, known = estimate.sample, estimate.sample.kind == "errors"
+    sample, known = record.sample, record.sample.kind == "errors"
     label = "squared standard error" if known else "variance of one replicate"
     ax = axes(ax, xlabel="mean", ylabel=label)
-    low, high = _view(estimate)
+    low, high = _view(record)
     rows = np.flatnonzero(~np.isnan(sample.sds) & (sample.means >= low) & (sample.means <= high))
     rows = rows[:: len(rows) // MOST_DOTS + 1]
     means, sds = sample.means[rows], sample.sds[rows]
     ax.plot(means, sds**2, ".", color=NAIVE, ms=3, label="scenarios", rasterized=True)
-    x = np.linspace(*_ends(Distribution.ppf(estimate, [0.001, 0.999])), 200).clip(low, high)
+    x = np.linspace(*_ends(record.law.ppf([0.001, 0.999])), 200).clip(low, high)
     if len(rows) >= 10 and not known:
         span = np.linspace(means.min(), means.max(), 200)
         ax.plot(span, loess_on_sample(means, sds)(span), ":", color="k", label="loess on them, $g$")
@@ -107,7 +103,7 @@ def variance(estimate: Estimate, ax: Axes | None) -> Axes:
         ax.fill_between(
             span, curve(span) - error, curve(span) + error, color=SECOND, alpha=0.2, lw=0
         )
-    used = estimate.variance_function(x)
+    used = record.variance_function(x)
     ax.plot(x, used, color=CORRECTED, lw=2, label="used in the fit, $h$")
     top = 1.2 * max(used.max(), np.quantile(sds**2, 0.99) if len(rows) else 0)
     ax.set_ylim(0, float(top) or 1.0)
@@ -115,10 +111,10 @@ def variance(estimate: Estimate, ax: Axes | None) -> Axes:
     return ax
 
 
-def penalty(estimate: Estimate, ax: Axes | None, scree: bool) -> Axes:
+def penalty(record: FitRecord, ax: Axes | None, scree: bool) -> Axes:
     """SURE, or the roughness, against λ."""
     ax = axes(ax, xlabel="penalty λ", ylabel="roughness" if scree else "SURE", xscale="log")
-    curve = estimate.penalty_curve
+    curve = record.penalty_curve
     low, high = _ends(np.array([curve.reml, max(curve.chosen, curve.penalties[0])]))
     shown = (curve.penalties >= low / 1e3) & (curve.penalties <= high * 100)
     values = (curve.roughness if scree else curve.sure)[shown]
@@ -133,11 +129,11 @@ def penalty(estimate: Estimate, ax: Axes | None, scree: bool) -> Axes:
     return ax
 
 
-def residuals(estimate: Estimate, ax: Axes | None) -> Axes:
+def residuals(record: FitRecord, ax: Axes | None) -> Axes:
     """Pearson residuals of the sample means."""
     ax = axes(ax, xlabel="sample mean", ylabel="(observed − expected) / standard error")
-    positions, values = diagnostics.residuals(estimate._fitted)
-    positions = np.clip(positions, *_view(estimate))
+    positions, values = record.residuals
+    positions = np.clip(positions, *_view(record))
     ax.axhspan(-2, 2, color=NAIVE, alpha=0.35, lw=0)
     ax.axhline(0, color="k", lw=0.8)
     ax.vlines(positions, 0, values, color=CORRECTED)
@@ -149,12 +145,12 @@ def _ends(values: Floats) -> tuple[float, float]:
     return float(values.min()), float(values.max())
 
 
-def _view(estimate: Estimate) -> tuple[float, float]:
+def _view(record: FitRecord) -> tuple[float, float]:
     """The range to draw: all of the means, unless a long tail would squeeze the bulk."""
-    means = estimate.sample.means
+    means = record.sample.means
     first, lower, upper, last = np.quantile(means, [0.0005, 0.05, 0.95, 0.9995])
     reach = upper - lower or np.ptp(means)
-    own = Distribution.ppf(estimate, [0.001, 0.999])
+    own = record.law.ppf([0.001, 0.999])
     low = max(min(first, own[0]), lower - 1.5 * reach)
     high = min(max(last, own[1]), upper + 1.5 * reach)
     return low - 0.03 * (high - low), high + 0.03 * (high - low)

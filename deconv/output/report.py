@@ -6,17 +6,17 @@ import base64
 import io
 import os
 from collections.abc import Callable, Sequence
+from functools import partial
 from html import escape
 from typing import TYPE_CHECKING, Any
 
-from deconv.atomic import atomic_write
-from deconv.output import text
+from deconv.atomic_write import atomic_write
+from deconv.output import plots, text
 from deconv.output.files import draw
-from deconv.results.distribution import Distribution
+from deconv.results.record import FitRecord, Resamples
 
 if TYPE_CHECKING:
-    from deconv.results.bootstrap import Bootstrap
-    from deconv.results.estimate import Estimate
+    import pandas as pd
 
 LISTED = 10  # scenarios in the table of the upper tail
 STYLE = """
@@ -37,37 +37,45 @@ figure { margin: 0; } img { max-width: 100%; } figcaption, .note { color: #59636
 
 
 def write_report(
-    estimate: Estimate,
+    record: FitRecord,
+    scenarios: Callable[..., pd.DataFrame],
     path: str | os.PathLike[str],
-    bootstrap: Bootstrap,
+    bootstrap: Resamples,
     title: str,
     levels: Sequence[float] = text.LEVELS,
     notes: Sequence[str] = (),
 ) -> None:
-    """Write the page, whole or not at all. `notes` say how the data were read."""
-    figures, footnote = text.figure_table(estimate, levels, bootstrap)
+    """Write the page, whole or not at all.
+
+    ``scenarios(threshold=)`` gives the table of posteriors. `notes` say how the data were read.
+    """
+    figures, footnote = text.figure_table(record, levels, bootstrap)
     main = {
-        "The density, with a simultaneous band.": lambda ax: estimate.plot(ax, bootstrap=bootstrap),
-        "The upper tail.": lambda ax: estimate.plot_tail(ax, bootstrap=bootstrap),
+        "The density, with a simultaneous band.": lambda ax: plots.density(record, ax, bootstrap),
+        "The upper tail.": lambda ax: plots.tail(record, ax, "upper", bootstrap),
     }
     checks = {
-        "The noise against the mean.": estimate.plot_variance,
-        "The sample means against the estimate with the noise added back.": estimate.plot_residuals,
-        "The estimated risk against the amount of smoothing.": estimate.plot_penalty,
+        "The noise against the mean.": partial(plots.variance, record),
+        "The sample means against the estimate with the noise added back.": partial(
+            plots.residuals, record
+        ),
+        "The estimated risk against the amount of smoothing.": partial(
+            plots.penalty, record, scree=False
+        ),
     }
     body = [
         f"<h1>{escape(title)}</h1>",
-        *_warnings(estimate),
-        _table(text.model_facts(estimate) + [["input", note] for note in notes]),
+        *_warnings(record),
+        _table(text.model_facts(record) + [["input", note] for note in notes]),
         "<h2>The distribution of the true mean</h2>",
         _plots(main),
         _table(figures, numbers=True),
         f"<p class=note>Naive figures are those of the sample means. Intervals come from "
         f"{len(bootstrap.resamples):,} resamples. {escape(footnote)}</p>",
         "<h2>The scenarios most likely to lie in the upper tail</h2>",
-        _table(_top_scenarios(estimate), numbers=True),
+        _table(_top_scenarios(record, scenarios), numbers=True),
         "<h2>Diagnostics</h2>",
-        _table(text.checks(estimate)),
+        _table(text.checks(record)),
         _plots(checks),
     ]
     head = (
@@ -79,24 +87,24 @@ def write_report(
         file.write("\n".join([head, *body, "</body></html>\n"]).encode(errors="replace"))
 
 
-def notebook_view(estimate: Estimate) -> str:
+def notebook_view(record: FitRecord) -> str:
     """The density, the figures and the diagnostics, in the notebook's own style."""
-    figures, footnote = text.figure_table(estimate)
+    figures, footnote = text.figure_table(record)
     parts = [
-        *_warnings(estimate),
-        _image(estimate.plot, "The estimated density"),
+        *_warnings(record),
+        _image(partial(plots.density, record, bootstrap=None), "The estimated density"),
         _table(figures, numbers=True),
         escape(footnote),
-        _table(text.model_facts(estimate) + text.checks(estimate)),
+        _table(text.model_facts(record) + text.checks(record)),
     ]
     return f"<div>{''.join(parts)}</div>"
 
 
-def _top_scenarios(estimate: Estimate) -> text.Table:
-    threshold = Distribution.ppf(estimate, 0.95)
-    table = estimate.scenarios(threshold=threshold).nlargest(LISTED, "posterior_mean")
+def _top_scenarios(record: FitRecord, scenarios: Callable[..., pd.DataFrame]) -> text.Table:
+    threshold = record.law.ppf(0.95)
+    table = scenarios(threshold=threshold).nlargest(LISTED, "posterior_mean")
     columns = ["sample_mean", "posterior_mean", "low", "high"]
-    number = text.formatter(estimate)
+    number = text.formatter(record)
     header = ["scenario", "sample mean", "posterior mean", "95% low", "95% high"]
     return [[*header, f"P(above {number(threshold)})"]] + [
         [str(label), *map(number, row[columns]), f"{row.exceedance:.2f}"]
@@ -104,8 +112,8 @@ def _top_scenarios(estimate: Estimate) -> text.Table:
     ]
 
 
-def _warnings(estimate: Estimate) -> list[str]:
-    return [f"<p class=warning>{escape(doubt)}</p>" for doubt in estimate.diagnostics.warnings]
+def _warnings(record: FitRecord) -> list[str]:
+    return [f"<p class=warning>{escape(doubt)}</p>" for doubt in record.diagnostics.warnings]
 
 
 def _table(rows: text.Table, *, numbers: bool = False) -> str:
@@ -119,10 +127,10 @@ def _table(rows: text.Table, *, numbers: bool = False) -> str:
     return f"<div class=scroll><table{kind}>{head}<tbody>{body}</tbody></table></div>"
 
 
-def _plots(plots: dict[str, Any]) -> str:
+def _plots(captioned: dict[str, Any]) -> str:
     figures = (
         f"<figure>{_image(plot, caption)}<figcaption>{caption}</figcaption></figure>"
-        for caption, plot in plots.items()
+        for caption, plot in captioned.items()
     )
     return f"<div class=plots>{''.join(figures)}</div>"
 

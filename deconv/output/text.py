@@ -4,18 +4,13 @@ from __future__ import annotations
 
 import textwrap
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from deconv.data.sample import Sample
-from deconv.noise.laws import Continuous
-from deconv.results.distribution import Distribution
+from deconv.distribution import Distribution
+from deconv.results.record import FitRecord, Resamples
 from variance.arrays import Floats
-
-if TYPE_CHECKING:
-    from deconv.results.bootstrap import Bootstrap
-    from deconv.results.estimate import Estimate
 
 LEVELS = (0.01, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99)
 SHORTFALL = 0.975
@@ -43,34 +38,34 @@ def figures(law: Distribution, levels: Sequence[float]) -> Floats:
 
 
 def figure_table(
-    estimate: Estimate,
+    record: FitRecord,
     levels: Sequence[float] = LEVELS,
-    bootstrap: Bootstrap | None = None,
+    bootstrap: Resamples | None = None,
     truth: Distribution | None = None,
 ) -> tuple[Table, str]:
     """Naive and corrected figures side by side under a header, and a footnote if one is due."""
-    low, high = estimate.diagnostics.supported_levels
+    low, high = record.diagnostics.supported_levels
     marks = ["" if low - 1e-12 <= level <= high + 1e-12 else " *" for level in (*levels, SHORTFALL)]
     names = [f"{100 * level:g}% quantile" for level in levels]
     names += [f"{100 * SHORTFALL:g}% expected shortfall"]
     names = ["mean", "sd", *(name + mark for name, mark in zip(names, marks, strict=True))]
     columns = {
-        "naive": naive_figures(estimate.sample, levels),
-        "corrected": figures(estimate, levels),
+        "naive": naive_figures(record.sample, levels),
+        "corrected": figures(record.law, levels),
     }
     if bootstrap:
         columns["95% low"], columns["95% high"] = bootstrap.interval(lambda e: figures(e, levels))
     if truth:
         columns["truth"] = figures(truth, levels)
-    number = formatter(estimate)
+    number = formatter(record)
     rows = [[name, *(number(c[i]) for c in columns.values())] for i, name in enumerate(names)]
     note = "* An extrapolation: fewer than three scenarios lie that far out." * any(marks)
     return [["", *columns], *rows], note
 
 
-def model_facts(estimate: Estimate) -> Table:
+def model_facts(record: FitRecord) -> Table:
     """What was fitted, to what."""
-    sample, fitted, split = estimate.sample, estimate._fitted, estimate.variance_split()
+    sample, split = record.sample, record.variance_split
     few, many = sample.counts.min(), sample.counts.max()
     each = f"{few:,}" if few == many else f"{few:,} to {many:,}"
     data = f"{sample.n:,} scenarios, "
@@ -79,18 +74,15 @@ def model_facts(estimate: Estimate) -> Table:
     if sample.extra:
         data += f"; {sample.extra_cost:,} extra replicates"
         data += " (stopped by the cost cap)" * sample.extra.capped
-    noise, name = fitted.noise.noise, fitted.noise.noise_name
-    if name == "skewed" and isinstance(noise, Continuous):
-        name += f" (skewness {noise.shape.skewness:.2f})"
-    constraints = fitted.solution.shape.constraints
+    penalty = record.penalty_curve.chosen
     return [
         ["data", data],
         [
             "method",
-            f"{fitted.method}, {len(estimate.grid)} grid points, λ = {estimate.penalty:.3g}",
+            f"{record.method}, {len(record.law.grid)} grid points, λ = {penalty:.3g}",
         ],
-        ["noise", f"{name}; variance function: {fitted.noise.variance_name}"],
-        ["constraints", constraints.describe(list(constraints.given)) or "none"],
+        ["noise", f"{record.noise_name}; variance function: {record.variance_name}"],
+        ["constraints", record.constraints or "none"],
         [
             "variance",
             f"scenarios {split.scenarios:.4g} (analysis of variance: {split.scenarios_anova:.4g}), "
@@ -99,36 +91,38 @@ def model_facts(estimate: Estimate) -> Table:
     ]
 
 
-def checks(estimate: Estimate) -> Table:
+def checks(record: FitRecord) -> Table:
     """The diagnostics, each with its verdict."""
-    found = estimate.diagnostics
+    found = record.diagnostics
     low, high = found.supported_levels
     verdict = {False: "ok", True: "DOUBTFUL"}
     shared = f"{verdict[found.shared_random_numbers]} ({found.column_share:.0%} of the noise)"
-    tested = estimate.sample._contents.moments.column_freedom > 0
     return [
         ["fit to the means", f"{verdict[found.misfit]} (p = {found.fit_p_value:.2g})"],
         [
             "signal",
             f"{verdict[found.weak_signal]} ({found.signal_share:.0%} of the means' variance)",
         ],
-        ["shared random numbers", shared if tested else "cannot be tested on these data"],
+        [
+            "shared random numbers",
+            shared if record.columns_tested else "cannot be tested on these data",
+        ],
         ["supported quantiles", f"{low:.3g} to {high:.6g}"],
     ]
 
 
 def summary(
-    estimate: Estimate,
+    record: FitRecord,
     levels: Sequence[float] = LEVELS,
-    bootstrap: Bootstrap | None = None,
+    bootstrap: Resamples | None = None,
     truth: Distribution | None = None,
     *,
     warnings: bool = True,
 ) -> str:
     """All of it as plain text."""
-    table, note = figure_table(estimate, levels, bootstrap, truth)
-    doubts = [textwrap.fill(f"Warning: {doubt}", WIDTH) for doubt in estimate.diagnostics.warnings]
-    parts = [align(model_facts(estimate)), align(table, right=True), note, align(checks(estimate))]
+    table, note = figure_table(record, levels, bootstrap, truth)
+    doubts = [textwrap.fill(f"Warning: {doubt}", WIDTH) for doubt in record.diagnostics.warnings]
+    parts = [align(model_facts(record)), align(table, right=True), note, align(checks(record))]
     return "\n\n".join(filter(None, parts + doubts * warnings))
 
 
@@ -140,9 +134,9 @@ def align(table: Table, *, right: bool = False) -> str:
     return "\n".join("  ".join(line).rstrip() for line in lines)
 
 
-def formatter(estimate: Estimate) -> Callable[[float], str]:
+def formatter(record: FitRecord) -> Callable[[float], str]:
     """Writes numbers with the digits that matter on the estimate's scale."""
-    unit = float(np.ptp(Distribution.ppf(estimate, [0.1, 0.9])) / 2.5 or estimate.std())
+    unit = float(np.ptp(record.law.ppf([0.1, 0.9])) / 2.5 or record.law.std())
     return lambda value: _number(value, unit)
 
 

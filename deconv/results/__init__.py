@@ -1,1 +1,1 @@
-"""The fitted distribution and what is derived from it."""
+"""What follows from a fit: posteriors, resamples, diagnostics, and a plain record of it."""

@@ -1,11 +1,15 @@
 """The split of the variance between scenarios and noise."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from deconv.data.sample import Sample
-from deconv.fitting.fitted import Fitted
+from deconv.data.sample import Sample, contents_of
+from deconv.distribution import as_points
+from deconv.learning.variance_function import VarianceSource
+from deconv.results.fitted import Fitted
 from variance.arrays import Floats
 
 
@@ -44,16 +48,27 @@ def split_variance(sample: Sample, fitted: Fitted, fitted_variance: float) -> Va
 
 def replicate_variances(sample: Sample, fitted: Fitted) -> Floats:
     """Each scenario's S², or the model's mean variance where there is none."""
-    variances: Floats = sample._contents.moments.cumulants[0]
+    variances: Floats = contents_of(sample).moments.cumulants[0]
     if sample.kind == "errors" or sample.counts.min() > 1:
         return variances
     return np.where(sample.counts > 1, variances, mean_variance(fitted))
 
 
+def variance_function(fitted: Fitted, x: ArrayLike) -> Any:
+    """h(x) in the user's units; with known errors, their mean square."""
+    at, binned, nodes = as_points(x), fitted.binned, fitted.binned.mesh.nodes
+    z = np.clip(np.nan_to_num(fitted.scale.inward(at)), nodes[0], nodes[-1])
+    variance = fitted.noise.law.variance(z)
+    if fitted.noise.variance is VarianceSource.KNOWN_ERRORS:
+        squares = binned.factors @ binned.class_given_x[:, 0] * np.ones(len(binned.mesh.points))
+        variance = np.interp(z, binned.mesh.points, squares)
+    return np.where(np.isnan(at), np.nan, variance * fitted.scale.spread**2)[()]
+
+
 def mean_variance(fitted: Fitted) -> float:
     """The mean of h(X) under the fit, in the user's units."""
-    mesh = fitted.layout.mesh
-    average = fitted.noise.noise.variance(mesh.points) @ mesh.spreading @ fitted.masses
+    mesh = fitted.binned.mesh
+    average = fitted.noise.law.variance(mesh.points) @ mesh.spreading @ fitted.masses
     return float(average * fitted.scale.spread**2)
 
 

@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from deconv.data.layout import column_effect
-from deconv.data.sample import Sample
-from deconv.fitting.fitted import Fitted
+from deconv.data.sample import Sample, contents_of
+from deconv.data.table_checks import column_effect
+from deconv.learning.variance_function import VarianceSource
 from deconv.results.components import mean_variance, replicate_variances, total_and_noise
+from deconv.results.fitted import Fitted
 from variance.arrays import Floats
 
 FIT_LEVEL = 0.005  # of the χ² test
@@ -63,8 +64,8 @@ def diagnose(sample: Sample, fitted: Fitted) -> Diagnostics:
     """Run every check."""
     p_value, distance = _goodness_of_fit(fitted)
     misfit = p_value < FIT_LEVEL and distance > FIT_DISTANCE
-    signal, columns = _signal_share(sample, fitted), column_effect(sample._contents.moments)
-    constraints = fitted.solution.shape.constraints
+    signal, columns = _signal_share(sample, fitted), column_effect(contents_of(sample).moments)
+    constraints = fitted.constraints
     suspect = f"the constraints ({', '.join(constraints.given)}), " if constraints.given else ""
     messages = {
         f"With the noise added back, the estimate does not match the sample means (p = "
@@ -96,30 +97,30 @@ def diagnose(sample: Sample, fitted: Fitted) -> Diagnostics:
 
 def residuals(fitted: Fitted) -> Residuals:
     """Observed against expected shares, in groups that are finer in the tails."""
-    layout = fitted.layout
-    bins = layout.histogram.shares.shape[1]
+    binned = fitted.binned
+    bins = binned.histogram.shares.shape[1]
     expected = (fitted.convolution @ fitted.masses).reshape(-1, bins).sum(axis=0)
-    observed, unit = layout.histogram.shares.sum(axis=0), layout.unit_weights[:bins]
-    size = int(np.clip(0.7 / np.sqrt(layout.squares.sum()), 2, MOST_GROUPS))  # five in the least
+    observed, unit = binned.histogram.shares.sum(axis=0), binned.unit_weights[:bins]
+    size = int(np.clip(0.7 / np.sqrt(binned.squares.sum()), 2, MOST_GROUPS))  # five in the least
     rank = np.clip(np.cumsum(expected) - expected / 2, 0, 1 - 1e-12)
     group = (size * np.arccos(1 - 2 * rank) / np.pi).astype(int)
-    if layout.cells.any():
+    if binned.cells.any():
         # A smooth noise law spills past a bounded scale; that share belongs to the scale's end.
         ends = np.flatnonzero(observed)[[0, -1]]
-        group = group.clip(*np.where(layout.mesh.pinned[[0, -1]], group[[0, -1]], group[ends]))
+        group = group.clip(*np.where(binned.mesh.pinned[[0, -1]], group[[0, -1]], group[ends]))
     presence = np.bincount(group, expected + observed)
     used = presence > 1e-12
     variances = (
         np.bincount(group, unit * expected) + np.bincount(group, unit**2 * (observed > 0)) / bins
     )
-    centres = np.bincount(group, (expected + observed) * layout.mesh.bin_centres)[used]
+    centres = np.bincount(group, (expected + observed) * binned.mesh.bin_centres)[used]
     errors = np.bincount(group, observed - expected)[used] / np.sqrt(variances[used])
     return Residuals(fitted.scale.outward(centres / presence[used]), errors)
 
 
 def supported_levels(fitted: Fitted) -> tuple[float, float]:
     """The most extreme probabilities that have `TAIL_SCENARIOS` behind them."""
-    histogram = fitted.layout.histogram
+    histogram = fitted.binned.histogram
     tails = []
     for side in (1, -1):
         shares = np.cumsum(histogram.shares.sum(axis=0)[::side])
@@ -133,16 +134,16 @@ def supported_levels(fitted: Fitted) -> tuple[float, float]:
 def _goodness_of_fit(fitted: Fitted) -> tuple[float, float]:
     errors = residuals(fitted).values
     statistic = float(errors @ errors)
-    freedom = max(len(errors) - fitted.solution.freedom, len(errors) / 2)
-    distance = np.sqrt(max(statistic - freedom, 0) * fitted.layout.squares.sum())
-    return float(special.chdtrc(freedom, statistic)), float(distance)
+    df = max(len(errors) - fitted.solution.edf, len(errors) / 2)
+    distance = np.sqrt(max(statistic - df, 0) * fitted.binned.squares.sum())
+    return float(special.chdtrc(df, statistic)), float(distance)
 
 
 def _signal_share(sample: Sample, fitted: Fitted) -> float:
     noises = replicate_variances(sample, fitted) / sample.counts
     total, noise = total_and_noise(sample.means, noises, sample.weights)
     share = 1 - noise / total
-    if share < LEAST_SIGNAL and len(fitted.layout.factors) > 1:
+    if share < LEAST_SIGNAL and len(fitted.binned.factors) > 1:
         # A few very noisy scenarios do not spoil what the precise ones say.
         factors = noises if sample.kind == "errors" else 1 / sample.counts
         precise = (factors <= np.median(factors)) * (
@@ -156,8 +157,8 @@ def _signal_share(sample: Sample, fitted: Fitted) -> float:
 
 def _other_doubts(sample: Sample, fitted: Fitted) -> list[str]:
     doubts, curve = [], fitted.solution.curve
-    layout = fitted.layout
-    if not fitted.noise.sound:
+    binned = fitted.binned
+    if not fitted.noise.converged:
         doubts.append(
             "The variance correction cannot follow this noise, so a flatter variance function "
             "stands in. Look at plot_variance(); give variance= or noise=, or run more replicates."
@@ -172,9 +173,9 @@ def _other_doubts(sample: Sample, fitted: Fitted) -> list[str]:
             "The penalty has collapsed to far below what the data support, so the density is "
             "likely to be spiky. Use penalty='reml' or method='qp'."
         )
-    if fitted.method == "logspline" and len(layout.mesh.atoms) > 1:
+    if fitted.method == "logspline" and len(binned.mesh.atoms) > 1:
         doubts.append("A log-spline cannot follow several atoms of tied means. Use method='qp'.")
-    below = np.cumsum(layout.histogram.shares.sum(axis=0))
+    below = np.cumsum(binned.histogram.shares.sum(axis=0))
     if fitted.method == "qp-plain" and np.ptp(np.searchsorted(below, [0.1, 0.9])) < SQUEEZED:
         doubts.append("The even grid squeezes most means into a few bins. Use method='qp'.")
     far = int(np.abs(sample.means - fitted.scale.centre).argmax())
@@ -192,11 +193,11 @@ def _other_doubts(sample: Sample, fitted: Fitted) -> list[str]:
 
 def _variance_contradicted(sample: Sample, fitted: Fitted) -> float | None:
     """The mean S² over the mean of a given h, if they plainly differ."""
-    if fitted.noise.variance_name != "given" or sample.counts.max() == 1:
+    if fitted.noise.variance is not VarianceSource.GIVEN or sample.counts.max() == 1:
         return None
     given, variances = mean_variance(fitted), replicate_variances(sample, fitted)
     scatter, seen = total_and_noise(variances, variances, sample.weights)
-    error = np.sqrt(scatter * fitted.layout.squares.sum())
+    error = np.sqrt(scatter * fitted.binned.squares.sum())
     far = max(seen, given) > VARIANCE_RATIO * min(seen, given) + 4 * error
     return seen / given if far and min(seen, given) > 0 else None
 

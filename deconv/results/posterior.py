@@ -5,8 +5,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from deconv.data.sample import Sample
-from deconv.fitting.fitted import Fitted
 from deconv.limits import check_positive
+from deconv.results.fitted import Fitted
 from variance.arrays import Floats
 
 Summary = Callable[[Floats, Floats], Floats]  # of cell edges and cell probabilities, a row each
@@ -22,7 +22,7 @@ def summarise(sample: Sample, fitted: Fitted, summaries: Sequence[Summary]) -> F
     means = fitted.scale.inward(sample.means)
     known = sample.kind == "errors"
     factors = (sample.sds / fitted.scale.spread) ** 2 if known else 1 / sample.counts
-    if sample.n > 2 * TABLE and np.ptp(factors) == 0 and not fitted.layout.cells.any():
+    if sample.n > 2 * TABLE and np.ptp(factors) == 0 and not fitted.binned.cells.any():
         spots = np.quantile(means, np.sin(np.linspace(0, np.pi / 2, TABLE)) ** 2)
         table = _summarise(spots, factors[:TABLE], fitted, summaries, known)
         return np.array([np.interp(means, spots, row) for row in table])
@@ -73,14 +73,14 @@ def _summarise(
 
 
 def _posterior(y: Floats, factors: Floats, fitted: Fitted, known: bool) -> tuple[Floats, Floats]:
-    layout, noise = fitted.layout, fitted.noise.noise
-    nodes = layout.mesh.nodes
-    nearest = np.abs(factors - layout.factors).argmin(axis=1)
-    cell = layout.cells[nearest, None]
-    if layout.cells.any() and np.ptp(layout.cells) > 0:  # each count has its own lattice
-        cell = cell * factors / layout.factors[nearest, None]
+    binned, noise = fitted.binned, fitted.noise.law
+    nodes = binned.mesh.nodes
+    nearest = np.abs(factors - binned.factors).argmin(axis=1)
+    cell = binned.cells[nearest, None]
+    if binned.cells.any() and np.ptp(binned.cells) > 0:  # each count has its own lattice
+        cell = cell * factors / binned.factors[nearest, None]
     sd = np.maximum(np.sqrt(noise.variance(y) * factors), np.maximum(cell / 2, LEAST_SD))
-    fixed = np.broadcast_to(np.union1d(nodes, layout.mesh.points), (len(y), 3 * len(nodes) - 2))
+    fixed = np.broadcast_to(np.union1d(nodes, binned.mesh.points), (len(y), 3 * len(nodes) - 2))
     edges = np.sort(np.hstack([fixed, np.clip(y + sd * LOCAL, nodes[0], nodes[-1])]), axis=1)
     x = (edges[:, 1:] + edges[:, :-1]) / 2
     half = np.where(cell > 0, cell / 2, sd / 20)
@@ -88,9 +88,9 @@ def _posterior(y: Floats, factors: Floats, fitted: Fitted, known: bool) -> tuple
         noise.cdf(y + side * half, x, factors, cell=cell, least_sd=LEAST_SD) for side in (1, -1)
     )
     prior = np.interp(x, nodes, fitted.density + 1e-12 * fitted.density.max()) * np.diff(edges)
-    if layout.mix is not None:
-        place = np.minimum(np.searchsorted(layout.mesh.points, x), len(layout.mesh.points) - 1)
-        prior *= layout.mix[nearest[:, None], place] + 1e-6
+    if binned.class_probabilities is not None:
+        place = np.minimum(np.searchsorted(binned.mesh.points, x), len(binned.mesh.points) - 1)
+        prior *= binned.class_probabilities[nearest[:, None], place] + 1e-6
     joint = np.maximum(upper - lower, 0) * prior
     # A mean that nothing on the grid can explain goes to the nearest point of it.
     lost = np.flatnonzero(joint.sum(axis=1) <= 0)

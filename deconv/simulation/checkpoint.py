@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from deconv.atomic import atomic_write
+from deconv.atomic_write import atomic_write
 from deconv.data.contents import Contents
 from deconv.data.store import load_contents, save_contents
 from deconv.errors import InputError

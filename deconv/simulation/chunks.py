@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from deconv.data.contents import Contents, contents_of_rows
+from deconv.distribution import evaluate
 from deconv.errors import InputError
 from deconv.limits import MAX_REPLICATES
 from deconv.parallel import single_threaded, stream
-from deconv.results.distribution import evaluate
 from deconv.simulation.model import Model, call, draw_all, replicate, take
 from variance.arrays import Floats, Ints
 

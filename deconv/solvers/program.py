@@ -78,15 +78,15 @@ class Program:
 class Solution:
     """A candidate optimum of ``program.scaled``.
 
-    `multipliers` follow `Program.limits` and are positive on active inequalities. `pull` is the
-    part of the gradient that custom constraints balance.
+    `multipliers` follow `Program.limits` and are positive on active inequalities.
+    `gradient_offset` is the part of the gradient that custom constraints balance.
     """
 
     program: Program
     point: Floats
     multipliers: Floats
     solver: str
-    pull: Floats | float = 0.0
+    gradient_offset: Floats | float = 0.0
 
     @property
     def x(self) -> Floats:
@@ -108,7 +108,7 @@ class Solution:
         multipliers = np.where(equal, self.multipliers, np.maximum(self.multipliers, 0))
         residual = scaled.hessian @ point - scaled.linear - multipliers[bounds:] @ scaled.rows
         residual[:bounds] -= multipliers[:bounds]
-        whitened = lapack.dtrtrs(scaled.root, residual - self.pull, lower=True)[0]
+        whitened = lapack.dtrtrs(scaled.root, residual - self.gradient_offset, lower=True)[0]
         gap = whitened @ whitened / 2 + np.abs(multipliers) @ np.abs(slack)
         if gap > GAP + 1e-9 * abs(scaled.linear @ point):
             raise SolverError(f"the duality gap is {gap:.1e}")

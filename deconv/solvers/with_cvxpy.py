@@ -26,7 +26,7 @@ def solve_with_cvxpy(program: Program) -> Solution:
         (~equal, 1, rows[~equal] @ point >= lower[~equal]),
     ]
     constraints = [constraint for chosen, _, constraint in parts if chosen.any()]
-    # Custom constraints act on a twin, so that one multiplier holds their whole pull.
+    # Custom constraints act on a twin, so that one multiplier holds their whole gradient.
     tie = point == twin
     if program.custom:
         constraints += [tie, *program.custom(cp.multiply(program.scale, twin))]
@@ -41,8 +41,8 @@ def solve_with_cvxpy(program: Program) -> Solution:
         if chosen.any():
             multipliers[chosen] = sign * constraint.dual_value
     if program.custom:
-        pull: Floats = -np.asarray(tie.dual_value)
-        return Solution(program, np.asarray(point.value), multipliers, "cvxpy", pull)
+        gradient_offset: Floats = -np.asarray(tie.dual_value)
+        return Solution(program, np.asarray(point.value), multipliers, "cvxpy", gradient_offset)
     rough = Solution(program, np.asarray(point.value), multipliers, "cvxpy")
     return polish(rough) or rough
 

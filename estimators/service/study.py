@@ -13,7 +13,7 @@ from deconv.errors import check_choice
 from deconv.limits import check_integer, check_number, check_positive, check_rng
 from estimators.ecdf import Empirical
 from estimators.inputs import check_flag
-from estimators.interval import Interval, check_level, normal_interval
+from estimators.interval import ConfidenceInterval, check_level, normal_interval
 from estimators.service.periods import NormalMixture, variance_constant
 from variance.arrays import Floats, Ints
 
@@ -105,7 +105,7 @@ class ServiceLevel:
         method: str = "stratified",
         confidence_level: float = 0.95,
         rng: Any = None,
-    ) -> Interval:
+    ) -> ConfidenceInterval:
         """Estimate `long_run` from simulated days.
 
         `method` is "stratified" on the rate, "control" with the rate as a control variate, or

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from deconv.data.arrays import as_weights, check_size
 from deconv.data.contents import KEPT_VALUES, Contents, contents_of_rows, join_contents
-from deconv.data.layout import warn_if_mislaid
 from deconv.data.sample import Sample
+from deconv.data.table_checks import warn_if_mislaid
 from deconv.errors import InputError
 from deconv.files.building.grouping import Groups
 from deconv.files.common.limits import MAX_HELD_CELLS, check_limit

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from deconv import DeconvWarning, InputError, Sample
-from deconv.data.layout import column_effect
+from deconv.data.table_checks import column_effect
 from deconv.files import read
 from deconv.files.building import assemble, grouping
 from deconv.files.common import table

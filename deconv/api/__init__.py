@@ -1,0 +1,1 @@
+"""The entry points `fit`, `plan` and `Estimate`: they check options and call the stages."""

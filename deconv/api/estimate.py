@@ -1,0 +1,234 @@
+"""`Estimate`: the fitted distribution, and everything that can be asked of it."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from deconv.api.bootstrap import Bootstrap
+from deconv.data.sample import Sample
+from deconv.distribution import Distribution, as_points
+from deconv.errors import warn
+from deconv.fitting.penalty import PenaltyCurve
+from deconv.limits import check_number
+from deconv.output import plots, text
+from deconv.results import posterior
+from deconv.results.components import VarianceSplit, split_variance, variance_function
+from deconv.results.diagnostics import Diagnostics, diagnose
+from deconv.results.fitted import Fitted
+from deconv.results.record import FitRecord, record_fit
+from deconv.results.resampling import Interval, resample
+
+if TYPE_CHECKING:
+    import os
+
+    import pandas as pd
+    from matplotlib.axes import Axes
+
+    from variance.arrays import Floats
+
+CURVE = 10  # so many points at once draw a curve
+
+
+class Estimate(Distribution):
+    """The deconvolved distribution of the true mean X, as `deconv.fit` returns it."""
+
+    def __init__(self, sample: Sample, fitted: Fitted, *, resampled: bool = False) -> None:
+        super().__init__(fitted.grid, fitted.density)
+        self._sample, self._fitted, self._resampled = sample, fitted, resampled
+
+    @property
+    def sample(self) -> Sample:
+        """The data."""
+        return self._sample
+
+    @property
+    def method(self) -> str:
+        """The method that was fitted."""
+        return self._fitted.method
+
+    @property
+    def solver(self) -> str:
+        """The solver whose answer this is."""
+        return self._fitted.solution.solver
+
+    @property
+    def penalty(self) -> float:
+        """The λ that was used. Passing it as `penalty=` gives the same fit."""
+        return self.penalty_curve.chosen
+
+    @property
+    def penalty_curve(self) -> PenaltyCurve:
+        """The SURE and scree curves."""
+        return self._fitted.penalty_curve
+
+    @cached_property
+    def diagnostics(self) -> Diagnostics:
+        """Checks on the fit."""
+        return diagnose(self._sample, self._fitted)
+
+    def ppf(self, p: ArrayLike) -> Any:
+        """The quantile at probability `p`. It warns where the data are too few to support it."""
+        if not self._resampled:
+            levels, (low, high) = as_points(p), self.diagnostics.supported_levels
+            beyond = ((levels > 0) & (levels < low - 1e-12)) | (
+                (levels > high + 1e-12) & (levels < 1)
+            )
+            if beyond.any():
+                warn(
+                    f"The quantile at {levels[beyond][0]:g} is an extrapolation: these data "
+                    f"support levels from {low:.3g} to {high:.6g}. Draw more scenarios."
+                )
+        return super().ppf(p)
+
+    def variance_function(self, x: ArrayLike) -> Any:
+        """h(x), the variance of one replicate whose true mean is `x`.
+
+        Past the grid it keeps its value at the edge. With known errors, it is their mean square.
+        """
+        return variance_function(self._fitted, x)
+
+    def variance_split(self) -> VarianceSplit:
+        """The variance of the sample means, split between scenarios and noise."""
+        return split_variance(self._sample, self._fitted, self.var())
+
+    def posterior_mean(self) -> Floats:
+        """Each scenario's expected true mean, given its sample mean, in the input's order."""
+        return self._in_user_units(self._posterior(posterior.mean_of)[0])
+
+    def posterior_interval(self, confidence_level: float = 0.95) -> Interval:
+        """An equal-tailed interval for each scenario's true mean, in the input's order."""
+        return Interval(*self._in_user_units(self._posterior(*posterior.ends_of(confidence_level))))
+
+    def posterior_sf(self, threshold: float) -> Floats:
+        """The probability that each scenario's true mean exceeds `threshold`."""
+        probabilities: Floats = self._posterior(self._exceedance(threshold))[0]
+        return probabilities
+
+    def scenarios(
+        self, *, threshold: float | None = None, confidence_level: float = 0.95
+    ) -> pd.DataFrame:
+        """A table by label: sample mean, count, posterior mean and interval, and exceedance."""
+        import pandas as pd
+
+        summaries = [posterior.mean_of, *posterior.ends_of(confidence_level)]
+        summaries += [] if threshold is None else [self._exceedance(threshold)]
+        sample, found = self._sample, self._posterior(*summaries)
+        columns = {"sample_mean": sample.means, "count": sample.counts}
+        columns |= zip(
+            ("posterior_mean", "low", "high"), self._in_user_units(found[:3]), strict=True
+        )
+        if threshold is not None:
+            columns["exceedance"] = found[3]
+        return pd.DataFrame(columns, index=pd.Index(sample.labels, name="scenario"))
+
+    def bootstrap(
+        self, n_resamples: int = 200, *, rng: Any = None, n_jobs: int | None = None
+    ) -> Bootstrap:
+        """Resample the binned data and the noise model, for intervals and bands.
+
+        The cost depends on the grid, not on the number of scenarios. One seed gives one result,
+        whatever `n_jobs`, which is joblib's number of workers.
+        """
+        draws = resample(self._fitted, n_resamples, rng, n_jobs)
+        return Bootstrap(self, tuple(Estimate(self._sample, d, resampled=True) for d in draws))
+
+    def summary(self) -> str:
+        """The model, naive and corrected figures side by side, and the diagnostics, as text."""
+        return text.summary(record_of(self))
+
+    def plot(self, ax: Axes | None = None, *, bootstrap: Bootstrap | None = None) -> Axes:
+        """The density over the histogram of the sample means, with the band of `bootstrap`."""
+        return plots.density(record_of(self), ax, bootstrap)
+
+    def plot_tail(
+        self, ax: Axes | None = None, *, tail: str = "upper", bootstrap: Bootstrap | None = None
+    ) -> Axes:
+        """The "upper" or "lower" tail probability on a log scale."""
+        return plots.tail(record_of(self), ax, tail, bootstrap)
+
+    def plot_variance(self, ax: Axes | None = None) -> Axes:
+        """The variance function over S² against Ȳ, as in the paper's figure 2a."""
+        return plots.variance(record_of(self), ax)
+
+    def plot_penalty(self, ax: Axes | None = None, *, scree: bool = False) -> Axes:
+        """SURE against λ or, with `scree`, the roughness of the fit against λ."""
+        return plots.penalty(record_of(self), ax, scree)
+
+    def plot_residuals(self, ax: Axes | None = None) -> Axes:
+        """How far the sample means depart from the estimate with the noise added back."""
+        return plots.residuals(record_of(self), ax)
+
+    def report(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        bootstrap: Bootstrap | None = None,
+        title: str = "Deconvolution report",
+    ) -> None:
+        """Write the tables and plots as one self-contained HTML page."""
+        from deconv.output.report import write_report
+
+        write_report(
+            record_of(self), self.scenarios, path, bootstrap or self.bootstrap(rng=0), title
+        )
+
+    def _repr_html_(self) -> str:
+        from deconv.output.report import notebook_view
+
+        return notebook_view(record_of(self))
+
+    def __repr__(self) -> str:
+        moments = f"mean={self.mean():.6g}, sd={self.std():.4g}"
+        return f"Estimate({self.method}, n={self._sample.n}, {moments})"
+
+    def _extrapolation_checked(self) -> Estimate:
+        checked = _ExtrapolationChecked(self._sample, self._fitted)
+        checked.diagnostics = self.diagnostics  # running them again would read every scenario
+        return checked
+
+    def _posterior(self, *summaries: posterior.Summary) -> Floats:
+        return posterior.summarise(self._sample, self._fitted, summaries)
+
+    def _exceedance(self, threshold: float) -> posterior.Summary:
+        level = self._fitted.scale.inward(check_number("threshold", threshold))
+        return posterior.exceedance_of(level)
+
+    def _in_user_units(self, values: Floats) -> Floats:
+        clipped: Floats = np.clip(self._fitted.scale.outward(values), self.grid[0], self.grid[-1])
+        return clipped
+
+
+def record_of(estimate: Estimate) -> FitRecord:
+    """The plain results that output takes."""
+    return record_fit(estimate.sample, estimate._fitted, estimate.diagnostics)
+
+
+def exceedance(estimate: Estimate, threshold: float) -> float:
+    """P(X > threshold) as a stated figure, which warns if it is an extrapolation."""
+    return float(estimate._extrapolation_checked().sf(threshold))
+
+
+class _ExtrapolationChecked(Estimate):
+    """Warns of a probability past the data. A curve may go there; a stated figure should not."""
+
+    def cdf(self, x: ArrayLike) -> Any:
+        self._check_reach(as_points(x))
+        return super().cdf(x)
+
+    def sf(self, x: ArrayLike) -> Any:
+        self._check_reach(as_points(x))
+        return super().sf(x)
+
+    def _check_reach(self, x: Floats) -> None:
+        (low, high), (first, last) = self.diagnostics.supported_levels, self._fitted.bounds
+        levels = super().cdf(x)
+        beyond = (x > first) & (x < last) & ((levels < low) | (levels > high))
+        if beyond.any() and x.size < CURVE:
+            warn(
+                f"The probability at {x[beyond][0]:g} is an extrapolation: these data cannot tell "
+                f"a tail of under {max(low, 1 - high):.2g} from none. Draw more scenarios."
+            )

@@ -1,0 +1,170 @@
+"""`plan`: how to split a budget between scenarios and replicates, by simulating from a pilot."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from deconv.api.fit import fit
+from deconv.api.study import simulate_study
+from deconv.data.sample import as_sample
+from deconv.distribution import Distribution
+from deconv.errors import InputError, warn
+from deconv.limits import MAX_SCENARIOS, check_integer, check_number, check_positive
+from deconv.output import plots, text
+from deconv.parallel import draw_entropy, run_tasks
+from variance.arrays import Floats, Ints
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+CANDIDATES = 8  # values of m, evenly spaced on a log scale
+NOISE_RANGE = (4.0, 0.05)  # a mean's noise variance against X's, at the least and the most m
+FEWEST_SCENARIOS = 30  # of a candidate design
+FEWEST_REPLICATES = 3  # the skewness needs three
+MAX_BUDGET = 1e15
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A recommended design, and the predicted error of each design that was tried.
+
+    Attributes
+    ----------
+    n, m
+        The numbers of scenarios and of replicates to run.
+    error
+        The predicted error of that design.
+    measure
+        What the errors are: the tail error for the whole distribution, or the root mean squared
+        error of one quantile.
+    ms, ns, errors, standard_errors
+        Each design that was tried, its error, and that figure's simulation error.
+    """
+
+    n: int
+    m: int
+    error: float
+    measure: str
+    ms: Ints
+    ns: Ints
+    errors: Floats
+    standard_errors: Floats
+
+    def summary(self) -> str:
+        """The recommendation and the table behind it."""
+        columns = zip(self.ms, self.ns, self.errors, self.standard_errors, strict=True)
+        rows = [[f"{m:,}", f"{n:,}", f"{e:.4g}", f"{s:.4g}"] for m, n, e, s in columns]
+        table = text.align([["m", "n", self.measure, "±"], *rows], right=True)
+        advice = f"Run n = {self.n:,} scenarios with m = {self.m:,} replicates each."
+        return f"{advice}\nPredicted {self.measure}: {self.error:.3g}\n\n{table}"
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """The predicted error against m."""
+        ax = plots.axes(
+            ax, xlabel="replicates per scenario, m", ylabel=self.measure, xscale="log", yscale="log"
+        )
+        ax.errorbar(self.ms, self.errors, self.standard_errors, marker="o", color=plots.CORRECTED)
+        ax.axvline(self.m, color=plots.SECOND, label=f"recommended: m = {self.m:,}, n = {self.n:,}")
+        ax.set_xticks(self.ms, [f"{m:,}" for m in self.ms])
+        ax.set_xticks([], minor=True)
+        ax.legend(frameon=False)
+        return ax
+
+
+def plan(
+    pilot: Any,
+    budget: float,
+    outer_cost: float = 0.0,
+    *,
+    quantile: float | None = None,
+    repeats: int = 40,
+    rng: Any = 0,
+    n_jobs: int | None = None,
+) -> Plan:
+    """Recommend the numbers of scenarios and replicates for a default `fit`.
+
+    Parameters
+    ----------
+    pilot
+        A sample of the same simulation, or anything that `Sample` takes.
+    budget
+        The total cost, in replicates: ``n * (m + outer_cost)``.
+    outer_cost
+        The cost of drawing one scenario, in replicates.
+    quantile
+        The level of the one quantile that matters, or None for the whole distribution.
+    repeats
+        The simulated samples for each candidate m.
+    rng, n_jobs
+        As for `simulate`. The seed is fixed by default, so that one pilot gives one plan.
+    """
+    budget = check_positive("budget", budget, below=MAX_BUDGET)
+    if (outer_cost := check_number("outer_cost", outer_cost)) < 0:
+        raise InputError(f"outer_cost cannot be negative, but it is {outer_cost:g}.")
+    if quantile is not None:
+        check_positive("quantile", quantile, below=1)
+    repeats = check_integer("repeats", repeats, 5, 10_000)
+    sample = as_sample(pilot)
+    if sample.kind == "errors":
+        raise InputError("A plan needs a pilot with replicates; known errors have no m to choose.")
+    estimate = fit(sample)
+    if sample.weights is not None:
+        warn("The plan is for scenarios drawn without importance sampling, unlike the pilot's.")
+    ms = _candidates(
+        estimate.variance_split().noise_per_replicate / estimate.var(), budget, outer_cost
+    )
+    ns = (budget / (ms + outer_cost)).astype(np.int64)
+    entropy = draw_entropy(rng)
+    tasks = [
+        (estimate._fitted, int(n), int(m), entropy, repeat)
+        for m, n in zip(ms, ns, strict=True)
+        for repeat in range(repeats)
+    ]
+    fits = run_tasks(simulate_study, tasks, total=len(tasks), n_jobs=n_jobs, label="plan")
+    truth = Distribution(estimate.grid, estimate.density)
+    losses = np.reshape([_loss(law, truth, quantile) for law in fits], (len(ms), repeats))
+    errors = losses.mean(axis=1)
+    spread = losses.std(axis=1, ddof=1) / np.sqrt(repeats)
+    m, error = _best(ms, errors)
+    n, measure = int(budget / (m + outer_cost)), "tail error"
+    if quantile is not None:
+        measure = f"rms error of the {100 * quantile:g}% quantile"
+        error, errors, spread = error**0.5, errors**0.5, spread / (2 * errors**0.5)
+        estimate.ppf(quantile)  # warns if the pilot cannot speak for that quantile
+    return Plan(n, m, error, measure, ms, ns, errors, spread)
+
+
+def _candidates(noise_ratio: float, budget: float, outer_cost: float) -> Ints:
+    most = int(budget / FEWEST_SCENARIOS - outer_cost)
+    if most < FEWEST_REPLICATES:
+        least = FEWEST_SCENARIOS * (FEWEST_REPLICATES + outer_cost)
+        raise InputError(
+            f"A budget of {budget:g} is too small to plan. It needs at least {least:g}."
+        )
+    # Costly scenarios, and large budgets, both call for more replicates.
+    high = max(noise_ratio / NOISE_RANGE[1], 4 * np.sqrt(outer_cost * noise_ratio), 12)
+    high = min(high * max(budget / max(noise_ratio, 1) / 1e5, 1) ** 0.25, most)
+    low = max(min(noise_ratio / NOISE_RANGE[0], high / 8), FEWEST_REPLICATES)
+    low = max(low, budget / MAX_SCENARIOS - outer_cost)
+    ms = np.geomspace(low, max(high, min(8 * low, most)), CANDIDATES)
+    return np.unique(np.ceil(ms - 1e-9).astype(np.int64))
+
+
+def _loss(law: Distribution, truth: Distribution, quantile: float | None) -> float:
+    if quantile is not None:
+        return float(law.ppf(quantile) - truth.ppf(quantile)) ** 2
+    levels = np.array(text.LEVELS)
+    return float(1e5 * np.sum((law.cdf(truth.ppf(levels)) - levels) ** 2 / (levels * (1 - levels))))
+
+
+def _best(ms: Ints, errors: Floats) -> tuple[int, float]:
+    """The minimum of a smooth curve through the errors, whose own noise would otherwise pick m."""
+    curve = np.polynomial.Polynomial.fit(
+        np.log(ms), np.log(errors), min(3, len(ms) - 1), domain=[0, 10]
+    )
+    tried = np.unique(np.geomspace(ms[0], ms[-1], 200).round())
+    best = tried[curve(np.log(tried)).argmin()]
+    return int(best), float(np.exp(curve(np.log(best))))

@@ -1,0 +1,75 @@
+"""The stages of a fit, in order: standard scale, noise, grid and convolution matrix, density."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from deconv.api.options import FitOptions
+from deconv.data.sample import Sample
+from deconv.errors import InputError
+from deconv.fitting.constraints import standardise
+from deconv.fitting.logspline import LogSplineFit, fit_logspline
+from deconv.fitting.qp import QpFit, fit_qp
+from deconv.fitting.shape_constraints import ShapeConstraints
+from deconv.grid.binned_model import BinnedModel
+from deconv.grid.histogram import bin_means
+from deconv.grid.mesh import SAME_POINT, Mesh, build_mesh
+from deconv.grid.observations import Scale, observe
+from deconv.learning.bin_posterior import RefinedScenarios
+from deconv.learning.noise import learn_noise
+from deconv.learning.specification import NoiseFamily, plan_noise
+from deconv.results.fitted import Fitted
+from variance.arrays import Floats
+
+
+def fit_sample(sample: Sample, options: FitOptions) -> Fitted:
+    """The numerical work of `fit`."""
+    data = observe(sample, whole=options.noise.family is NoiseFamily.POISSON)
+    spec = plan_noise(sample, data, options.noise)
+    constraints = standardise(options.constraints, data, spec.bounds)
+    extent = constraints.extent()
+    noise, pilot = learn_noise(data, spec, RefinedScenarios.of(sample, data.scale), extent)
+
+    plain = options.plain
+    size = options.grid_size or default_grid_size(len(data.means), plain)
+    mesh = build_mesh(data, extent, size, stretch=not (options.grid_size or plain), even=plain)
+    mesh = replace(mesh, atoms=getattr(noise.law, "atoms", ()))
+    binned = BinnedModel(mesh, bin_means(data, mesh.bin_edges), data.factors, data.cells)
+    binned = pilot.with_class_law(binned) if pilot else binned
+    convolution = binned.convolution(binned.kernel(noise.law))
+
+    if pilot and not mesh.atoms:  # the pilot saw none
+        start = mesh.masses_from(pilot.binned.mesh, pilot.masses)
+    else:
+        start = binned.naive_masses()
+    shape = ShapeConstraints(mesh, constraints, data.scale, options.solver)
+    solution: QpFit | LogSplineFit
+    if options.method == "logspline":
+        solution = fit_logspline(binned, convolution, start, shape, options.penalty)
+    else:
+        solution = fit_qp(binned, convolution, start, shape, options.penalty, plain=plain)
+
+    exact = [*filter(np.isfinite, spec.bounds), *options.constraints.points()]
+    grid = _user_grid(mesh, data.scale, exact)
+    masses = solution.masses
+    return Fitted(options.method, data.scale, binned, noise, convolution, solution, masses, grid)
+
+
+def default_grid_size(n: int, plain: bool = False) -> int:
+    """An even grid needs more points than one that follows the data."""
+    return int(np.clip(3 * n**0.5, 40, 200) if plain else np.clip(12 * n**0.25, 40, 120))
+
+
+def _user_grid(mesh: Mesh, scale: Scale, exact: list[float]) -> Floats:
+    """The nodes in the user's units, without the rounding error of the round trip."""
+    grid: Floats = scale.outward(mesh.nodes)
+    for point in exact:
+        distances = np.abs(mesh.nodes - scale.inward(point))
+        if distances.min() < SAME_POINT / 100 * max(abs(scale.inward(point)), 1):
+            grid[distances.argmin()] = point
+    if not (np.diff(grid) > 0).all():
+        raise InputError(
+            f"The means differ too little for their size, {scale.centre:g}, to carry a grid in "
+            "double precision. Subtract that offset before fitting."
+        )
+    return grid

@@ -1,0 +1,119 @@
+"""The convolution matrix C of the paper's equation 14, from differences of the noise's cdf."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from deconv.grid.histogram import Histogram
+from deconv.grid.mesh import Mesh
+from deconv.noise.law import NoiseLaw
+from variance.arrays import Floats
+from variance.smoothing import blur
+
+GRAIN = 0.25  # of an interval: the least noise sd that blends its two quadrature points
+FILLED = 3.0  # expected scenarios, for a row's residual to be near normal
+SPARSE_FLOOR = 0.1  # of an average bin: with few scenarios, the next floor would cover most bins
+FLOOR = 0.3  # the least expected count that a bin's weight rests on: no weight is infinite
+
+
+@dataclass(frozen=True)
+class BinnedModel:
+    """The mesh, the binned means, and what their classes are.
+
+    `mix[c, q]` is the probability of class c when X is at quadrature point q. It is None when the
+    class says nothing about X. Each class has its own rows, which lets the precise ones speak,
+    unless they are `pooled`.
+    """
+
+    mesh: Mesh
+    histogram: Histogram
+    factors: Floats
+    cells: Floats
+    class_probabilities: Floats | None = None
+    pooled: bool = False
+
+    def kernel(self, noise: NoiseLaw) -> Floats:
+        """P(bin | class, X at a quadrature point), indexed [class, bin, point]."""
+        edges, points, least_sd = self.histogram.edges, self.mesh.points, GRAIN * self.mesh.widths
+        factors, cells = self.factors[:, None, None], self.cells[:, None, None]
+        if self.cells.any():  # on a coarse lattice most edges coincide
+            new = np.diff(edges, prepend=-np.inf) > 0
+            classes = np.nonzero(new)[0]
+            factors, cells = factors[classes, 0], cells[classes, 0]
+            cdf = noise.cdf(edges[new, None], points, factors, cell=cells, least_sd=least_sd)
+            cdf = cdf[np.cumsum(new).reshape(new.shape) - 1]
+        else:
+            cdf = noise.cdf(edges[:, :, None], points, factors, cell=cells, least_sd=least_sd)
+        kernel = np.empty((cdf.shape[0], cdf.shape[1] + 1, cdf.shape[2]))
+        kernel[:, :-1], kernel[:, -1] = cdf, 1
+        kernel[:, 1:] -= cdf
+        return np.maximum(kernel, 0, out=kernel)
+
+    @cached_property
+    def class_given_x(self) -> Floats:
+        """P(class | X), indexed [class, 1, point] or broadcast to it."""
+        if self.class_probabilities is None:
+            return np.asarray(self.histogram.shares.sum(axis=1).reshape(-1, 1, 1))
+        return self.class_probabilities[:, None, :]
+
+    def convolution(self, kernel: Floats) -> Floats:
+        """C: the probability of each row of `observed` for each hat."""
+        return self.rows_of(kernel) @ self.mesh.spreading
+
+    def rows_of(self, kernel: Floats) -> Floats:
+        """The same, for each quadrature point."""
+        joint = kernel * self.class_given_x
+        rows: Floats = joint.sum(axis=0) if self.pooled else joint.reshape(-1, joint.shape[2])
+        return rows
+
+    @cached_property
+    def observed(self) -> Floats:
+        """p̂: the share of the weight in each row."""
+        return self._rows(self.histogram.shares)
+
+    @cached_property
+    def squares(self) -> Floats:
+        """The sum of the squared weights in each row: p̂/n without importance weights."""
+        return self._rows(self.histogram.squares)
+
+    @cached_property
+    def unit_weights(self) -> Floats:
+        """The typical weight of one scenario in each row: 1/n without importance weights."""
+        shares, squares = self.histogram.shares.sum(axis=0), self.histogram.squares.sum(axis=0)
+        near = blur(len(shares), len(shares) / 40)
+        unit = (near @ squares) / (near @ shares)
+        return np.tile(unit, len(self.observed) // len(unit))
+
+    @cached_property
+    def floors(self) -> Floats:
+        """The least expected share that a row's variance is based on."""
+        bins = self.histogram.shares.shape[1]
+        floors: Floats = np.minimum(FLOOR * self.unit_weights, SPARSE_FLOOR / bins)
+        return (
+            floors if self.pooled else floors * np.repeat(self.histogram.shares.sum(axis=1), bins)
+        )
+
+    def precision(self, expected: Floats) -> Floats:
+        """W: the inverse variance of each row, when its expected share is `expected`."""
+        return 1 / (self.unit_weights * np.maximum(expected, self.floors))
+
+    def dispersion(self, expected: Floats) -> float:
+        """χ² per well-filled row, less what chance explains; 1 for a fit that is sound."""
+        filled = expected > FILLED * self.unit_weights
+        rows = max(int(filled.sum()), 1)
+        statistic = ((self.observed - expected) ** 2 * self.precision(expected)) @ filled
+        return max(float(statistic) / rows - 3 * (2 / rows) ** 0.5, 1.0)
+
+    def naive_masses(self) -> Floats:
+        """The smoothed histogram as masses on the hats: where every iteration starts."""
+        mesh = self.mesh
+        below = np.cumsum(self.histogram.shares.sum(axis=0))[:-1]
+        middles = np.interp((mesh.nodes[1:] + mesh.nodes[:-1]) / 2, mesh.bin_edges, below)
+        masses = np.diff(middles, prepend=0, append=1)[mesh.free]
+        smooth: Floats = blur(len(masses), len(masses) / 40) @ np.maximum(masses, 1e-12)
+        return smooth / float(smooth.sum())
+
+    def _rows(self, table: Floats) -> Floats:
+        rows: Floats = table.sum(axis=0) if self.pooled else table.ravel()
+        return rows

@@ -1,0 +1,53 @@
+"""Noise that is described by its variance function and its higher moments, or by a known law."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from variance.arrays import Floats
+from variance.family import NoiseMoments, standard_cdf
+
+ATOM_WIDTH = 0.01  # the half-width of the peak that stands for an atom
+
+
+@dataclass(frozen=True)
+class Continuous:
+    """Noise with a variance function, and either estimated moments or a known standard law.
+
+    `curve` is a given variance function, which takes the place of the moments' own.
+    `law(z, m)` is the cdf of the standardised mean of m replicates. Within `ATOM_WIDTH` of one of
+    the `atoms`, the mean is that very value.
+    """
+
+    moments: NoiseMoments
+    curve: Callable[[Floats], Floats] | None = None
+    law: Callable[[Floats, Floats], Floats] | None = None
+    atoms: tuple[float, ...] = ()
+
+    def variance(self, x: Floats) -> Floats:
+        return (self.curve or self.moments.variance)(x)
+
+    def cdf(self, y: Floats, x: Floats, factor: Floats, *, cell: Floats, least_sd: Any) -> Floats:
+        cdf = self._smooth_cdf(y, x, factor, cell, least_sd)
+        for atom in self.atoms:
+            cdf = np.where(np.abs(x - atom) < ATOM_WIDTH, y >= atom, cdf)
+        return cdf
+
+    def _smooth_cdf(
+        self, y: Floats, x: Floats, factor: Floats, cell: Floats, least_sd: Any
+    ) -> Floats:
+        # Sheppard's correction: rounding to the lattice is part of the variance already.
+        h = self.variance(x)
+        variance = h * factor - cell**2 / 12
+        z = (y - x) / np.sqrt(np.maximum(variance, least_sd**2))
+        if self.law is not None:
+            return self.law(z, 1 / np.maximum(factor, 1e-300))
+        # Where the floor stands in for the noise, its shape must not be the noise's.
+        share = np.clip(variance / least_sd**2, 0, 1)
+        skewness_factor = self.moments.skewness_factor(np.sqrt(h)) * np.sqrt(factor)
+        skew = self.moments.skewness * skewness_factor * share**1.5
+        return standard_cdf(
+            z, skew, self.moments.kurtosis_over_gamma * (skewness_factor * share) ** 2
+        )

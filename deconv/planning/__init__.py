@@ -1,1 +1,0 @@
-"""Advice on how to spend a simulation budget."""

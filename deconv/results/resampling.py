@@ -1,0 +1,92 @@
+"""Resamples of the binned data and of the noise law, and simultaneous bands from them."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from deconv.errors import warn
+from deconv.fitting.penalty import random_penalty_offset
+from deconv.limits import MAX_RESAMPLES, MIN_RESAMPLES, check_integer
+from deconv.parallel import draw_entropy, run_tasks, single_threaded, stream
+from deconv.results.fitted import Fitted
+from variance.arrays import Floats
+
+RELAX = 2.0  # resamples use λ/2, which shrinks the smoothing bias and allows for the error in λ
+UNSEEN = 3.0  # scenarios that may lie where a sample shows none: the rule of three
+BATCH = 25  # resamples to a task
+
+
+class Interval(NamedTuple):
+    """The ends of an interval or a band: scalars or arrays."""
+
+    low: Any
+    high: Any
+
+
+def simultaneous_band(
+    point: Floats, curves: Floats, level: float, unseen: float
+) -> tuple[Floats, Floats]:
+    """The band about `point` that holds this share of the `curves`, widened by `unseen`."""
+    spread = np.sqrt(np.mean((curves - point) ** 2, axis=0) + unseen**2)
+    worst = np.nan_to_num(np.abs(curves - point) / spread).max(axis=1, initial=0)
+    reach = np.quantile(worst, level, method="weibull") * spread + unseen
+    return point - reach, point + reach
+
+
+def unseen_mass(fitted: Fitted) -> float:
+    """The probability that may lie where the sample shows none."""
+    return UNSEEN * float(fitted.binned.squares.sum())
+
+
+def resample(fitted: Fitted, n_resamples: int, rng: Any, n_jobs: int | None) -> list[Fitted]:
+    """Fits to resampled data. Each has its own seed, so the workers cannot change them."""
+    total = check_integer("n_resamples", n_resamples, MIN_RESAMPLES, MAX_RESAMPLES)
+    if fitted.centre_error and not fitted.shift_invariant:
+        warn(
+            "The intervals take the estimated centre of symmetry as known, so they are too narrow. "
+            "Give the centre, or drop symmetric or the constraints that fix a location."
+        )
+    entropy = draw_entropy(rng)
+    batches = [(fitted, entropy, range(i, min(i + BATCH, total))) for i in range(0, total, BATCH)]
+    results = run_tasks(_batch, batches, total=len(batches), n_jobs=n_jobs, label="bootstrap")
+    return [fitted.with_draw(*draw) for batch in results for draw in batch]
+
+
+def _batch(fitted: Fitted, entropy: int, indices: range) -> list[tuple[Any, ...]]:
+    with single_threaded():
+        return [_draw(fitted, stream(entropy, index)) for index in indices]
+
+
+def _draw(fitted: Fitted, rng: np.random.Generator) -> tuple[Any, ...]:
+    binned = fitted.binned
+    noise = fitted.noise.draw(rng)
+    convolution = fitted.convolution
+    if not fitted.noise.certain:
+        convolution = binned.convolution(binned.kernel(noise))
+    # A random offset of the penalty's centre carries the smoothing bias that remains.
+    penalty_offset = random_penalty_offset(
+        len(fitted.solution.root), fitted.masses, float(binned.unit_weights.min()), rng
+    )
+    masses = fitted.solution.refit(
+        convolution, _resampled_shares(fitted, rng), RELAX, penalty_offset
+    )
+    return masses, noise, rng.normal(0, fitted.centre_error) * fitted.shift_invariant
+
+
+def _resampled_shares(fitted: Fitted, rng: np.random.Generator) -> Floats:
+    """A multinomial draw of each bin's effective number of scenarios."""
+    observed, squares = fitted.binned.observed, fitted.binned.squares
+    unit = squares / np.maximum(observed, 1e-300)
+    counts = observed / np.maximum(unit, 1e-300)
+    drawn = rng.multinomial(round(counts.sum()), counts / counts.sum())
+    # A resample never reaches past its sample, which makes tail intervals too short. So each end
+    # may gain a scenario at the sample's extreme, or lose its own outermost one.
+    bins = np.arange(len(drawn)) % fitted.binned.histogram.shares.shape[1]
+    for side, change in zip((1, -1), rng.integers(-1, 2, size=2), strict=True):
+        present = np.flatnonzero(observed if change > 0 else drawn)
+        if drawn.sum() > 2:
+            drawn[present[np.argmax(side * bins[present])]] += change
+    resampled: Floats = unit * drawn / (unit @ drawn)
+    return resampled

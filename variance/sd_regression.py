@@ -1,0 +1,131 @@
+"""The rows of the regression for the sd: the bins, the total, the histogram, the extras."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import lapack
+
+from variance.arrays import Floats
+from variance.cumulants import BinnedCumulants
+from variance.curves import LinearModel
+from variance.posterior import ExpectedCumulants, Sensitivity
+
+MESH_ERROR = 0.02  # the coarse mesh predicts a bin no better, however many scenarios it has
+TOTAL_ERROR = 0.003  # nor the mean of h
+LAW_ERROR = 0.5  # what an error of one in the kurtosis does to S², per (z² − 1)/m
+UNSEEN_SKEWNESS, UNSEEN_KURTOSIS = 1.0, 2.0  # their likely sizes, with too few replicates to see
+SKEWNESS_ERROR, KURTOSIS_ERROR = 0.1, 0.5  # and their likely relative errors otherwise
+DIRECTIONS = 10  # of the sd that the histogram may speak of; the curve has fewer
+MAX_INHERITED = 1e4  # times a row's own error: the row counts for nothing by then
+
+
+@dataclass(frozen=True)
+class ExtraVariances:
+    """Extra replicates: variances, counts, and at each point the posterior and the mean's error."""
+
+    variances: Floats
+    counts: Floats
+    posterior: Floats
+    errors: Floats
+
+
+def sd_regression(
+    cumulants: BinnedCumulants,
+    current: ExpectedCumulants,
+    sensitivity: Sensitivity,
+    extra_variances: ExtraVariances | None,
+) -> LinearModel:
+    """Residuals of S² against a change in the sd at each point."""
+    parts = [
+        _bins(cumulants, current, sensitivity),
+        _total(cumulants, current, sensitivity),
+        _histogram(sensitivity),
+    ]
+    if extra_variances is not None:
+        parts.append(_extra(extra_variances, current))
+    return LinearModel(
+        np.vstack([part.design for part in parts]),
+        np.concatenate([part.observed for part in parts]),
+    )
+
+
+def _bins(
+    cumulants: BinnedCumulants, current: ExpectedCumulants, sensitivity: Sensitivity
+) -> LinearModel:
+    """A row for each bin.
+
+    A tail bin's prediction hangs on the tail of the fitted density and on the noise's shape. So
+    their errors join the residuals' covariance, and the density's response to the sd joins the
+    slope. Without them the iteration overshoots when replicates are few.
+    """
+    bins, factors = current.bins, cumulants.factors[:, None]
+    values, slope = current.second()
+    expected = bins.average(values)
+    noise = bins.posterior @ current.sd**2 * factors + 1e-100
+    surprise = bins.average(bins.errors**2 + bins.scatter) - noise
+    relative_error = MESH_ERROR + LAW_ERROR * factors * np.minimum(np.abs(surprise) / noise, 100)
+    # A bin that the model thinks noiseless must not get an infinite weight.
+    typical = np.maximum(expected, cumulants.means[0] / 4) + current.floor**2
+    rows = cumulants.rows(expected, typical, relative_error)
+
+    contrast = (values - expected[:, :, None]) / bins.marginal
+    by_prior = rows.design(bins.likelihood * contrast)
+    design = rows.design(
+        bins.posterior * slope + sensitivity.likelihood_slope * bins.prior * contrast
+    )
+    design += by_prior @ sensitivity.prior_response
+
+    seen = [precision.any() for precision in cumulants.precisions]
+    skewness = SKEWNESS_ERROR * abs(current.moments.skewness) if seen[1] else UNSEEN_SKEWNESS
+    kurtosis = (
+        KURTOSIS_ERROR * (abs(current.moments.kurtosis_over_gamma) + 0.5)
+        if seen[2]
+        else UNSEEN_KURTOSIS
+    )
+    by_moments = [skewness * bins.average(current.local * bins.errors), kurtosis * surprise / 2]
+    root = np.sqrt(rows.precision)[:, None]
+    inherited = root * np.hstack(
+        [by_prior @ sensitivity.prior_spread, np.einsum("cb,kcb->bk", rows.shares, by_moments)]
+    )
+    inherited /= np.maximum(np.linalg.norm(inherited, axis=1, keepdims=True) / MAX_INHERITED, 1)
+    factor = lapack.dpotrf(np.eye(len(root)) + inherited @ inherited.T, lower=True)[0]
+    whitened = lapack.dtrtrs(factor, root * np.column_stack([design, rows.residual]), lower=True)[0]
+    return LinearModel(whitened[:, :-1], whitened[:, -1])
+
+
+def _total(
+    cumulants: BinnedCumulants, current: ExpectedCumulants, sensitivity: Sensitivity
+) -> LinearModel:
+    """The mean of S² is the mean of h, whatever the law of the noise."""
+    bins, means = current.bins, cumulants.means[0]
+    weights = cumulants.precisions[0][:, None] * cumulants.weights
+    weights /= weights.sum()
+    # Classes with more replicates weigh more, and they may favour some x.
+    favour = weights.sum(axis=1) @ (bins.likelihood.sum(axis=1) / bins.marginal.sum(axis=1))
+    observed = float(np.vdot(weights, means))
+    scatter = np.maximum(cumulants.mean_squares[0] - 2 * observed * means + observed**2, 0)
+    variance = np.vdot(weights**2 / np.maximum(cumulants.counts[0], 1), scatter)
+    error = np.sqrt(variance + (TOTAL_ERROR * observed) ** 2) + current.floor**2
+    squares = favour * current.sd**2
+    design = 2 * favour * bins.prior * current.sd + squares @ sensitivity.prior_response
+    return LinearModel(design[None, :] / error, np.array([observed - squares @ bins.prior]) / error)
+
+
+def _histogram(sensitivity: Sensitivity) -> LinearModel:
+    """A wrong sd leaves a misfit in the histogram of the means, which rules out false solutions."""
+    values, vectors = np.linalg.eigh(sensitivity.information)
+    roots = np.sqrt(np.maximum(values[-DIRECTIONS:], 1e-100))
+    rows = vectors[:, -DIRECTIONS:].T
+    return LinearModel(roots[:, None] * rows, rows @ sensitivity.score / roots)
+
+
+def _extra(extra_variances: ExtraVariances, current: ExpectedCumulants) -> LinearModel:
+    local = np.maximum(current.sd + current.skew / 2 * extra_variances.errors, current.floor)
+    expected = np.einsum("aq,aq->a", extra_variances.posterior, local**2)
+    kurtosis = max(current.moments.kurtosis_over_gamma + 1.5 * current.moments.skewness**2, 0)
+    # Where the mean leaves x open, so it does h.
+    slack = np.einsum("aq,aq->a", extra_variances.posterior, local**4) / expected**2 - 1
+    errors = np.sqrt((2 + kurtosis) / (extra_variances.counts - 1) + slack)
+    errors *= np.maximum(expected, extra_variances.variances / 2)
+    design = extra_variances.posterior * (2 * local) / errors[:, None]
+    return LinearModel(design, (extra_variances.variances - expected) / errors)
