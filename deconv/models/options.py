@@ -1,17 +1,43 @@
-"""A book of European options, whose true loss in each scenario comes from Black–Scholes."""
+"""Books of European options, whose true loss in each scenario comes from Black–Scholes."""
+
+from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
 
+from deconv.models.stocks import CALL, PUT, SPOT, Market
 from deconv.models.truths import normal_image
 from deconv.simulation.model import Model
 from variance.arrays import Floats
 
-SPOT, VOLATILITY, DRIFT, INTEREST = 100.0, 0.25, 0.08, 0.03
-HORIZON, MATURITY = 1 / 12, 0.5  # years
-CALL, PUT = 1, -1
-# (kind, strike, quantity). Every position gains with the stock, so the loss is monotone in it.
-BOOK = ((PUT, 90.0, -2.0), (PUT, 100.0, -1.0), (CALL, 110.0, 1.0))
+
+@dataclass(frozen=True)
+class Book:
+    """The same `positions`, each a kind, a strike and a quantity, on every stock of a market."""
+
+    market: Market
+    positions: tuple[tuple[int, float, float], ...]
+
+    def replicates(self, prices: Floats, m: int, rng: np.random.Generator) -> Floats:
+        """Today's value less one payoff, discounted to the horizon."""
+        final = self.market.at_maturity(prices, m, rng)
+        payoff = sum(n * np.maximum(kind * (final - k), 0) for kind, k, n in self.positions)
+        return self.market.total(np.asarray(self._today() - self.market.discount * payoff))
+
+    def loss(self, prices: Floats) -> Floats:
+        """The true loss on one stock, at these prices at the horizon."""
+        return self._today() - self._value(prices, self.market.remaining)
+
+    def monotone_model(self) -> Model:
+        """The model of a book on one stock whose loss only rises, or only falls, with the price."""
+        truth = normal_image(lambda scores: self.loss(self.market.at_horizon(scores)))
+        return Model(self.market.draw, self.replicates, truth=truth)
+
+    def _today(self) -> float:
+        return float(self._value(np.array(SPOT), self.market.maturity))
+
+    def _value(self, prices: Floats, years: float) -> Floats:
+        values = (n * self.market.option(kind, k, prices, years) for kind, k, n in self.positions)
+        return np.asarray(sum(values))
 
 
 def option_portfolio() -> Model:
@@ -21,40 +47,34 @@ def option_portfolio() -> Model:
     with volatility 25%, drift 8% and interest 3%. A scenario is the stock's price in a month. A
     replicate is today's value of the book less one risk-neutral payoff, discounted to that date.
     """
-    return Model(_prices, _losses, truth=normal_image(_true_loss))
+    positions = (PUT, 90.0, -2.0), (PUT, 100.0, -1.0), (CALL, 110.0, 1.0)
+    return Book(Market(0.25, 0.03, 1 / 12, 0.5), positions).monotone_model()
 
 
-def _grow(prices: Floats | float, drift: float, years: float, scores: Floats) -> Floats:
-    trend = (drift - VOLATILITY**2 / 2) * years
-    grown: Floats = prices * np.exp(trend + VOLATILITY * np.sqrt(years) * scores)
-    return grown
+def put() -> Model:
+    """The one-week loss on a three-month put at 95 (Broadie, Du and Moallemi 2011).
+
+    The stock is at 100, with volatility 20%, drift 8% and interest 3%. A scenario is its price in a
+    week. About seven payoffs in ten are zero.
+    """
+    return Book(Market(0.2, 0.03, 1 / 52, 0.25), ((PUT, 95.0, 1.0),)).monotone_model()
 
 
-def _value(prices: Floats, years: float) -> Floats:
-    spread, total = VOLATILITY * np.sqrt(years), np.zeros(prices.shape)
-    for kind, strike, quantity in BOOK:
-        owed = strike * np.exp(-INTEREST * years)
-        d1 = np.log(prices / owed) / spread + spread / 2
-        price = prices * special.ndtr(kind * d1) - owed * special.ndtr(kind * (d1 - spread))
-        total += quantity * kind * price
-    return total
+def straddle() -> Model:
+    """The three-month loss on a short six-month call and put, both at the stock's price of 100.
+
+    The volatility is 25%, the drift 8% and the interest 3%. A scenario is the stock's price in
+    three months. The loss has a least value, where its density is infinite.
+    """
+    return _straddles(1)
 
 
-def _value_today() -> float:
-    return float(_value(np.array(SPOT), MATURITY))
+def straddles() -> Model:
+    """One `straddle` on each of 20 stocks with correlation 0.3. A scenario is their 20 prices."""
+    return _straddles(20)
 
 
-def _prices(n: int, rng: np.random.Generator) -> Floats:
-    return _grow(SPOT, DRIFT, HORIZON, rng.standard_normal(n))
-
-
-def _losses(prices: Floats, m: int, rng: np.random.Generator) -> Floats:
-    years = MATURITY - HORIZON
-    final = _grow(prices[:, None], INTEREST, years, rng.standard_normal((len(prices), m)))
-    payoff = sum(count * np.maximum(kind * (final - strike), 0) for kind, strike, count in BOOK)
-    losses: Floats = _value_today() - np.exp(-INTEREST * years) * payoff
-    return losses
-
-
-def _true_loss(scores: Floats) -> Floats:
-    return _value_today() - _value(_grow(SPOT, DRIFT, HORIZON, scores), MATURITY - HORIZON)
+def _straddles(stocks: int) -> Model:
+    market = Market(0.25, 0.03, 0.25, 0.5, stocks)
+    book = Book(market, ((CALL, 100.0, -1.0), (PUT, 100.0, -1.0)))
+    return Model(market.draw, book.replicates, truth=market.law_of_total(book.loss))

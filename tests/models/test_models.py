@@ -14,6 +14,13 @@ MODELS = {
     "call centre": models.call_centre,
     "options": models.option_portfolio,
     "constant": models.beta_mean,
+    "put": models.put,
+    "straddle": models.straddle,
+    "straddles": models.straddles,
+    "barrier": models.barrier,
+    "barriers": models.barriers,
+    "queue": models.queue,
+    "hidden": models.hidden,
     "proportional": partial(models.beta_mean, "proportional"),
     "exponential": partial(models.beta_mean, "exponential"),
     "normal sum": models.normal_sum,
@@ -60,6 +67,30 @@ def test_all_randomness_comes_from_the_seed(name):
 def test_inner_variances_are_the_papers(name, scenario, variance):
     values = MODELS[name]().inner(np.array([scenario]), 100_000, np.random.default_rng(0))[0]
     assert_mean((values - values.mean()) ** 2, variance)
+
+
+@pytest.mark.parametrize(("name", "published"), [("barrier", 4.66283), ("barriers", 26.77202)])
+def test_barrier_quantiles_are_the_papers(name, published):
+    assert MODELS[name]().truth.ppf(0.9) == pytest.approx(published, rel=3e-4)
+
+
+@pytest.mark.parametrize("name", ["straddle", "straddles", "queue", "hidden"])
+def test_the_truth_is_the_law_of_the_exact_means(name):
+    model = MODELS[name]()
+    z = model.outer(40_000, np.random.default_rng(0))
+    if name == "queue":
+        x = z[:, 0] / (z[:, 1] * (z[:, 1] - z[:, 0]))
+    elif name == "hidden":
+        x = z[:, 0] + 0.6 * np.abs(z[:, 1]) + np.sin(2 * z[:, 2] * z[:, 3] + z[:, 4]) + z[:, 8]
+    else:
+        x = (straddle_value(z, 0.25) - straddle_value(100, 0.5)).reshape(len(z), -1).sum(axis=1)
+    assert stats.kstest(x, model.truth.cdf).pvalue > 0.001
+
+
+def straddle_value(price, years):
+    spread, owed = 0.25 * years**0.5, 100 * np.exp(-0.03 * years)
+    d = np.log(price / owed) / spread + spread / 2
+    return price * (2 * stats.norm.cdf(d) - 1) - owed * (2 * stats.norm.cdf(d - spread) - 1)
 
 
 def test_call_centre_quantiles():
