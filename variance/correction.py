@@ -35,10 +35,10 @@ MAX_GROWTH = 3.0  # of the sd in one step: the linearisation holds no further
 
 
 class NoiseUpdate(NamedTuple):
-    """New noise moments, and how far it can be trusted."""
+    """New noise moments, and how far they can be trusted."""
 
     moments: NoiseMoments
-    sd_spread: Floats  # a square root of the sd's covariance
+    sd_covariance_root: Floats  # a square root of the sd's covariance
     skewness_error: float
 
 
@@ -142,7 +142,7 @@ def _matching_step(
     Totals, unlike single bins, hardly depend on how well the gamma model fits the noise.
     """
     bins, weights = current.bins, _weights(cumulants, current, order)
-    return cumulants.pooled(order, bins.average(values), bins.average(slope), weights)
+    return cumulants.matching_step(order, bins.average(values), bins.average(slope), weights)
 
 
 def _weights(cumulants: BinnedCumulants, current: ExpectedCumulants, order: int) -> Floats:
@@ -158,18 +158,18 @@ def _skewness_exponent(cumulants: BinnedCumulants, current: ExpectedCumulants) -
     """How fast the skewness falls as the sd grows, from the calm bins against the noisy ones."""
     bins, moments, (third, part) = current.bins, current.moments, current.third()
     logs = np.log(moments.sd_ratio(current.sd))
-    weights, sd_ratio, level = (
+    weights, log_ratio, level = (
         _weights(cumulants, current, 3),
         bins.posterior @ logs,
         bins.average(part),
     )
     # Centred, so that an error in the skewness itself cancels.
     weights = weights * (
-        sd_ratio - np.vdot(weights * level, sd_ratio) / (np.vdot(weights, level) + 1e-300)
+        log_ratio - np.vdot(weights * level, log_ratio) / (np.vdot(weights, level) + 1e-300)
     )
     sign = np.sign(moments.skewness)
     slope = abs(moments.skewness) * bins.average(part * logs)
-    step, error = cumulants.pooled(3, bins.average(third), slope, weights)
+    step, error = cumulants.matching_step(3, bins.average(third), slope, weights)
     skewness_exponent = max(moments.skewness_exponent + sign * step, 0.0)
     return min(
         skewness_exponent * shrinkage((skewness_exponent / error) ** 2, EXPONENT_THRESHOLD), 1.0

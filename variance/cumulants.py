@@ -68,7 +68,7 @@ class BinnedCumulants:
         """Compare S² with its `expected` value, in bins where it is about `variance`.
 
         The precision comes from the scatter seen nearby, so no law of the noise is assumed, and
-        from the relative error that `expected` may have, `relative_error`.
+        from the `relative_error` that `expected` may have.
         """
         counts, means = self.counts[0], self.means[0]
         information = counts * self.precisions[0][:, None] / variance**2
@@ -93,7 +93,7 @@ class BinnedCumulants:
         weights: Floats = self.precisions[k][:, None] * self.counts[k] / variance ** (order / 2)
         return weights
 
-    def pooled(
+    def matching_step(
         self, order: int, expected: Floats, slope: Floats, weights: Floats
     ) -> tuple[float, float]:
         """The step along `slope` that matches a cumulant's weighted total, and its error."""

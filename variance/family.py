@@ -71,7 +71,7 @@ class NoiseMoments:
 
 
 def standard_cdf(z: Floats, skew: Floats, kurtosis_over_gamma: Floats) -> Floats:
-    """The cdf of a law with mean 0, variance 1 and the given shape: a mixture of shifted gammas."""
+    """The cdf of a standardised law with these higher moments: a mixture of shifted gammas."""
     if np.max(kurtosis_over_gamma) <= 0:
         return gamma_cdf(z, skew)
     wide, narrow, part = _mixture(skew, kurtosis_over_gamma)

@@ -71,7 +71,7 @@ class BinPosterior:
 
 
 class ExpectedCumulants:
-    """The second, third and fourth cumulants that a noise shape implies, given x and the bin."""
+    """The second, third and fourth cumulants that the noise implies, given x and the bin."""
 
     def __init__(self, moments: NoiseMoments, factors: Floats, bins: BinPosterior) -> None:
         self.bins, self.moments, self.floor = bins, moments, moments.floor

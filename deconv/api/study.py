@@ -26,9 +26,9 @@ MOST_SCENARIOS = 20_000  # drawn one by one; a larger study is scaled up from it
 MOST_REPLICATES = 24  # more are stood in for by so many that give the mean the same law
 
 
-def simulate_study(pilot: Fitted, n: int, m: int, entropy: int, repeat: int) -> Distribution:
+def simulate_study(fitted: Fitted, n: int, m: int, entropy: int, repeat: int) -> Distribution:
     """The estimate from one simulated study of n × m, in the pilot's units."""
-    truth, noise = Distribution(pilot.binned.mesh.nodes, pilot.density), pilot.noise.law
+    truth, noise = Distribution(fitted.binned.mesh.nodes, fitted.density), fitted.noise.law
     drawn = min(n, MOST_SCENARIOS)
     # One stream of scenarios for every m, so that the designs are compared on like draws.
     x, rng = truth.rvs(drawn, rng=stream(entropy, repeat)), stream(entropy, repeat, m)
@@ -46,14 +46,14 @@ def simulate_study(pilot: Fitted, n: int, m: int, entropy: int, repeat: int) -> 
     with single_threaded():
         try:
             size = None if n == drawn else default_grid_size(n)
-            fitted = fit_sample(sample, FitOptions(noise=NoiseOptions(family), grid_size=size))
+            study = fit_sample(sample, FitOptions(noise=NoiseOptions(family), grid_size=size))
         except InputError:  # every mean alike, as with a rare event: all mass at that value
-            point = pilot.scale.outward(zero + unit * sample.means[0])
-            width = 1e-6 * max(pilot.scale.spread, abs(point))
+            point = fitted.scale.outward(zero + unit * sample.means[0])
+            width = 1e-6 * max(fitted.scale.spread, abs(point))
             return Distribution([point, point + width], [1, 1])
-        masses = fitted.masses if n == drawn else _scaled_up(fitted, truth, noise, n, drawn, rng)
-    grid = pilot.scale.outward(zero + unit * fitted.grid)
-    return Distribution(grid, fitted.binned.mesh.density(masses))
+        masses = study.masses if n == drawn else _scaled_up(study, truth, noise, n, drawn, rng)
+    grid = fitted.scale.outward(zero + unit * study.grid)
+    return Distribution(grid, study.binned.mesh.density(masses))
 
 
 def _continuous_sample(

@@ -13,7 +13,8 @@ from deconv.limits import check_number
 from deconv.parallel import portable
 
 Bounds = tuple[float, float]
-INTERVAL_KEYS = ("increasing", "decreasing", "convex", "concave")
+# The order of the derivative that each constrains, and its sign.
+INTERVAL_KEYS = {"increasing": (1, 1), "decreasing": (1, -1), "convex": (2, 1), "concave": (2, -1)}
 KEYS = ("support", "unimodal", *INTERVAL_KEYS, "symmetric", "mean", "custom")
 ROOM = 0.25  # of the bulk's spread: a mean needs some of the grid on either side
 HEAVY = 1.5  # an sd this many times a normal law's with the same bulk makes the mean unreliable
@@ -111,16 +112,16 @@ def standardise(constraints: Constraints, data: Observations, natural: Bounds) -
     scale: Scale = data.scale
     move: Callable[[Any], Any] = lambda x: None if x is None else scale.inward(x)  # noqa: E731
     low, high = map(move, constraints.support)
-    moved = Constraints(
-        constraints.given,
-        (max(low, move(natural[0])), min(high, move(natural[1]))),
-        {
+    moved = replace(
+        constraints,
+        support=(max(low, move(natural[0])), min(high, move(natural[1]))),
+        intervals={
             key: [(move(start), move(end)) for start, end in spans]
             for key, spans in constraints.intervals.items()
         },
-        move(constraints.mode),
-        move(constraints.centre),
-        move(constraints.mean),
+        mode=move(constraints.mode),
+        centre=move(constraints.centre),
+        mean=move(constraints.mean),
     )
     _check_overlap(moved, data)
     return _centred(moved, data) if "symmetric" in constraints.given else moved

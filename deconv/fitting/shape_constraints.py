@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from deconv.errors import InputError, SolverError
-from deconv.fitting.constraints import Bounds, Constraints
+from deconv.fitting.constraints import INTERVAL_KEYS, Bounds, Constraints
 from deconv.grid.mesh import SAME_POINT, Mesh
 from deconv.grid.observations import Scale
 from deconv.solvers import solve
@@ -119,8 +119,8 @@ class ShapeConstraints:
         nodes = self.mesh.nodes
         blocks: list[Floats] = [np.empty((0, len(nodes)))]
         for key, spans in self.constraints.intervals.items():
-            order = 1 if key in ("increasing", "decreasing") else 2
-            rows = differences(nodes, order) * (1 if key in ("increasing", "convex") else -1)
+            order, sign = INTERVAL_KEYS[key]
+            rows = differences(nodes, order) * sign
             covered = [self._nodes_in(span)[:-order] for span in spans]
             blocks.append(rows[np.unique(np.concatenate([np.empty(0, int), *covered]))])
         return np.vstack(blocks)

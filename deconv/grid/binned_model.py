@@ -21,8 +21,8 @@ FLOOR = 0.3  # the least expected count that a bin's weight rests on: no weight 
 class BinnedModel:
     """The mesh, the binned means, and what their classes are.
 
-    `mix[c, q]` is the probability of class c when X is at quadrature point q. It is None when the
-    class says nothing about X. Each class has its own rows, which lets the precise ones speak,
+    `class_probabilities[c, q]` is that of class c when X is at quadrature point q. It is None when
+    the class says nothing about X. Each class has its own rows, which lets the precise ones speak,
     unless they are `pooled`.
     """
 

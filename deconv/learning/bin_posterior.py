@@ -1,4 +1,4 @@
-"""From a pilot fit to the arrays that `variance.update_noise` takes."""
+"""From a pilot fit to the arrays that `variance.correction` takes."""
 
 from dataclasses import dataclass, replace
 

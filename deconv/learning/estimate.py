@@ -18,20 +18,20 @@ LEAST_DRAW = 0.2  # of the estimated sd: a resampled sd stays positive
 
 @dataclass(frozen=True)
 class NoiseEstimate:
-    """The law and where it came from. `sd_spread` is a root of the sd's covariance at `nodes`."""
+    """The law, where it came from, and its uncertainty: that of the sd is given at `nodes`."""
 
     law: NoiseLaw
     family: NoiseFamily
-    variance: VarianceSource
+    variance_source: VarianceSource
     nodes: Floats
-    sd_spread: Floats
+    sd_covariance_root: Floats
     skewness_error: float = 0.0
     converged: bool = True  # False where the correction gave way to a cautious curve
 
     @property
     def certain(self) -> bool:
-        """Whether nothing about the noise was estimated."""
-        return not (self.sd_spread.size or self.skewness_error)
+        """Whether resamples all have this very law."""
+        return not (self.sd_covariance_root.size or self.skewness_error)
 
     def draw(self, rng: np.random.Generator) -> NoiseLaw:
         """A law that the replicates support as well."""
@@ -39,21 +39,25 @@ class NoiseEstimate:
         if self.certain or not isinstance(law, Continuous):
             return law
         sd = np.sqrt(law.variance(self.nodes))
-        error = WIDEN * self.sd_spread @ rng.normal(size=self.sd_spread.shape[1])
+        error = WIDEN * self.sd_covariance_root @ rng.normal(size=self.sd_covariance_root.shape[1])
         sd = np.maximum(sd + error, LEAST_DRAW * sd)
         skewness = rng.normal(law.moments.skewness, self.skewness_error)
         moments = replace(law.moments, nodes=self.nodes, sd=sd, skewness=skewness)
-        return replace(law, moments=moments, curve=None if self.sd_spread.size else law.curve)
+        return replace(
+            law, moments=moments, curve=None if self.sd_covariance_root.size else law.curve
+        )
 
 
 def as_specified(data: Observations, spec: NoiseSpecification, nodes: Floats) -> NoiseEstimate:
     """The specified law. A constant or a loess sd is taken to err at all `nodes` together."""
-    return NoiseEstimate(spec.law, spec.family, spec.variance, nodes, _sd_errors(data, spec, nodes))
+    return NoiseEstimate(
+        spec.law, spec.family, spec.variance_source, nodes, _sd_errors(data, spec, nodes)
+    )
 
 
 def _sd_errors(data: Observations, spec: NoiseSpecification, nodes: Floats) -> Floats:
     curve, unit = getattr(spec.law, "curve", None), data.scale.spread**2
-    if spec.variance is VarianceSource.CONSTANT:
+    if spec.variance_source is VarianceSource.CONSTANT:
         variances = data.cumulants[0, data.counts > 1] / unit
         errors = np.full(len(nodes), variances.std() / np.sqrt(len(variances)))
     elif isinstance(curve, Rescaled) and isinstance(curve.function, LoessVariance):

@@ -192,7 +192,9 @@ def _conclude(estimate: NoiseEstimate, spec: NoiseSpecification, pilot: Pilot) -
         return estimate
     moments = pilot.law.moments
     if spec.learn_variance:
-        estimate = replace(estimate, sd_spread=pilot.update.sd_spread, converged=pilot.converged)
+        estimate = replace(
+            estimate, sd_covariance_root=pilot.update.sd_covariance_root, converged=pilot.converged
+        )
     if not spec.keep_higher_moments:
         moments = replace(moments, skewness=0.0, kurtosis_over_gamma=0.0)
     elif spec.family is NoiseFamily.ASSUMED_NORMAL:

@@ -66,14 +66,14 @@ class NoiseSpecification:
 
     law: NoiseLaw
     family: NoiseFamily
-    variance: VarianceSource
+    variance_source: VarianceSource
     bounds: Bounds = EVERYWHERE  # of X, in the user's units
     learn_higher_moments: bool = False
     keep_higher_moments: bool = True  # or drop them once they have served to correct h
 
     @property
     def learn_variance(self) -> bool:
-        return self.variance is VarianceSource.CORRECTED
+        return self.variance_source is VarianceSource.CORRECTED
 
 
 def check_noise_options(noise: Any, variance: Any, *, as_published: bool) -> NoiseOptions:
@@ -127,7 +127,7 @@ def _of_known_law(sample: Sample, data: Observations, options: NoiseOptions) -> 
     moments = start.moments
     if not errors:
         moments = replace(moments, skewness=law.skewness, kurtosis_over_gamma=kurtosis_over_gamma)
-    return replace(specification, law=replace(start, moments=moments, law=law))
+    return replace(specification, law=replace(start, moments=moments, known=law))
 
 
 def _from_moments(sample: Sample, data: Observations, options: NoiseOptions) -> NoiseSpecification:

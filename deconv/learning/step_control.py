@@ -12,7 +12,7 @@ STIFF_ROUNDS = 4
 DAMPING = 0.8  # full steps overshoot when the noise is wider than X
 SETTLED = 0.015  # a relative change in the sd this small moves no quantile visibly
 NEAR = 0.1  # a step this short, and the sd is let bend
-WILD = 0.25  # a last step this long, and the iteration has not found its way
+DIVERGED = 0.25  # a last step this long, and the iteration has not found its way
 
 
 class StepControl:
@@ -25,7 +25,7 @@ class StepControl:
     @property
     def converged(self) -> bool:
         """Whether the last step was short enough for the result to be used."""
-        return self.change < WILD
+        return self.change < DIVERGED
 
     def advance(
         self, old: NoiseMoments, new: NoiseMoments, binned: BinnedModel, masses: Floats, turn: int

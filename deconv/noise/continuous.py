@@ -17,13 +17,13 @@ class Continuous:
     """Noise with a variance function, and either estimated moments or a known standard law.
 
     `curve` is a given variance function, which takes the place of the moments' own.
-    `law(z, m)` is the cdf of the standardised mean of m replicates. Within `ATOM_WIDTH` of one of
+    `known(z, m)` is the cdf of the standardised mean of m replicates. Within `ATOM_WIDTH` of one of
     the `atoms`, the mean is that very value.
     """
 
     moments: NoiseMoments
     curve: Callable[[Floats], Floats] | None = None
-    law: Callable[[Floats, Floats], Floats] | None = None
+    known: Callable[[Floats, Floats], Floats] | None = None
     atoms: tuple[float, ...] = ()
 
     def variance(self, x: Floats) -> Floats:
@@ -42,8 +42,8 @@ class Continuous:
         h = self.variance(x)
         variance = h * factor - cell**2 / 12
         z = (y - x) / np.sqrt(np.maximum(variance, least_sd**2))
-        if self.law is not None:
-            return self.law(z, 1 / np.maximum(factor, 1e-300))
+        if self.known is not None:
+            return self.known(z, 1 / np.maximum(factor, 1e-300))
         # Where the floor stands in for the noise, its shape must not be the noise's.
         share = np.clip(variance / least_sd**2, 0, 1)
         skewness_factor = self.moments.skewness_factor(np.sqrt(h)) * np.sqrt(factor)

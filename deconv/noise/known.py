@@ -20,7 +20,7 @@ class KnownLaw:
     With `single`, it is the law of each error as it stands, not of a replicate.
     """
 
-    law: Any
+    frozen: Any
     centre: float
     sd: float
     skewness: float
@@ -44,7 +44,7 @@ class KnownLaw:
 
     def _tabulated(self) -> tuple[Floats, Floats]:
         z = np.sinh(np.linspace(-16, 16, STEPS + 1))
-        return z, self.law.cdf(self.centre + self.sd * z)
+        return z, self.frozen.cdf(self.centre + self.sd * z)
 
     def _convolved(self, m: int) -> tuple[Floats, Floats]:
         from scipy import fft

@@ -59,7 +59,7 @@ def variance_function(fitted: Fitted, x: ArrayLike) -> Any:
     at, binned, nodes = as_points(x), fitted.binned, fitted.binned.mesh.nodes
     z = np.clip(np.nan_to_num(fitted.scale.inward(at)), nodes[0], nodes[-1])
     variance = fitted.noise.law.variance(z)
-    if fitted.noise.variance is VarianceSource.KNOWN_ERRORS:
+    if fitted.noise.variance_source is VarianceSource.KNOWN_ERRORS:
         squares = binned.factors @ binned.class_given_x[:, 0] * np.ones(len(binned.mesh.points))
         variance = np.interp(z, binned.mesh.points, squares)
     return np.where(np.isnan(at), np.nan, variance * fitted.scale.spread**2)[()]

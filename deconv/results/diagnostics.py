@@ -193,7 +193,7 @@ def _other_doubts(sample: Sample, fitted: Fitted) -> list[str]:
 
 def _variance_contradicted(sample: Sample, fitted: Fitted) -> float | None:
     """The mean S² over the mean of a given h, if they plainly differ."""
-    if fitted.noise.variance is not VarianceSource.GIVEN or sample.counts.max() == 1:
+    if fitted.noise.variance_source is not VarianceSource.GIVEN or sample.counts.max() == 1:
         return None
     given, variances = mean_variance(fitted), replicate_variances(sample, fitted)
     scatter, seen = total_and_noise(variances, variances, sample.weights)

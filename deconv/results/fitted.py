@@ -60,7 +60,7 @@ class Fitted:
         given = self.constraints.given
         return (
             all(value is True for value in given.values())
-            and self.noise.variance is not VarianceSource.EXACT
+            and self.noise.variance_source is not VarianceSource.EXACT
         )
 
     def with_draw(self, masses: Floats, noise: NoiseLaw, shift: float) -> "Fitted":

@@ -26,7 +26,7 @@ NOISE_NAMES = {
     NoiseFamily.ASSUMED_NORMAL: "normal (assumed: these data cannot show a skewness)",
     NoiseFamily.GUESSED_SKEWED: "skewed (a guess, since normal noise does not fit)",
     NoiseFamily.LAPLACE: "laplace",
-    NoiseFamily.SCIPY: "scipy.stats.{law.law.law.dist.name}",
+    NoiseFamily.SCIPY: "scipy.stats.{law.known.frozen.dist.name}",
     NoiseFamily.BINOMIAL: "binomial",
     NoiseFamily.POISSON: "poisson",
 }
@@ -80,7 +80,7 @@ def record_fit(sample: Sample, fitted: Fitted, diagnostics: Diagnostics) -> FitR
         law=law,
         method=fitted.method,
         noise_name=NOISE_NAMES[fitted.noise.family].format(law=fitted.noise.law),
-        variance_name=VARIANCE_NAMES[fitted.noise.variance],
+        variance_name=VARIANCE_NAMES[fitted.noise.variance_source],
         constraints=constraints.describe(list(constraints.given)),
         bounds=fitted.bounds,
         lattice_step=float(np.median(fitted.binned.cells)) * fitted.scale.spread,

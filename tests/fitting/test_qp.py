@@ -8,6 +8,8 @@ from support import l1, normal, portfolio, quiet_fit
 
 import deconv
 from deconv.fitting.least_squares import LeastSquares
+from deconv.fitting.penalty import adaptive_penalty, curvature, local_scale
+from deconv.grid.mesh import Mesh
 from variance.smoothing import PENALTIES, Spectrum, differences
 
 
@@ -96,3 +98,19 @@ def test_an_affine_map_with_constraints_and_a_lattice():
     plain = quiet_fit(values, {"support": (0, 10), "decreasing": (6, None), "mean": 5})
     moved = quiet_fit(3 - 2 * values, {"support": (-17, 3), "increasing": (None, -9), "mean": -7})
     np.testing.assert_allclose(2 * moved.pdf(3 - 2 * x), plain.pdf(x), atol=1e-5)
+
+
+def test_the_penalty_is_its_integral():
+    x = np.linspace(-3, 3, 200)
+    mesh, f = Mesh(x, slice(None), x), stats.norm.pdf(x)
+    masses = f * mesh.areas
+    length, smooth = local_scale(mesh, masses)
+    integral = np.trapezoid(length**4 * ((x**2 - 1) * f) ** 2 / smooth, x)
+    root = adaptive_penalty(mesh, curvature(mesh), masses)
+    assert np.sum((root @ masses) ** 2) == pytest.approx(integral, rel=0.03)
+
+
+def test_a_misfit_that_no_density_removes_lowers_the_weights():
+    fitted = quiet_fit(normal(20_000), variance=16, noise="normal")._fitted
+    full = fitted.binned.precision(fitted.convolution @ fitted.masses)
+    assert np.median(fitted.solution.precision / full) < 0.4

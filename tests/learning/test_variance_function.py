@@ -4,6 +4,8 @@ from support import noisy, normal, portfolio, quiet_fit
 
 import deconv
 import variance
+from variance.family import NoiseMoments
+from variance.posterior import BinPosterior, ExpectedCumulants
 
 
 def test_the_correction_finds_h_where_loess_does_not():
@@ -34,7 +36,7 @@ def test_extra_replicates_narrow_the_corrected_variance():
         deconv.models.portfolio_loss(), 500, 5, rng=0, refine=deconv.Refinement(max_cost=2)
     )
     fits = deconv.fit(sample), deconv.fit(sample.replicates.reshape(500, 5))
-    with_extra, without = (np.linalg.norm(e._fitted.noise.sd_spread[18]) for e in fits)
+    with_extra, without = (np.linalg.norm(e._fitted.noise.sd_covariance_root[18]) for e in fits)
     assert with_extra < 0.8 * without
 
 
@@ -57,3 +59,14 @@ def test_summaries_say_what_was_assumed():
     estimate = deconv.fit(deconv.Sample.from_summary(sample.means, sample.sds, 8))
     assert "assumed" in estimate.summary()
     assert estimate.std() == pytest.approx(1, abs=0.07)
+
+
+def test_the_expected_variance_given_the_mean_is_exact_for_exponential_replicates():
+    means, m = np.array([0.5, 1.0, 2.5]), 3  # of replicates with x = 1
+    errors = (means - 1)[None, :, None]
+    bins = BinPosterior(np.ones(1), np.ones((1, 3, 1)), errors, 0 * errors, np.ones((1, 1)))
+    expected = ExpectedCumulants(
+        NoiseMoments(np.zeros(1), np.ones(1), 2.0), np.array([1 / m]), bins
+    )
+    # Given their sum, the replicates are Dirichlet shares of it.
+    np.testing.assert_allclose(expected.second()[0].ravel(), means**2 * m / (m + 1))

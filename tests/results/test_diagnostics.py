@@ -1,9 +1,11 @@
 import numpy as np
 import pytest
+from scipy import stats
 from support import normal, portfolio, quiet_fit, two_peaks
 
 import deconv
 from deconv import DeconvWarning
+from deconv.results.diagnostics import residuals
 
 
 def test_the_variance_split_is_the_analysis_of_variance():
@@ -58,3 +60,20 @@ def test_shared_random_numbers_are_flagged():
 def test_a_small_level_for_the_lower_shortfall_warns():
     with pytest.warns(DeconvWarning, match="level=0.975"):
         deconv.fit(normal()).expected_shortfall(0.025, tail="lower")
+
+
+def test_the_weighted_variance_split_is_that_of_the_target_law():
+    rng = np.random.default_rng(0)
+    x = rng.normal(1, 1.3, 20_000)
+    weights = stats.norm.pdf(x) / stats.norm.pdf(x, 1, 1.3)
+    split = quiet_fit(rng.normal(x, np.exp(x / 3), (4, 20_000)).T, weights=weights).variance_split()
+    assert (split.noise, split.scenarios_anova) == pytest.approx((np.exp(2 / 9) / 4, 1), rel=0.05)
+
+
+def test_the_misfit_test_allows_for_what_was_fitted(portfolio_fit):
+    errors = residuals(portfolio_fit._fitted).values
+    df = len(errors) - portfolio_fit._fitted.solution.edf
+    assert len(errors) / 2 < df < len(errors) - 3
+    assert portfolio_fit.diagnostics.fit_p_value == pytest.approx(
+        stats.chi2.sf(errors @ errors, df)
+    )

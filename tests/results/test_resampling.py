@@ -3,7 +3,7 @@ import warnings
 import numpy as np
 import pytest
 from scipy import stats
-from support import noisy, normal, quiet_fit
+from support import noisy, normal, portfolio, quiet_fit
 
 import deconv
 from deconv import DeconvWarning, InputError
@@ -105,3 +105,12 @@ def test_intervals_cover():
         errors.append(estimate.ppf(levels) - truth)
     assert np.mean(covered) > 0.88  # three standard errors under 95%
     assert (np.median(widths, axis=0) < 3 * np.sqrt(np.mean(np.square(errors), axis=0))).all()
+
+
+def test_resamples_draw_the_skewness_with_its_standard_error():
+    def skewness(estimate):
+        return estimate._fitted.noise.law.moments.skewness
+
+    fits = [quiet_fit(portfolio(600, 6, seed)) for seed in range(30)]
+    drawn = [skewness(e) for e in fits[0].bootstrap(100, rng=0).resamples]
+    assert np.std(drawn) == pytest.approx(np.std([skewness(fit) for fit in fits]), rel=0.5)
