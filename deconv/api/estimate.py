@@ -96,7 +96,7 @@ class Estimate(Distribution):
         return split_variance(self._sample, self._fitted, self.var())
 
     def posterior_mean(self) -> Floats:
-        """Each scenario's expected true mean, given its sample mean, in the input's order."""
+        """Each scenario's expected true mean, given its replicates, in the input's order."""
         return self._in_user_units(self._posterior(posterior.mean_of)[0])
 
     def posterior_interval(self, confidence_level: float = 0.95) -> Interval:

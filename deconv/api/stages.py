@@ -1,7 +1,5 @@
 """The stages of a fit, in order: standard scale, noise, grid and convolution matrix, density."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from deconv.api.options import FitOptions
@@ -9,14 +7,11 @@ from deconv.data.sample import Sample
 from deconv.errors import InputError
 from deconv.fitting.constraints import standardise
 from deconv.fitting.logspline import LogSplineFit, fit_logspline
-from deconv.fitting.qp import QpFit, fit_qp
+from deconv.fitting.qp import QpFit, fit_plain_qp, fit_qp
 from deconv.fitting.shape_constraints import ShapeConstraints
-from deconv.grid.binned_model import BinnedModel
-from deconv.grid.histogram import bin_means
 from deconv.grid.mesh import SAME_POINT, Mesh, build_mesh
 from deconv.grid.observations import Scale, observe
-from deconv.learning.bin_posterior import RefinedScenarios
-from deconv.learning.noise import learn_noise
+from deconv.learning.selection import choose_noise_model
 from deconv.learning.specification import NoiseFamily, plan_noise
 from deconv.results.fitted import Fitted
 from variance.arrays import Floats
@@ -27,32 +22,38 @@ def fit_sample(sample: Sample, options: FitOptions) -> Fitted:
     data = observe(sample, whole=options.noise.family is NoiseFamily.POISSON)
     spec = plan_noise(sample, data, options.noise)
     constraints = standardise(options.constraints, data, spec.bounds)
-    extent = constraints.extent()
-    noise, pilot = learn_noise(data, spec, RefinedScenarios.of(sample, data.scale), extent)
-
-    plain = options.plain
+    extent, plain = constraints.extent(), options.plain
     size = options.grid_size or default_grid_size(len(data.means), plain)
     mesh = build_mesh(data, extent, size, stretch=not (options.grid_size or plain), even=plain)
-    mesh = replace(mesh, atoms=getattr(noise.law, "atoms", ()))
-    binned = BinnedModel(mesh, bin_means(data, mesh.bin_edges), data.factors, data.cells)
-    binned = pilot.with_class_law(binned) if pilot else binned
-    convolution = binned.convolution(binned.kernel(noise.law))
+    model = choose_noise_model(sample, data, spec, options.noise, mesh, extent)
 
-    if pilot and not mesh.atoms:  # the pilot saw none
-        start = mesh.masses_from(pilot.binned.mesh, pilot.masses)
-    else:
-        start = binned.naive_masses()
-    shape = ShapeConstraints(mesh, constraints, data.scale, options.solver)
+    binned, convolution = model.binned, model.convolution
+    shape = ShapeConstraints(binned.mesh, constraints, data.scale, options.solver)
     solution: QpFit | LogSplineFit
+    reference = model.reference if options.method == "qp" else None
     if options.method == "logspline":
-        solution = fit_logspline(binned, convolution, start, shape, options.penalty)
+        solution = fit_logspline(binned, convolution, model.start, shape, options.penalty)
+    elif plain:
+        solution = fit_plain_qp(binned, convolution, shape, options.penalty)
     else:
-        solution = fit_qp(binned, convolution, start, shape, options.penalty, plain=plain)
+        centre = reference.masses if reference else None
+        solution = fit_qp(binned, convolution, model.free, shape, options.penalty, centre)
 
     exact = [*filter(np.isfinite, spec.bounds), *options.constraints.points()]
     grid = _user_grid(mesh, data.scale, exact)
-    masses = solution.masses
-    return Fitted(options.method, data.scale, binned, noise, convolution, solution, masses, grid)
+    return Fitted(
+        options.method,
+        data.scale,
+        binned,
+        model.noise,
+        convolution,
+        solution,
+        solution.masses,
+        grid,
+        model.check,
+        reference,
+        options.noise.may_learn,
+    )
 
 
 def default_grid_size(n: int, plain: bool = False) -> int:

@@ -10,7 +10,8 @@ from deconv.data.contents import contents_of_rows
 from deconv.data.sample import Sample
 from deconv.distribution import Distribution
 from deconv.errors import InputError
-from deconv.fitting.qp import fit_qp
+from deconv.fitting.penalty import curvature
+from deconv.fitting.qp import fit_qp, irls_step
 from deconv.grid.histogram import Histogram
 from deconv.learning.specification import NoiseFamily, NoiseOptions
 from deconv.noise.binomial import Binomial
@@ -110,5 +111,9 @@ def _scaled_up(
     binned = replace(binned, histogram=Histogram(binned.histogram.edges, shares, shares / n))
     convolution = binned.convolution(binned.kernel(learned))
     return fit_qp(
-        binned, convolution, small.masses, small.solution.shape, "sure", plain=False
+        binned,
+        convolution,
+        irls_step(binned, convolution, curvature(binned.mesh), small.masses),
+        small.solution.shape,
+        "sure",
     ).masses

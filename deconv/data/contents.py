@@ -1,6 +1,7 @@
 """What a sample holds, and how the holdings of several samples are joined."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -8,6 +9,7 @@ from numpy.typing import NDArray
 
 from deconv.data import arrays
 from deconv.data.moments import Moments, join, reduce_rows
+from deconv.data.subsample import BUDGET, Rows, thin
 from deconv.errors import InputError
 from variance.arrays import Floats, Ints
 from variance.refinement import ExtraReplicates
@@ -28,16 +30,47 @@ class Contents:
     values: Floats | None = None  # the replicates end to end
     extra: ExtraReplicates | None = None
     first_stage_cost: int = 0
+    subsample: Rows | None = None  # what a learned noise law needs, where `values` are not kept
+
+    @property
+    def rows(self) -> Rows | None:
+        """The replicates that are at hand: all of them, a subsample, or none."""
+        if self.values is None:
+            return self.subsample
+        return Rows(np.arange(len(self.moments.means)), self.values)
 
 
 def contents_of_rows(
-    flat: Floats, counts: Ints, weights: Any, labels: NDArray[Any] | None, keep: bool | None
+    flat: Floats,
+    counts: Ints,
+    weights: Any,
+    labels: NDArray[Any] | None,
+    keep: bool | None,
+    run_size: int = 0,
 ) -> Contents:
-    """Reduce rows that lie end to end in `flat`."""
+    """Reduce rows that lie end to end in `flat`. `run_size` is as for `thin`."""
     weights = arrays.as_weights(weights, len(counts))
     moments = reduce_rows(flat, counts)
     keep = flat.size <= KEPT_VALUES if keep is None else keep
-    return Contents("replicates", moments, weights, labels, flat.astype(float) if keep else None)
+    if keep:
+        return Contents("replicates", moments, weights, labels, flat.astype(float))
+    positions, values = thin(Rows(np.arange(len(counts)), flat), moments, run_size)
+    subsample = Rows(positions, values.astype(float))
+    return Contents("replicates", moments, weights, labels, subsample=subsample)
+
+
+def join_stream(parts: Iterable[Contents]) -> Contents:
+    """Join one or more parts as they come, so that their subsamples never pile up."""
+    held: list[Contents] = []
+    scenarios = sampled = 0
+    for part in parts:
+        held.append(part)
+        scenarios += len(part.moments.means)
+        sampled += part.subsample.values.size if part.subsample else 0
+        # A join reads every scenario's statistics, so it waits until as much can be dropped.
+        if sampled > 4 * max(BUDGET, scenarios):
+            held, sampled = [join_contents(held)], 0
+    return held[0] if len(held) == 1 else join_contents(held)
 
 
 def join_contents(parts: list[Contents]) -> Contents:
@@ -59,7 +92,7 @@ def join_contents(parts: list[Contents]) -> Contents:
             ]
         )
     extras = [(p.extra, int(start)) for p, start in zip(parts, starts, strict=True) if p.extra]
-    return Contents(
+    joined = Contents(
         kinds[0],
         join([part.moments for part in parts]),
         _join_if_all([part.weights for part in parts]),
@@ -68,6 +101,12 @@ def join_contents(parts: list[Contents]) -> Contents:
         ExtraReplicates.join(extras) if extras else None,
         sum(part.first_stage_cost for part in parts),
     )
+    rows = [(part.rows, start) for part, start in zip(parts, starts, strict=True)]
+    if joined.values is not None or not all(kept for kept, _ in rows):
+        return joined
+    positions = np.concatenate([kept.positions + start for kept, start in rows if kept])
+    values = np.concatenate([kept.values for kept, _ in rows if kept])
+    return replace(joined, subsample=thin(Rows(positions, values), joined.moments))
 
 
 def _join_if_all(columns: list[Floats | None]) -> Floats | None:

@@ -41,8 +41,9 @@ class Sample:
     labels
         A name for each scenario. The default is a DataFrame's index, or 0, 1, 2, ...
     keep_replicates
-        Whether to keep a copy of the values beside their statistics. `deconv.fit` never needs it.
-        The default keeps up to four million values.
+        Whether to keep a copy of the values beside their statistics. The default keeps up to four
+        million values. Otherwise whole rows of about a million values are kept, which is all that
+        `deconv.fit` reads.
 
     Examples
     --------
@@ -227,9 +228,9 @@ def contents_of(sample: Sample) -> Contents:
 
 
 def as_sample(data: Any, weights: Any = None) -> Sample:
-    """`data` itself if it is a sample; otherwise its statistics, without a copy of the values."""
+    """`data` itself if it is a sample; otherwise a sample of it."""
     if not isinstance(data, Sample):
-        return Sample(data, weights, keep_replicates=False)
+        return Sample(data, weights)
     if weights is None:
         return data
     return Sample._of(replace(data._contents, weights=arrays.as_weights(weights, data.n)))

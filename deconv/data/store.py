@@ -9,11 +9,12 @@ from deconv.atomic_write import atomic_write
 from deconv.data.contents import Contents, Kind
 from deconv.data.lattice import Lattice
 from deconv.data.moments import Moments
+from deconv.data.subsample import Rows
 from deconv.errors import InputError
 from variance.refinement import ExtraReplicates
 
 FORMAT = "nested-deconv sample"
-VERSION = 1
+VERSION = 2  # version 1 has no subsample
 EXTRA_COLUMNS = ("scenarios", "means", "sds", "counts")
 
 
@@ -35,6 +36,8 @@ def save_contents(contents: Contents, path: str | os.PathLike[str]) -> None:
         "values": contents.values,
         "first_stage_cost": contents.first_stage_cost,
     }
+    if contents.subsample:
+        fields["subsample_positions"], fields["subsample_values"] = contents.subsample
     if contents.extra:
         fields |= {f"extra_{name}": value for name, value in vars(contents.extra).items()}
     with atomic_write(path) as file:
@@ -77,7 +80,9 @@ def _contents(fields: dict[str, Any]) -> Contents:
     if "extra_means" in fields:
         columns = {name: fields[f"extra_{name}"] for name in EXTRA_COLUMNS}
         extra = ExtraReplicates(**columns, capped=bool(fields["extra_capped"]))
-    optional = {name: fields.get(name) for name in ("weights", "labels", "values")}
+    optional: dict[str, Any] = {name: fields.get(name) for name in ("weights", "labels", "values")}
+    if "subsample_values" in fields:
+        optional["subsample"] = Rows(fields["subsample_positions"], fields["subsample_values"])
     cost = int(fields["first_stage_cost"])
     return Contents(fields["kind"].item(), moments, **optional, extra=extra, first_stage_cost=cost)
 
@@ -95,6 +100,10 @@ def _checked(contents: Contents) -> Contents:
         and np.isfinite(moments.means).all()
         and (contents.values is None or contents.values.shape == (moments.counts.sum(),))
     )
+    if sound and contents.subsample:
+        positions, values = contents.subsample
+        sound = (np.diff(positions, prepend=-1) > 0).all() and np.isfinite(values).all()
+        sound = sound and values.shape == (moments.counts[positions].sum(),)
     if not sound:
         raise ValueError("its arrays do not agree")
     return contents

@@ -77,7 +77,8 @@ def observe(sample: Sample, *, whole: bool = False) -> Observations:
     moments, weights = contents_of(sample).moments, sample.weights
     rows: Any = slice(None) if weights is None or weights.all() else weights > 0
     if sample.n <= SORTED:
-        rows = _canonical_order(sample, np.arange(sample.n)[rows])
+        rows = np.arange(sample.n)[rows]
+        rows = rows[canonical_order(sample, rows)]
     means, counts = moments.means[rows], moments.counts[rows]
     cumulants = moments.cumulants[:, rows]
     effective_n = float(len(means))
@@ -133,13 +134,16 @@ def observe(sample: Sample, *, whole: bool = False) -> Observations:
     )
 
 
-def _canonical_order(sample: Sample, rows: Ints) -> Ints:
-    """An order that the input's does not affect, so that sums round the same way."""
-    rows = rows[np.argsort(sample.means[rows])]
-    if (np.diff(sample.means[rows]) > 0).all():
-        return rows
+def canonical_order(sample: Sample, rows: Ints) -> Ints:
+    """An order of these scenarios that the input's does not affect, so that sums round alike."""
+    means = sample.means[rows]
+    order = np.argsort(means)
+    tied = np.flatnonzero(np.diff(means[order]) == 0)
+    tied = np.union1d(tied, tied + 1)
     keys = [*contents_of(sample).moments.cumulants, sample.counts, sample.weights, sample.means]
-    return rows[np.lexsort([key[rows] for key in keys if key is not None])]
+    among = order[tied]
+    order[tied] = among[np.lexsort([key[rows[among]] for key in keys if key is not None])]
+    return order
 
 
 def _check_size(n: int, effective_n: float) -> None:

@@ -7,6 +7,8 @@ from variance.arrays import Floats, Ints
 
 LEAST_SHARE = 0.005  # fewer ties than this disturb nothing
 NOISY = 0.6  # a standard error over this share of a mean's distance: it rests on a replicate or two
+POINT_MASS = 0.001  # of the means: fewer on the wrong side of an edge do no harm
+CLEARANCE = 0.02  # on the standard scale
 NEIGHBOURS = 20  # the nearest untied means, which show whether the tie is the noise's doing
 
 
@@ -28,3 +30,17 @@ def blind_spot(distances: Floats, variances: Floats, counts: Ints) -> float:
     noisy = variances[~tied] / counts[~tied] >= (NOISY * distances) ** 2
     nearest = distances <= np.sort(distances)[:NEIGHBOURS][-1]
     return float(np.median(distances[noisy])) if noisy[nearest].mean() > 0.5 else 0.0
+
+
+def clear_of_ties(edges: Floats, means: Floats) -> Floats:
+    """Move edges away from values that many means share: a convolution blurs those a little."""
+    ordered, run = np.sort(means), max(int(POINT_MASS * len(means)), 2)
+    ties = np.unique(ordered[run:][ordered[run:] - ordered[:-run] < 1e-9].round(8))
+    if not len(ties):
+        return edges
+    nearest = np.abs(edges[:, None] - ties).argmin(axis=1)
+    offsets, gaps = edges - ties[nearest], np.diff(ties, prepend=-np.inf, append=np.inf)
+    above = np.where(np.abs(offsets) < 1e-7, edges < ordered[len(ordered) // 2], offsets > 0)
+    margins = np.minimum(gaps[nearest + above] / 2, CLEARANCE)
+    moved = ties[nearest] + np.where(above, margins, -margins)
+    return np.unique(np.where(np.abs(offsets) < margins, moved, edges).round(12))

@@ -38,6 +38,7 @@ class NoiseFamily(Enum):
     SCIPY = auto()
     BINOMIAL = auto()
     POISSON = auto()
+    LEARNED = auto()
 
 
 NAMED_FAMILIES = {
@@ -46,6 +47,7 @@ NAMED_FAMILIES = {
     "laplace": NoiseFamily.LAPLACE,
     "binomial": NoiseFamily.BINOMIAL,
     "poisson": NoiseFamily.POISSON,
+    "learned": NoiseFamily.LEARNED,
 }
 NOISES = ("auto", *NAMED_FAMILIES)
 
@@ -58,6 +60,12 @@ class NoiseOptions:
     law: Any = None  # of the families whose law is known but for its scale
     variance: Any = None  # a name, a number or a function; None leaves it to the data
     as_published: bool = False  # the paper's estimator makes its own choices
+
+    @property
+    def may_learn(self) -> bool:
+        """Whether a learned law may take over from one that fails its check."""
+        asked = self.variance is not None and self.variance != "corrected"
+        return self.family is NoiseFamily.LEARNED or not (self.family or asked or self.as_published)
 
 
 @dataclass(frozen=True)
@@ -90,7 +98,10 @@ def check_noise_options(noise: Any, variance: Any, *, as_published: bool) -> Noi
             )
         return NoiseOptions(NoiseFamily.SCIPY, noise, variance, as_published)
     family = NAMED_FAMILIES.get(check_choice("noise", noise, NOISES))
-    if family in (NoiseFamily.BINOMIAL, NoiseFamily.POISSON) and variance is not None:
+    if (
+        family in (NoiseFamily.BINOMIAL, NoiseFamily.POISSON, NoiseFamily.LEARNED)
+        and variance is not None
+    ):
         raise InputError(f"noise={noise!r} fixes the variance function. Leave variance out.")
     law = Laplace() if family is NoiseFamily.LAPLACE else None
     return NoiseOptions(family, law, variance, as_published)

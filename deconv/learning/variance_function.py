@@ -27,6 +27,7 @@ class VarianceSource(Enum):
     LOESS_ON_EXTRA = auto()
     GIVEN = auto()
     KNOWN_ERRORS = auto()
+    LEARNED = auto()
     EXACT = auto()  # the law fixes it
 
 

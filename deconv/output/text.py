@@ -15,6 +15,7 @@ from variance.arrays import Floats
 LEVELS = (0.01, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99)
 SHORTFALL = 0.975
 WIDTH = 100
+UNTESTED = "cannot be tested on these data"
 Table = list[list[str]]
 
 
@@ -96,16 +97,18 @@ def checks(record: FitRecord) -> Table:
     found = record.diagnostics
     low, high = found.supported_levels
     verdict = {False: "ok", True: "DOUBTFUL"}
+    noise = f"{verdict[found.noise_misfit]} (p = {found.noise_p_value or 0:.2g})"
     shared = f"{verdict[found.shared_random_numbers]} ({found.column_share:.0%} of the noise)"
     return [
         ["fit to the means", f"{verdict[found.misfit]} (p = {found.fit_p_value:.2g})"],
+        ["fit to the replicates", UNTESTED if found.noise_p_value is None else noise],
         [
             "signal",
             f"{verdict[found.weak_signal]} ({found.signal_share:.0%} of the means' variance)",
         ],
         [
             "shared random numbers",
-            shared if record.columns_tested else "cannot be tested on these data",
+            shared if record.columns_tested else UNTESTED,
         ],
         ["supported quantiles", f"{low:.3g} to {high:.6g}"],
     ]

@@ -8,6 +8,8 @@ from scipy import special
 
 from deconv.data.sample import Sample, contents_of
 from deconv.data.table_checks import column_effect
+from deconv.learning.noise_check import NoiseCheck
+from deconv.learning.selection import FEWEST_REPLICATES
 from deconv.learning.variance_function import VarianceSource
 from deconv.results.components import mean_variance, replicate_variances, total_and_noise
 from deconv.results.fitted import Fitted
@@ -39,6 +41,9 @@ class Diagnostics:
         Whether replicates in one column err together; the share of the noise that does; its F test.
     supported_levels
         The lowest and the highest probability whose quantile has data behind it.
+    noise_misfit, noise_p_value
+        Whether the replicates reject the noise law that was used, and the test; None if these data
+        allow none.
     """
 
     misfit: bool
@@ -51,6 +56,8 @@ class Diagnostics:
     column_p_value: float
     supported_levels: tuple[float, float]
     warnings: tuple[str, ...]
+    noise_misfit: bool = False
+    noise_p_value: float | None = None
 
 
 class Residuals(NamedTuple):
@@ -82,6 +89,7 @@ def diagnose(sample: Sample, fitted: Fitted) -> Diagnostics:
     warnings = [message for message, fires in messages.items() if fires] + _other_doubts(
         sample, fitted
     )
+    check = fitted.noise_check
     return Diagnostics(
         misfit,
         p_value,
@@ -92,6 +100,8 @@ def diagnose(sample: Sample, fitted: Fitted) -> Diagnostics:
         *columns,
         supported_levels(fitted),
         tuple(warnings),
+        check is not None and check.failed,
+        check.p_value if check else None,
     )
 
 
@@ -155,6 +165,23 @@ def _signal_share(sample: Sample, fitted: Fitted) -> float:
     return max(share, 0.0)
 
 
+def _noise_doubt(sample: Sample, fitted: Fitted, check: NoiseCheck) -> str:
+    m = np.ceil(np.median(sample.counts) * max(check.replicates_factor, 1.5))
+    more = f"about {float(f'{m:.2g}'):,.0f} replicates per scenario, so that the law hardly matters"
+    if contents_of(sample).rows is None:
+        remedy = f"Give the replicates themselves, so that their law is learned, or run {more}."
+    elif np.median(sample.counts) < FEWEST_REPLICATES:
+        remedy = "Run 4 or more replicates per scenario, so that their law is learned."
+    elif not fitted.may_learn:
+        remedy = f"Use the default noise, variance and method, which learn the law, or run {more}."
+    else:
+        remedy = f"Look for outliers and dependent replicates, or run {more}."
+    return (
+        f"The replicates do not follow the noise law that was used (p = {check.p_value:.1g}), so "
+        f"the shape and the tails may be wrong. {remedy}"
+    )
+
+
 def _other_doubts(sample: Sample, fitted: Fitted) -> list[str]:
     doubts, curve = [], fitted.solution.curve
     binned = fitted.binned
@@ -168,6 +195,8 @@ def _other_doubts(sample: Sample, fitted: Fitted) -> list[str]:
             f"The replicates' variance is {ratio:.3g} times the one given. variance= must be that "
             "of one replicate, not its sd or that of a mean. Correct it, or leave it out."
         )
+    elif (check := fitted.noise_check) and check.failed:
+        doubts.append(_noise_doubt(sample, fitted, check))
     if fitted.method == "qp-plain" and curve and curve.chosen < curve.reml / COLLAPSE:
         doubts.append(
             "The penalty has collapsed to far below what the data support, so the density is "

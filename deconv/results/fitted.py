@@ -9,6 +9,8 @@ from deconv.fitting.qp import QpFit
 from deconv.grid.binned_model import BinnedModel
 from deconv.grid.observations import Scale
 from deconv.learning.estimate import NoiseEstimate
+from deconv.learning.latent_law import Reference
+from deconv.learning.noise_check import NoiseCheck
 from deconv.learning.variance_function import VarianceSource
 from deconv.noise.law import NoiseLaw
 from variance.arrays import Floats
@@ -26,6 +28,9 @@ class Fitted:
     solution: QpFit | LogSplineFit
     masses: Floats
     grid: Floats  # the nodes in the user's units, with each bound exactly as given
+    noise_check: NoiseCheck | None
+    reference: Reference | None
+    may_learn: bool  # whether the options allowed a learned law
 
     @property
     def density(self) -> Floats:

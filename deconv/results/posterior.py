@@ -1,33 +1,56 @@
-"""Each scenario's true mean given its own sample mean, with the estimate as the prior."""
+"""Each scenario's true mean given its own replicates, with the estimate as the prior."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from deconv.data.sample import Sample
+from deconv.data.sample import Sample, contents_of
+from deconv.data.subsample import Rows
 from deconv.limits import check_positive
+from deconv.noise.continuous import Continuous
+from deconv.noise.learned import Learned
 from deconv.results.fitted import Fitted
+from deconv.results.variance_likelihood import VarianceLikelihood, fit_variance_likelihood
 from variance.arrays import Floats
 
 Summary = Callable[[Floats, Floats], Floats]  # of cell edges and cell probabilities, a row each
 
 LOCAL = np.linspace(-6, 6, 49)  # extra points around each mean, in its sds: for narrow noise
-BLOCK = 1024  # scenarios at a time
-TABLE = 2001  # with one precision, the summary is a smooth function of the mean alone
+BLOCK = 512  # scenarios at a time
+TABLE, TABLE_VARIANCES = 601, 33  # with one count, a summary is a smooth function of Ȳ and S²
 LEAST_SD = 1e-7  # on the standard scale: an exact measurement
+CALIBRATION_ROWS, CALIBRATION_POINTS = 1500, 16  # that fit the likelihood of S²
+
+
+class Statistics(NamedTuple):
+    """Of each scenario, as columns on the standard scale."""
+
+    means: Floats
+    factors: Floats
+    variances: Floats
+
+    def take(self, rows: Any) -> "Statistics":
+        return Statistics(*(column[rows] for column in self))
 
 
 def summarise(sample: Sample, fitted: Fitted, summaries: Sequence[Summary]) -> Floats:
     """A row for each summary of the scenarios' posteriors, on the standard scale."""
-    means = fitted.scale.inward(sample.means)
-    known = sample.kind == "errors"
-    factors = (sample.sds / fitted.scale.spread) ** 2 if known else 1 / sample.counts
-    if sample.n > 2 * TABLE and np.ptp(factors) == 0 and not fitted.binned.cells.any():
-        spots = np.quantile(means, np.sin(np.linspace(0, np.pi / 2, TABLE)) ** 2)
-        table = _summarise(spots, factors[:TABLE], fitted, summaries, known)
-        return np.array([np.interp(means, spots, row) for row in table])
-    distinct, inverse = np.unique(means + 1j * factors, return_inverse=True)
-    return _summarise(distinct.real, distinct.imag, fitted, summaries, known)[:, inverse]
+    variances = (sample.sds / fitted.scale.spread) ** 2
+    factors = variances if sample.kind == "errors" else 1 / sample.counts
+    seen = Statistics(
+        *(x[:, None] for x in (fitted.scale.inward(sample.means), factors, variances))
+    )
+    law, rows = fitted.noise.law, contents_of(sample).rows
+    if isinstance(law, Learned) and rows and len(rows.positions) == sample.n:
+        return _from_replicates(sample, rows, seen, fitted, law, summaries)
+    of_variance = None if sample.kind == "errors" else _variance_likelihood(seen, fitted)
+    size = TABLE * (TABLE_VARIANCES if of_variance else 2)
+    if sample.n > size and np.ptp(factors) == 0 and not fitted.binned.cells.any():
+        return _from_table(seen, fitted, of_variance, summaries)
+    keys = np.nan_to_num(np.hstack(seen if of_variance else seen[:2]))
+    _, first, inverse = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+    return _from_statistics(seen.take(first), fitted, of_variance, summaries)[:, inverse.ravel()]
 
 
 def mean_of(edges: Floats, probabilities: Floats) -> Floats:
@@ -64,15 +87,119 @@ def _quantile_of(level: float) -> Summary:
     return summary
 
 
-def _summarise(
-    means: Floats, factors: Floats, fitted: Fitted, summaries: Sequence[Summary], known: bool
+def _from_replicates(
+    sample: Sample,
+    rows: Rows,
+    seen: Statistics,
+    fitted: Fitted,
+    law: Learned,
+    summaries: Sequence[Summary],
 ) -> Floats:
-    blocks = [slice(start, start + BLOCK) for start in range(0, len(means), BLOCK)]
-    posteriors = (_posterior(means[b, None], factors[b, None], fitted, known) for b in blocks)
-    return np.hstack([[summary(*cells) for summary in summaries] for cells in posteriors])
+    found, starts = np.empty((len(summaries), sample.n)), np.cumsum(sample.counts) - sample.counts
+    for m in np.unique(sample.counts):
+        scenarios = np.flatnonzero(sample.counts == m)
+        for block in (scenarios[part] for part in _blocks(len(scenarios))):
+            edges, x, prior, _, _ = _cells(seen.take(block), fitted)
+            values = fitted.scale.inward(rows.values[starts[block, None] + np.arange(m)])
+            probabilities = _updated(prior, law.log_likelihood(values, x))
+            found[:, block] = [summary(edges, probabilities) for summary in summaries]
+    return found
 
 
-def _posterior(y: Floats, factors: Floats, fitted: Fitted, known: bool) -> tuple[Floats, Floats]:
+def _from_statistics(
+    seen: Statistics,
+    fitted: Fitted,
+    of_variance: VarianceLikelihood | None,
+    summaries: Sequence[Summary],
+) -> Floats:
+    """A row for each summary; `seen` may hold several values of S² for each mean, side by side."""
+    found = np.empty((len(summaries), *seen.variances.shape))
+    for block in _blocks(len(seen.means)):
+        y, factors, variances = part = seen.take(block)
+        edges, x, probabilities = _given_means(part, fitted)
+        expected = of_variance.expected(x, y, factors) if of_variance else x
+        for k, column in enumerate(variances.T[:, :, None]):
+            logs = of_variance.log_density(column, expected, factors) if of_variance else 0 * y
+            updated = _updated(probabilities, logs)
+            found[:, block, k] = [summary(edges, updated) for summary in summaries]
+    return found.reshape(len(summaries), -1)
+
+
+def _from_table(
+    seen: Statistics,
+    fitted: Fitted,
+    of_variance: VarianceLikelihood | None,
+    summaries: Sequence[Summary],
+) -> Floats:
+    from scipy.ndimage import map_coordinates
+
+    def axis(values: Floats, size: int) -> tuple[Floats, Floats]:
+        # Even in rank and in value together, so that neither the bulk nor a tail is coarse.
+        knots = np.quantile(values, np.linspace(0, 1, size))
+        ranks = np.linspace(0, 1, size) + (knots - knots[0]) / (np.ptp(knots) + 1e-300)
+        spots = np.interp(np.linspace(0, ranks[-1], size), ranks, knots)
+        return spots, np.interp(values, spots, np.arange(size))
+
+    spots, place = axis(seen.means[:, 0], TABLE)
+    table, across = Statistics(spots[:, None], seen.factors[:TABLE], spots[:, None]), 0 * place
+    if of_variance:
+        at_mean, at_spot = (
+            of_variance.expected(s.means, s.means, s.factors) for s in (seen, table)
+        )
+        ratios = (seen.variances + of_variance.floor) / at_mean
+        logs, across = axis(np.log(ratios[:, 0]), TABLE_VARIANCES)
+        table = table._replace(variances=at_spot * np.exp(logs) - of_variance.floor)
+    found = _from_statistics(table, fitted, of_variance, summaries).reshape(
+        len(summaries), TABLE, -1
+    )
+    return np.array(
+        [map_coordinates(row, [place, across], order=1, mode="nearest") for row in found]
+    )
+
+
+def _variance_likelihood(seen: Statistics, fitted: Fitted) -> VarianceLikelihood | None:
+    """None where S² says nothing of X that the mean does not."""
+    law, rows = fitted.noise.law, np.flatnonzero(seen.factors < 1)
+    if not isinstance(law, Continuous) or len(rows) < CALIBRATION_POINTS:
+        return None
+    shapeless = not (law.moments.skewness or law.moments.kurtosis_over_gamma)
+    if shapeless and np.ptp(law.variance(fitted.binned.mesh.nodes)) < 1e-9:
+        return None
+    rows = rows[np.argsort(seen.means[rows, 0])][:: len(rows) // CALIBRATION_ROWS + 1]
+    _, x, probabilities = _given_means(some := seen.take(rows), fitted)
+    below, levels = np.cumsum(probabilities, axis=1), np.arange(0.5, CALIBRATION_POINTS)
+    places = np.column_stack([(below < level / CALIBRATION_POINTS).sum(axis=1) for level in levels])
+    return fit_variance_likelihood(law, np.take_along_axis(x, places, axis=1), *some)
+
+
+def _blocks(size: int) -> Iterator[slice]:
+    return (slice(start, start + BLOCK) for start in range(0, size, BLOCK))
+
+
+def _updated(probabilities: Floats, log_likelihood: Floats) -> Floats:
+    logs = np.where(probabilities > 0, log_likelihood, -np.inf)
+    joint: Floats = probabilities * np.exp(logs - logs.max(axis=1, keepdims=True))
+    return np.asarray(joint / joint.sum(axis=1, keepdims=True))
+
+
+def _given_means(seen: Statistics, fitted: Fitted) -> tuple[Floats, Floats, Floats]:
+    """The cells' edges, middles, and probabilities given each scenario's mean."""
+    (y, factors, _), (edges, x, prior, cell, sd) = seen, _cells(seen, fitted)
+    half = np.where(cell > 0, cell / 2, sd / 20)
+    upper, lower = (
+        fitted.noise.law.cdf(y + side * half, x, factors, cell=cell, least_sd=LEAST_SD)
+        for side in (1, -1)
+    )
+    joint = np.maximum(upper - lower, 0) * prior
+    # A mean that nothing on the grid can explain goes to the nearest point of it.
+    lost = np.flatnonzero(joint.sum(axis=1) <= 0)
+    joint[lost, np.abs(x[lost] - y[lost]).argmin(axis=1)] = 1
+    return edges, x, joint / joint.sum(axis=1, keepdims=True)
+
+
+def _cells(seen: Statistics, fitted: Fitted) -> tuple[Floats, Floats, Floats, Floats, Floats]:
+    """Each scenario's cells of x: edges, middles and prior; and its mean's lattice step and sd."""
+    y, factors, _ = seen
     binned, noise = fitted.binned, fitted.noise.law
     nodes = binned.mesh.nodes
     nearest = np.abs(factors - binned.factors).argmin(axis=1)
@@ -83,16 +210,8 @@ def _posterior(y: Floats, factors: Floats, fitted: Fitted, known: bool) -> tuple
     fixed = np.broadcast_to(np.union1d(nodes, binned.mesh.points), (len(y), 3 * len(nodes) - 2))
     edges = np.sort(np.hstack([fixed, np.clip(y + sd * LOCAL, nodes[0], nodes[-1])]), axis=1)
     x = (edges[:, 1:] + edges[:, :-1]) / 2
-    half = np.where(cell > 0, cell / 2, sd / 20)
-    upper, lower = (
-        noise.cdf(y + side * half, x, factors, cell=cell, least_sd=LEAST_SD) for side in (1, -1)
-    )
     prior = np.interp(x, nodes, fitted.density + 1e-12 * fitted.density.max()) * np.diff(edges)
     if binned.class_probabilities is not None:
         place = np.minimum(np.searchsorted(binned.mesh.points, x), len(binned.mesh.points) - 1)
         prior *= binned.class_probabilities[nearest[:, None], place] + 1e-6
-    joint = np.maximum(upper - lower, 0) * prior
-    # A mean that nothing on the grid can explain goes to the nearest point of it.
-    lost = np.flatnonzero(joint.sum(axis=1) <= 0)
-    joint[lost, np.abs(x[lost] - y[lost]).argmin(axis=1)] = 1
-    return edges, joint / joint.sum(axis=1, keepdims=True)
+    return edges, x, prior, cell, sd

@@ -29,6 +29,7 @@ NOISE_NAMES = {
     NoiseFamily.SCIPY: "scipy.stats.{law.known.frozen.dist.name}",
     NoiseFamily.BINOMIAL: "binomial",
     NoiseFamily.POISSON: "poisson",
+    NoiseFamily.LEARNED: "learned from the replicates",
 }
 VARIANCE_NAMES = {
     VarianceSource.CORRECTED: "corrected",
@@ -37,6 +38,7 @@ VARIANCE_NAMES = {
     VarianceSource.LOESS_ON_EXTRA: "loess on the extra replicates",
     VarianceSource.GIVEN: "given",
     VarianceSource.KNOWN_ERRORS: "known errors",
+    VarianceSource.LEARNED: "that of the learned law",
     VarianceSource.EXACT: "exact",
 }
 

@@ -8,6 +8,8 @@ import numpy as np
 
 from deconv.errors import warn
 from deconv.fitting.penalty import random_penalty_offset
+from deconv.grid.binned_model import BinnedModel
+from deconv.learning.noise_check import NoiseCheck
 from deconv.limits import MAX_RESAMPLES, MIN_RESAMPLES, check_integer
 from deconv.parallel import draw_entropy, run_tasks, single_threaded, stream
 from deconv.results.fitted import Fitted
@@ -69,10 +71,34 @@ def _draw(fitted: Fitted, rng: np.random.Generator) -> tuple[Any, ...]:
     penalty_offset = random_penalty_offset(
         len(fitted.solution.root), fitted.masses, float(binned.unit_weights.min()), rng
     )
-    masses = fitted.solution.refit(
-        convolution, _resampled_shares(fitted, rng), RELAX, penalty_offset
-    )
+    shares = _resampled_shares(fitted, rng)
+    if fitted.noise_check and fitted.noise_check.cdf_error.any():
+        shares = shares + _form_error(fitted.binned, fitted.noise_check, rng)
+    if reference := fitted.reference:
+        # The learned law errs together with its reference, so the means must not undo that error.
+        centre = reference.draw(rng)
+        shares = _at_observed_mean(binned, shares) + convolution @ (centre - reference.masses)
+        penalty_offset = penalty_offset + fitted.solution.root @ centre / RELAX**0.5
+    masses = fitted.solution.refit(convolution, shares, RELAX, penalty_offset)
     return masses, noise, rng.normal(0, fitted.centre_error) * fitted.shift_invariant
+
+
+def _form_error(binned: BinnedModel, check: NoiseCheck, rng: np.random.Generator) -> Floats:
+    """An error in the shares of the size that the check found. Its pattern is only a guide."""
+    error = check.cdf_error
+    error = rng.normal() * error + rng.normal() * np.gradient(np.append(0, error))[1:]
+    table = binned.observed.reshape(-1, binned.histogram.shares.shape[1])
+    below = np.cumsum(table.sum(axis=0))
+    moved = below + np.interp(below, [0, *check.levels, 1], [0, *error, 0])
+    changes = np.diff(moved - below, prepend=0) / np.maximum(table.sum(axis=0), 1e-300)
+    return np.asarray(table * changes).ravel()
+
+
+def _at_observed_mean(binned: BinnedModel, shares: Floats) -> Floats:
+    """Without the error in the mean, which a draw of the reference carries already."""
+    y = np.resize(binned.mesh.bin_centres, len(shares))
+    y = y - binned.observed @ y
+    return np.asarray(shares - binned.squares * y * (shares @ y) / (binned.squares @ y**2))
 
 
 def _resampled_shares(fitted: Fitted, rng: np.random.Generator) -> Floats:

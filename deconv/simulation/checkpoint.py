@@ -17,7 +17,7 @@ from deconv.simulation.chunks import PROBE, Design, apply_rule
 from deconv.simulation.model import draw_all, replicate
 
 FORMAT = "nested-deconv checkpoint"
-VERSION = 1
+VERSION = 2  # its chunks are samples of version 2; those of version 1 still serve
 VECTOR_PROBES, SCALAR_PROBES = 32, 4  # single replicates run to recognise the model
 
 
@@ -50,11 +50,13 @@ class Checkpoint:
                 f"{', '.join(changed)}. Restore those settings, or give a new checkpoint path."
             )
 
-    def load(self, name: str) -> Contents | None:
-        """A stored part, or None if the run has not reached it."""
+    def holds(self, name: str) -> bool:
+        """Whether the run has reached this part."""
+        return (self.folder / f"{name}.npz").exists()
+
+    def load(self, name: str) -> Contents:
+        """A stored part."""
         path = self.folder / f"{name}.npz"
-        if not path.exists():
-            return None
         try:
             with path.open("rb") as file:
                 return load_contents(file, str(path))

@@ -66,7 +66,8 @@ class Design:
             if self.rule:
                 counts = apply_rule(self.rule, values.mean(axis=1))
                 flat = self._second_stage(scenarios, names, counts, rng)
-            contents = contents_of_rows(flat, counts, self.weights(scenarios), None, self.keep)
+            weights, run_size = self.weights(scenarios), self.n * (1 if self.rule else self.m)
+            contents = contents_of_rows(flat, counts, weights, None, self.keep, run_size)
             return replace(contents, first_stage_cost=values.size if self.rule else 0)
 
     def _second_stage(

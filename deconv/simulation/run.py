@@ -1,14 +1,14 @@
 """`simulate`: run a model, in parallel and resumably, and add the extra replicates."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from deconv.data.contents import KEPT_VALUES, Contents, contents_of_rows, join_contents
+from deconv.data.contents import KEPT_VALUES, Contents, contents_of_rows, join_stream
 from deconv.data.sample import Sample
 from deconv.errors import InputError
 from deconv.limits import MAX_REPLICATES, MAX_SCENARIOS, check_integer, check_positive
@@ -113,21 +113,29 @@ def _run_chunks(
     design: Design, drawn: Any, n_jobs: int | None, store: Checkpoint | None
 ) -> Contents:
     chunks = design.chunks()
-    parts = {rows: store.load(f"chunk-{rows.start}") if store else None for rows in chunks}
-    waiting = [rows for rows, part in parts.items() if part is None]
+    stored = {rows for rows in chunks if store and store.holds(f"chunk-{rows.start}")}
+    waiting = [rows for rows in chunks if rows not in stored]
     arguments = (
         (rows, None if drawn is None else design.scenarios(drawn, np.array(rows)))
         for rows in waiting
     )
-    done = len(chunks) - len(waiting)
+    done = len(stored)
     results = run_tasks(
         design.run_chunk, arguments, total=len(chunks), done=done, n_jobs=n_jobs, label="simulate"
     )
-    for rows, part in zip(waiting, results, strict=True):
-        parts[rows] = part
-        if store:
-            store.save(f"chunk-{rows.start}", part)
-    return join_contents([part for part in parts.values() if part])
+
+    def parts() -> Iterator[Contents]:
+        for rows in chunks:
+            if store and rows in stored:
+                yield store.load(f"chunk-{rows.start}")
+                continue
+            part = next(results)
+            if store:
+                store.save(f"chunk-{rows.start}", part)
+            yield part
+        yield from results  # none are left, but this lets the workers and the bar finish
+
+    return join_stream(parts())
 
 
 def _refine(
@@ -144,8 +152,8 @@ def _refine(
         nonlocal batches
         batches += 1
         name = f"extra-{batches}-{scenario}-{m}"
-        if store and (stored := store.load(name)) and stored.values is not None:
-            return stored.values
+        if store and store.holds(name) and (stored := store.load(name).values) is not None:
+            return stored
         task = partial(design.run_extra, drawn, scenario, batches)
         values = np.concatenate(share_out(task, design.extra_pieces(m), n_jobs))
         if store:

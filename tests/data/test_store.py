@@ -53,8 +53,8 @@ def test_truncated_and_newer_files_are_refused(tmp_path):
         path.write_bytes(whole[:size])
         with pytest.raises(deconv.InputError, match="truncated or damaged"):
             deconv.read(path)
-    np.savez(path, **{**np.load(STORED / "sample-v1.npz"), "version": 2})
-    with pytest.raises(deconv.InputError, match=r"version 2.*Upgrade"):
+    np.savez(path, **{**np.load(STORED / "sample-v1.npz"), "version": 3})
+    with pytest.raises(deconv.InputError, match=r"version 3.*Upgrade"):
         deconv.read(path)
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from scipy import stats
-from support import cdf_error, l1, noisy, normal
+from support import cdf_error, l1, noisy, normal, quiet_fit
 
 import deconv
 from deconv import DeconvWarning, Sample
@@ -49,7 +49,7 @@ def test_overdispersed_counts_are_not_poisson_but_stay_above_zero(rng):
 def test_compound_poisson_losses_are_most_skewed_where_they_are_calmest(rng):
     truth = stats.gamma(4, scale=0.05)
     claims = rng.poisson(truth.rvs((30_000, 1), random_state=rng), (30_000, 20))
-    estimate = deconv.fit(rng.gamma(2 * claims, 0.5))
+    estimate = quiet_fit(rng.gamma(2 * claims, 0.5), noise="skewed")
     assert estimate._fitted.noise.law.moments.skewness_exponent > 0.5
     x = truth.ppf([0.1, 0.5, 0.9])
     np.testing.assert_allclose(estimate.variance_function(x), 1.5 * x, rtol=0.12)

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from deconv.data.arrays import as_weights, check_size
-from deconv.data.contents import KEPT_VALUES, Contents, contents_of_rows, join_contents
+from deconv.data.contents import KEPT_VALUES, Contents, contents_of_rows, join_stream
 from deconv.data.sample import Sample
 from deconv.data.table_checks import warn_if_mislaid
 from deconv.errors import InputError
@@ -115,14 +115,16 @@ def _long(blocks: Iterable[Block], layout: TableLayout, log: ReadLog) -> Sample:
 
 
 def _reduce(chunks: Iterable[tuple[Floats, Ints]]) -> Contents:
-    parts, scenarios, values = [], 0, 0
-    for flat, counts in chunks:
-        scenarios, values = scenarios + len(counts), values + flat.size
-        check_size(scenarios)
-        parts.append(contents_of_rows(flat, counts, None, None, values <= KEPT_VALUES))
-    if not parts:
-        raise InputError(NO_DATA)
-    return parts[0] if len(parts) == 1 else join_contents(parts)
+    def parts() -> Iterator[Contents]:
+        scenarios = values = 0
+        for flat, counts in chunks:
+            scenarios, values = scenarios + len(counts), values + flat.size
+            check_size(scenarios)
+            yield contents_of_rows(flat, counts, None, None, values <= KEPT_VALUES)
+        if not scenarios:
+            raise InputError(NO_DATA)
+
+    return join_stream(parts())
 
 
 def _finish(contents: Contents, weights: Floats | None, labels: NDArray[Any] | None) -> Sample:

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from deconv import DeconvWarning, InputError, Sample
+from deconv.data import contents, subsample
 from deconv.data.table_checks import column_effect
 from deconv.files import read
 from deconv.files.building import assemble, grouping
@@ -27,6 +28,8 @@ def small_chunks(monkeypatch):
         (parquet, "BLOCK_VALUES", 700),
         (assemble, "KEPT_VALUES", 2000),
         (grouping, "KEPT_VALUES", 2000),
+        (subsample, "BUDGET", 1000),
+        (contents, "BUDGET", 1000),
     ]:
         monkeypatch.setattr(module, name, size)
 

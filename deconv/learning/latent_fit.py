@@ -1,0 +1,148 @@
+"""Fit the latent-score model by penalised likelihood, with the penalties from their evidence."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import linalg
+
+from deconv.learning.cells import Cells, pool
+from deconv.learning.latent_likelihood import Likelihood
+from deconv.learning.latent_model import (
+    DENSE,
+    LAW_TERMS,
+    PRIOR_TERMS,
+    REACH,
+    Group,
+    LatentModel,
+)
+from deconv.learning.replicates import Replicates
+from variance.arrays import Floats
+
+STRIDES = (24, 20, 16, 12, 8, 6)  # of the grid of θ: the finer ones are for precise means
+STATES = 3
+STATE_EVIDENCE = 20.0  # Wald's χ², below which the hidden states are dropped
+# The first prior variance of each `Group`; those of functions of θ per unit of X's share of a
+# replicate's variance. A normal θ can fold X at an edge, and a free one can have several modes.
+NORMAL_SCORE = np.array([10, 1, 0.3, 0.03, 0.03, 0.001])
+FREE_SCORE = np.array([10, 1, 0.1, 0.01, 0.03, 1.0])
+PRIOR_ODDS = 6.0  # for the normal score, in deviance
+LEAST_VARIANCE = 0.1  # of the first: where the data are silent, a variance settles here
+FIRST_ROWS = 4000  # that choose between the starts
+ROUNDS, STEPS = 4, 15  # updates of the penalties, and quasi-Newton steps after each
+
+
+@dataclass(frozen=True)
+class LatentFit:
+    """The coefficients, the prior variance of each `Group` of them, and where those started."""
+
+    model: LatentModel
+    coefficients: Floats
+    variances: Floats
+    first_variances: Floats
+    information: Floats = field(default_factory=lambda: np.empty(0))
+    deviance: float = np.inf  # −2 log evidence, by Laplace's approximation
+
+    @cached_property
+    def covariance_root(self) -> Floats:
+        """A square root of the coefficients' posterior covariance."""
+        return _inverse_root(self.information, self.model.precisions(self.variances))
+
+
+def fit_latent(replicates: Replicates) -> LatentFit:
+    """Fit a few rows from two starts, and then all rows from the better."""
+    cells = pool(replicates)
+    counts = np.concatenate([np.full(len(v), v.shape[1]) for v, _ in replicates.blocks])
+    rows = np.column_stack([cells.totals(replicates), counts, np.ones(len(counts))])
+    likelihood = Likelihood(rows, replicates.weights)
+    few = likelihood.thinned(FIRST_ROWS)
+    model, start, signal = _by_moments(cells, rows, replicates.weights)
+    units = np.where(np.isin(list(Group), [Group.SLOPE, Group.CURVE, Group.WIGGLE]), signal, 1)
+    normal, free = (
+        _maximise(few, _update_variances(_maximise(few, LatentFit(model, start, first, first))))
+        for first in (units * NORMAL_SCORE, units * FREE_SCORE)
+    )
+    fit = free if free.deviance + PRIOR_ODDS < normal.deviance else normal
+    fit = _without_idle_states(_maximise(likelihood, _update_variances(fit)))
+    for _ in range(ROUNDS):
+        last, fit = fit.deviance, _maximise(likelihood, _update_variances(fit))
+        if abs(last - fit.deviance) < 1:
+            break
+    return fit
+
+
+def _without_idle_states(fit: LatentFit) -> LatentFit:
+    of_state = fit.model.prior[0] == Group.STATE
+    root, loadings = fit.covariance_root[of_state], fit.coefficients[of_state]
+    if loadings @ np.linalg.solve(root @ root.T, loadings) > STATE_EVIDENCE:
+        return fit
+    model, information = replace(fit.model, states=1), fit.information[~of_state][:, ~of_state]
+    coefficients = fit.coefficients[~of_state]
+    return replace(fit, model=model, coefficients=coefficients, information=information)
+
+
+def _by_moments(cells: Cells, rows: Floats, weights: Floats) -> tuple[LatentModel, Floats, float]:
+    """A start from how the features go together within a row: with X, and then apart from it."""
+    sums, m, pooled = rows[:, :-2], rows[:, -2], (cells.features.T * cells.shares) @ cells.features
+    between = ((sums.T * weights) @ sums - (weights @ m) * pooled) / (weights @ (m * (m - 1)))
+    signal = float(np.clip(between[0, 0], 1e-3, 0.95))
+    with_x = between[0] / np.sqrt(signal)
+    sizes, vectors = np.linalg.eigh((between - np.outer(with_x, with_x))[1:, 1:])
+    apart = pooled[:, 1:] @ vectors[:, -1] * np.sqrt(max(sizes[-1], 1e-3))
+    apart -= apart[0] * pooled[0]
+    posterior_sd = (1 + np.average(m, weights=weights) * signal / (1 - signal)) ** -0.5
+    fine = (stride for stride in STRIDES if stride * 2 * REACH / DENSE < 1.2 * posterior_sd)
+    model = LatentModel(cells, next(fine, STRIDES[-1]), STATES)
+    law = np.zeros((model.basis.shape[1], len(with_x)))
+    ridge = np.diag(0.01 / cells.variances)
+    law[[1, LAW_TERMS]] = np.linalg.solve(pooled + ridge, np.transpose([with_x, apart])).T
+    return model, np.append(law, np.zeros(PRIOR_TERMS)), signal
+
+
+def _maximise(likelihood: Likelihood, fit: LatentFit) -> LatentFit:
+    """Quasi-Newton steps, in variables whose Hessian is near the identity."""
+    from scipy.optimize import minimize
+
+    model, start, precisions = fit.model, fit.coefficients, fit.model.precisions(fit.variances)
+    information = likelihood.information(model, start)
+    root = _inverse_root(information, precisions)
+
+    def penalised(coefficients: Floats) -> tuple[float, Floats]:
+        value, gradient = likelihood.value_and_gradient(model, coefficients)
+        shrunk = precisions * coefficients
+        return float(shrunk @ coefficients / 2 - value), (shrunk - gradient) @ root
+
+    first = penalised(start)
+    length = max(float(np.linalg.norm(first[1])), 1e-9)  # so that the first step is Newton's
+
+    def objective(z: Floats) -> tuple[float, Floats]:
+        value, gradient = penalised(start + length * root @ z) if z.any() else first
+        return value, length * gradient
+
+    options = {"maxfun": STEPS, "maxiter": STEPS, "ftol": 0, "gtol": 0.05 * length}
+    found = minimize(objective, 0 * start, jac=True, method="L-BFGS-B", options=options)
+    deviance = 2 * found.fun - np.log(root.diagonal() ** 2 * precisions).sum()
+    coefficients = start + length * root @ found.x
+    return replace(fit, coefficients=coefficients, information=information, deviance=deviance)
+
+
+def _update_variances(fit: LatentFit) -> LatentFit:
+    """MacKay's steps toward the greatest evidence, on the quadratic approximation."""
+    (groups, sizes), variances = fit.model.prior, fit.variances
+    score = fit.information @ fit.coefficients + fit.coefficients * fit.model.precisions(variances)
+    for _ in range(4):
+        precisions = fit.model.precisions(variances)
+        root = _inverse_root(fit.information, precisions)
+        mode, edf = root @ (score @ root), 1 - np.sum(root**2, axis=1) * precisions
+        squares, edfs = (np.bincount(groups, x, len(Group)) for x in (mode**2 / sizes, edf))
+        variances = (squares + LEAST_VARIANCE * fit.first_variances / 2) / (edfs + 1 / 2)
+        variances[Group.LEVEL] = fit.first_variances[Group.LEVEL]
+    return replace(fit, variances=variances)
+
+
+def _inverse_root(information: Floats, precision: Floats) -> Floats:
+    """R, with RRᵀ the inverse of the penalised information."""
+    # The ridge covers the rounding error of single precision.
+    hessian = information + np.diag(precision + 1e-6 * information.diagonal())
+    lower = np.linalg.cholesky(hessian)
+    return np.asarray(linalg.solve_triangular(lower, np.eye(len(lower)), lower=True).T)

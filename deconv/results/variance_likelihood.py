@@ -1,0 +1,62 @@
+"""What a scenario's S² says of X, beyond what its mean does.
+
+S² over its expected value, given Ȳ and x, is taken to follow an F law. The numerator is the scatter
+of S² itself. The denominator stands for causes of the variance other than X, and for error in h.
+Both degrees of freedom are fitted, so S² counts only as far as it really follows x.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from deconv.noise.continuous import Continuous
+from variance.arrays import Floats
+
+FLOOR = 1e-4  # of the typical variance: a smaller S² or h says no more than this one
+
+
+@dataclass(frozen=True)
+class VarianceLikelihood:
+    """S²/`scale` has the degrees of freedom ``efficiency * (m − 1)`` and `other_df`."""
+
+    law: Continuous
+    floor: float
+    efficiency: float = 1.0
+    other_df: float = 100.0
+    scale: float = 1.0
+
+    def expected(self, x: Floats, y: Floats, factors: Floats) -> Floats:
+        """E[S² | Ȳ = y, X = x], as in `variance.correction`."""
+        moments, sd = self.law.moments, np.sqrt(self.law.variance(x))
+        size = moments.skewness_factor(sd)
+        skew, heavy = moments.skewness * size, max(moments.kurtosis_over_gamma, 0) * size**2 / 2
+        gamma = np.maximum(sd + skew / 2 * (y - x), 0) ** 2 / (1 + skew**2 / 4 * factors)
+        return np.asarray((gamma + heavy * (y - x) ** 2) / (1 + heavy * factors) + self.floor)
+
+    def log_density(self, variances: Floats, expected: Floats, factors: Floats) -> Floats:
+        """Of log S². It is flat for a single replicate."""
+        df = self.efficiency * np.maximum(1 / factors - 1, 1e-9)
+        ratio = (
+            (np.nan_to_num(variances) + self.floor) / expected * df / (self.scale * self.other_df)
+        )
+        kernel = df / 2 * np.log(ratio) - (df + self.other_df) / 2 * np.log1p(ratio)
+        return np.asarray(kernel - special.betaln(df / 2, self.other_df / 2))
+
+
+def fit_variance_likelihood(
+    law: Continuous, x: Floats, y: Floats, factors: Floats, variances: Floats
+) -> VarianceLikelihood:
+    """By maximum likelihood. Each row of `x` holds equally likely values, given that row's mean."""
+    from scipy.optimize import minimize
+
+    floor = FLOOR * float(np.mean(variances)) + 1e-100
+    expected = VarianceLikelihood(law, floor).expected(x, y, factors)
+
+    def deviance(logs: Floats) -> float:
+        trial = VarianceLikelihood(law, floor, *np.exp(logs))
+        return -float(special.logsumexp(trial.log_density(variances, expected, factors), 1).mean())
+
+    bounds = np.log([(0.01, 3), (0.5, 300), (0.1, 10)])
+    found = minimize(deviance, np.log([0.8, 30, 1]), method="L-BFGS-B", bounds=bounds, tol=1e-6)
+    return VarianceLikelihood(law, floor, *np.exp(found.x))
