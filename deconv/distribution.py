@@ -1,6 +1,8 @@
-"""A distribution with a piecewise linear density, whose cdf, quantiles and moments are exact."""
+"""A piecewise linear density plus point masses, whose cdf, quantiles and moments are exact."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -14,11 +16,26 @@ from variance.arrays import Floats
 EXPECTATION_POINTS = 24  # Gauss points per interval: enough to absorb a kink such as max(x, 0)
 
 
+@dataclass(frozen=True)
+class Atoms:
+    """Point masses: their rising `locations`, and the probability `masses` of each."""
+
+    locations: Floats
+    masses: Floats
+
+    def __len__(self) -> int:
+        return len(self.locations)
+
+
+NO_ATOMS = Atoms(np.empty(0), np.empty(0))
+
+
 class Distribution:
     """The law whose density joins the points (`grid`, `density`) with straight lines.
 
-    The density is scaled to integrate to one, and it is zero outside the grid. Methods broadcast as
-    scipy's do: a scalar gives a scalar, and NaN gives NaN.
+    `atoms` are any point masses, as another law's `atoms` or as a pair (locations, masses). The
+    density is scaled to hold the rest of the probability, and it is zero outside the grid. Methods
+    broadcast as scipy's do: a scalar gives a scalar, and NaN gives NaN.
 
     Examples
     --------
@@ -27,7 +44,9 @@ class Distribution:
     (0.125, 1.5)
     """
 
-    def __init__(self, grid: ArrayLike, density: ArrayLike) -> None:
+    def __init__(self, grid: ArrayLike, density: ArrayLike, atoms: Any = None) -> None:
+        self._atoms = NO_ATOMS if atoms is None or not len(atoms) else _checked_atoms(atoms)
+        self._share = max(1 - float(self._atoms.masses.sum()), 0.0)  # of the density
         x, f = np.array(grid, dtype=float), np.array(density, dtype=float)
         if x.ndim != 1 or x.shape != f.shape or not (np.diff(x) > 0).all():
             raise InputError("grid must increase strictly, with one density value per point.")
@@ -36,7 +55,7 @@ class Distribution:
         if not (0 < total < np.inf and f.min() >= 0):
             raise InputError("density must be finite, never negative, and somewhere positive.")
         self._x: Floats = x
-        self._f: Floats = f / total
+        self._f: Floats = f / total  # given that X is on no atom
         self._x.flags.writeable = self._f.flags.writeable = False
         below, above = np.cumsum(cells), np.cumsum(cells[::-1])
         self._below = np.concatenate([[0], below / below[-1]])
@@ -49,20 +68,29 @@ class Distribution:
 
     @property
     def density(self) -> Floats:
-        """The density at `grid`."""
-        return self._f
+        """The density at `grid`. With atoms, it is that of the continuous part."""
+        return self._share * self._f if self._atoms else self._f
+
+    @property
+    def atoms(self) -> Atoms:
+        """The point masses, with `locations` and `masses`. Most laws have none."""
+        return self._atoms
 
     def pdf(self, x: ArrayLike) -> Any:
-        """The density at `x`."""
-        return np.interp(as_points(x), self._x, self._f, left=0, right=0)[()]
+        """The density at `x`. With atoms, it is that of the continuous part."""
+        return np.interp(as_points(x), self._x, self.density, left=0, right=0)[()]
 
     def cdf(self, x: ArrayLike) -> Any:
         """P(X ≤ x)."""
-        return _mass_below(as_points(x), self._x, self._f, self._below)[()]
+        at, atoms = as_points(x), self._atoms
+        below = _mass_below(at, self._x, self._f, self._below)
+        return self._with_atoms(below, at[..., None] >= atoms.locations)[()]
 
     def sf(self, x: ArrayLike) -> Any:
         """P(X > x), the exceedance probability, accurate far into the tail."""
-        return _mass_below(-as_points(x), -self._x[::-1], self._f[::-1], self._above)[()]
+        at, atoms = as_points(x), self._atoms
+        above = _mass_below(-at, -self._x[::-1], self._f[::-1], self._above)
+        return self._with_atoms(above, at[..., None] < atoms.locations)[()]
 
     def ppf(self, p: ArrayLike) -> Any:
         """The quantile at probability `p`; NaN outside [0, 1]."""
@@ -74,12 +102,12 @@ class Distribution:
 
     def mean(self) -> float:
         """The mean."""
-        points, masses = self._quadrature(self._x, 2)
+        points, masses = self._quadrature(2)
         return float(points[0] + masses @ (points - points[0]))
 
     def var(self) -> float:
         """The variance."""
-        points, masses = self._quadrature(self._x, 2)
+        points, masses = self._quadrature(2)
         return float(masses @ (points - self.mean()) ** 2)
 
     def std(self) -> float:
@@ -88,7 +116,7 @@ class Distribution:
 
     def expect(self, func: Callable[[Any], Any]) -> float:
         """E func(X). `func` may take an array or a single number."""
-        points, masses = self._quadrature(self._x, EXPECTATION_POINTS)
+        points, masses = self._quadrature(EXPECTATION_POINTS)
         points, masses = points[masses > 0], masses[masses > 0]
         values = evaluate("func", func, points)
         if not np.isfinite(values).all():
@@ -102,7 +130,7 @@ class Distribution:
         """The mean of the most extreme share ``1 − level`` of the distribution.
 
         With ``tail="upper"`` this is E[X | X > ppf(level)], and with ``tail="lower"`` it is
-        E[X | X < ppf(1 − level)].
+        E[X | X < ppf(1 − level)]. An atom at that quantile counts in part.
         """
         upper = check_choice("tail", tail, ("upper", "lower")) == "upper"
         levels = as_points(level)
@@ -113,18 +141,41 @@ class Distribution:
         cuts = np.asarray(self.ppf(levels if upper else 1 - levels))
         excess = np.empty(levels.shape)
         for place, cut in np.ndenumerate(cuts):
-            clipped = np.maximum(self._x, cut) if upper else np.minimum(self._x, cut)
-            points, masses = self._quadrature(clipped, 2)
+            points, masses = self._quadrature(2, *((cut, np.inf) if upper else (-np.inf, cut)))
             excess[place] = masses @ (points - cut)
         return (cuts + excess / (1 - levels))[()]
 
-    def _quadrature(self, edges: Floats, order: int) -> tuple[Floats, Floats]:
-        roots, weights = np.polynomial.legendre.leggauss(order)
-        half = np.diff(edges)[:, None] / 2
+    def _with_atoms(self, continuous: Floats, counted: Any) -> Floats:
+        if not self._atoms:
+            return continuous
+        total = np.minimum(self._share * continuous + counted @ self._atoms.masses, 1)
+        return np.where((continuous == 1) & counted.all(axis=-1), 1.0, total)
+
+    def _quadrature(
+        self, order: int, low: float = -np.inf, high: float = np.inf
+    ) -> tuple[Floats, Floats]:
+        """Points and masses that integrate between two limits."""
+        (roots, weights), edges = _gauss_rule(order), self._x.clip(low, high)
+        half, atoms = np.diff(edges)[:, None] / 2, self._atoms
         points = edges[:-1, None] + half * (1 + roots)
-        return points.ravel(), (half * weights * np.interp(points, self._x, self._f)).ravel()
+        masses = half * weights * np.interp(points, self._x, self.density)
+        within = (atoms.locations >= low) & (atoms.locations <= high)
+        return np.append(points, atoms.locations), np.append(masses, atoms.masses * within)
 
     def _quantile(self, p: Floats) -> Floats:
+        if not self._atoms:
+            return self._continuous_quantile(p)
+        locations, masses = self._atoms.locations, self._atoms.masses
+        locations, masses = locations[masses > 0], masses[masses > 0]
+        starts = self._share * _mass_below(locations, self._x, self._f, self._below)
+        passed = np.append(0, np.cumsum(masses))
+        k = np.searchsorted(starts + passed[1:] + 1e-14, p)
+        between = self._continuous_quantile(np.clip((p - passed[k]) / (self._share or 1), 0, 1))
+        on_atom = p >= np.append(starts + passed[:-1], np.inf)[k]
+        quantiles = np.where(on_atom, np.append(locations, np.nan)[k], between)
+        return np.where((p >= 0) & (p <= 1), quantiles, np.nan)
+
+    def _continuous_quantile(self, p: Floats) -> Floats:
         x, f, below = self._x, self._f, self._below
         share = np.clip(np.nan_to_num(p), 0, 1)
         first = np.searchsorted(below, 0, side="right") - 1  # ppf(0) is where the mass begins
@@ -135,6 +186,31 @@ class Distribution:
         root = start + np.sqrt(np.maximum(start**2 + 2 * (end - start) * rest, 0))
         fraction = np.minimum(2 * rest / np.where(root > 0, root, 1), 1)
         return np.where((p >= 0) & (p <= 1), x[cell] + fraction * width, np.nan)
+
+
+_gauss_rule = cache(np.polynomial.legendre.leggauss)
+
+
+def _checked_atoms(atoms: Any) -> Atoms:
+    try:
+        pair = (atoms.locations, atoms.masses) if isinstance(atoms, Atoms) else atoms
+        locations, masses = np.array(pair, dtype=float, ndmin=2).reshape(2, -1)
+        sound = np.isfinite(locations).all() and (masses >= 0).all() and masses.sum() < 1 + 1e-9
+    except (TypeError, ValueError):
+        sound = False
+    if not sound:
+        raise InputError(
+            "atoms must be finite locations, and as many masses that sum to 1 or less."
+        )
+    locations, places = np.unique(locations, return_inverse=True)
+    masses = np.bincount(places, masses).astype(float)
+    locations.flags.writeable = masses.flags.writeable = False
+    return Atoms(locations, masses)
+
+
+def plain_law(law: Distribution) -> Distribution:
+    """The same law, without the warnings of a subclass."""
+    return Distribution(law.grid, law._f, law.atoms)
 
 
 def evaluate(name: str, func: Callable[[Any], Any], points: Floats) -> Floats:

@@ -1,7 +1,7 @@
 """Penalised least squares for every penalty weight at once, and difference penalties."""
 
 import math
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 from scipy.linalg import lapack
@@ -37,6 +37,12 @@ class Spectrum:
         self.vectors: Floats = scale[:, None] * vectors
         self.score = score @ self.vectors
         self.nullity = nullity
+        self._scale, self._total = scale, total
+
+    @cached_property
+    def coordinates(self) -> Floats:
+        """The inverse of `vectors`."""
+        return np.asarray((self.vectors.T / self._scale) @ self._total / self._scale)
 
     def solve(self, penalty: float) -> Floats:
         """The minimiser."""

@@ -9,12 +9,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from deconv.api.bootstrap import Bootstrap
-from deconv.data.sample import Sample
+from deconv.api.options import FitOptions
+from deconv.api.stages import fit_sample
+from deconv.data.sample import Sample, unweighted, with_rows
 from deconv.distribution import Distribution, as_points
 from deconv.errors import warn
 from deconv.fitting.penalty import PenaltyCurve
 from deconv.limits import check_number
 from deconv.output import plots, text
+from deconv.parallel import single_threaded
 from deconv.results import posterior
 from deconv.results.components import VarianceSplit, split_variance, variance_function
 from deconv.results.diagnostics import Diagnostics, diagnose
@@ -36,9 +39,17 @@ CURVE = 10  # so many points at once draw a curve
 class Estimate(Distribution):
     """The deconvolved distribution of the true mean X, as `deconv.fit` returns it."""
 
-    def __init__(self, sample: Sample, fitted: Fitted, *, resampled: bool = False) -> None:
-        super().__init__(fitted.grid, fitted.density)
+    def __init__(
+        self,
+        sample: Sample,
+        fitted: Fitted,
+        *,
+        resampled: bool = False,
+        options: FitOptions | None = None,
+    ) -> None:
+        super().__init__(*fitted.parts())
         self._sample, self._fitted, self._resampled = sample, fitted, resampled
+        self._options = options or FitOptions()
 
     @property
     def sample(self) -> Sample:
@@ -68,7 +79,7 @@ class Estimate(Distribution):
     @cached_property
     def diagnostics(self) -> Diagnostics:
         """Checks on the fit."""
-        return diagnose(self._sample, self._fitted)
+        return diagnose(self._informative, self._fitted)
 
     def ppf(self, p: ArrayLike) -> Any:
         """The quantile at probability `p`. It warns where the data are too few to support it."""
@@ -93,7 +104,7 @@ class Estimate(Distribution):
 
     def variance_split(self) -> VarianceSplit:
         """The variance of the sample means, split between scenarios and noise."""
-        return split_variance(self._sample, self._fitted, self.var())
+        return split_variance(self._informative, self._fitted, self.var())
 
     def posterior_mean(self) -> Floats:
         """Each scenario's expected true mean, given its replicates, in the input's order."""
@@ -111,11 +122,15 @@ class Estimate(Distribution):
     def scenarios(
         self, *, threshold: float | None = None, confidence_level: float = 0.95
     ) -> pd.DataFrame:
-        """A table by label: sample mean, count, posterior mean and interval, and exceedance."""
+        """A table by label: sample mean, count, posterior mean and interval, and exceedance.
+
+        With atoms, `atom_probability` is that of lying on one.
+        """
         import pandas as pd
 
         summaries = [posterior.mean_of, *posterior.ends_of(confidence_level)]
         summaries += [] if threshold is None else [self._exceedance(threshold)]
+        summaries += [posterior.atom_probability] if self.atoms else []
         sample, found = self._sample, self._posterior(*summaries)
         columns = {"sample_mean": sample.means, "count": sample.counts}
         columns |= zip(
@@ -123,6 +138,8 @@ class Estimate(Distribution):
         )
         if threshold is not None:
             columns["exceedance"] = found[3]
+        if self.atoms:
+            columns["atom_probability"] = found[-1]
         return pd.DataFrame(columns, index=pd.Index(sample.labels, name="scenario"))
 
     def bootstrap(
@@ -134,7 +151,10 @@ class Estimate(Distribution):
         whatever `n_jobs`, which is joblib's number of workers.
         """
         draws = resample(self._fitted, n_resamples, rng, n_jobs)
-        return Bootstrap(self, tuple(Estimate(self._sample, d, resampled=True) for d in draws))
+        return Bootstrap(
+            self,
+            tuple(Estimate(self._sample, d, resampled=True, options=self._options) for d in draws),
+        )
 
     def summary(self) -> str:
         """The model, naive and corrected figures side by side, and the diagnostics, as text."""
@@ -186,25 +206,44 @@ class Estimate(Distribution):
         return f"Estimate({self.method}, n={self._sample.n}, {moments})"
 
     def _extrapolation_checked(self) -> Estimate:
-        checked = _ExtrapolationChecked(self._sample, self._fitted)
+        checked = _ExtrapolationChecked(self._sample, self._fitted, options=self._options)
         checked.diagnostics = self.diagnostics  # running them again would read every scenario
         return checked
 
+    @cached_property
+    def _informative(self) -> Sample:
+        return with_rows(self._sample, self._fitted.screening.informative)
+
+    @cached_property
+    def _as_drawn(self) -> Fitted:
+        """The posteriors' prior: under importance weights, the law that the scenarios came from."""
+        weights = self._informative.weights
+        if weights is None or np.ptp(weights) == 0:
+            return self._fitted
+        with single_threaded():
+            return fit_sample(unweighted(self._sample), self._options.for_any_law())
+
     def _posterior(self, *summaries: posterior.Summary) -> Floats:
-        return posterior.summarise(self._sample, self._fitted, summaries)
+        with single_threaded():
+            return posterior.summarise(self._sample, self._as_drawn, summaries)
 
     def _exceedance(self, threshold: float) -> posterior.Summary:
-        level = self._fitted.scale.inward(check_number("threshold", threshold))
+        level = self._as_drawn.scale.inward(check_number("threshold", threshold))
         return posterior.exceedance_of(level)
 
     def _in_user_units(self, values: Floats) -> Floats:
-        clipped: Floats = np.clip(self._fitted.scale.outward(values), self.grid[0], self.grid[-1])
-        return clipped
+        fitted = self._as_drawn
+        grid, _, atoms = fitted.parts()
+        found: Floats = fitted.scale.outward(values)
+        for atom in atoms.locations:  # without the rounding error of the round trip
+            found[np.abs(found - atom) < 1e-9 * fitted.scale.spread] = atom
+        points = np.append(grid, atoms.locations)
+        return np.clip(found, points.min(), points.max())
 
 
 def record_of(estimate: Estimate) -> FitRecord:
     """The plain results that output takes."""
-    return record_fit(estimate.sample, estimate._fitted, estimate.diagnostics)
+    return record_fit(estimate._informative, estimate._fitted, estimate.diagnostics)
 
 
 def exceedance(estimate: Estimate, threshold: float) -> float:

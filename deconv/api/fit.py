@@ -33,7 +33,8 @@ def fit(
         A `Sample`, or anything that `Sample` takes.
     constraints
         What is known of the density: any of `support`, `unimodal`, `increasing`, `decreasing`,
-        `convex`, `concave`, `symmetric`, `mean` and `custom`.
+        `convex`, `concave`, `symmetric`, `mean` and `custom`. `atoms` lists values at which X may
+        have a point mass, under the same noise.
     method
         "qp", the weighted quadratic program; "qp-plain", as Yang et al. 2021 published it; or
         "logspline".
@@ -41,9 +42,10 @@ def fit(
         The variance h(x) of one replicate: "corrected", "loess", "constant", a number or a
         function. "auto" is "corrected", except that "qp-plain" smooths any extra replicates.
     noise
-        The law of a replicate's error: "normal", "skewed", "laplace", "binomial", "poisson", or a
-        frozen scipy law, which gives the shape alone. "auto" recognises two-valued data and low
-        Poisson counts, and otherwise takes the skewness and kurtosis that the replicates show.
+        The law of a replicate's error: "normal", "skewed", "laplace", "binomial", "poisson",
+        "learned", or a frozen scipy law, which gives the shape alone. "auto" recognises two-valued
+        data and low Poisson counts, and otherwise takes the skewness and kurtosis that the
+        replicates show. If the replicates reject that law, it learns theirs, with no family.
     penalty
         The weight λ of the roughness penalty: "sure", "reml", or a number on the scale of
         `Estimate.penalty`.
@@ -88,7 +90,7 @@ def fit(
             raise SolverError(
                 f"The fit broke down numerically ({error}). Look for wild values."
             ) from error
-        estimate = Estimate(sample, fitted)
+        estimate = Estimate(sample, fitted, options=options)
         for message in estimate.diagnostics.warnings:
             warn(message)
     return estimate

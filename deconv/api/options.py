@@ -1,6 +1,6 @@
 """The options of a fit, checked once and passed on as one object."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from deconv.errors import InputError, check_choice
@@ -29,6 +29,12 @@ class FitOptions:
     def plain(self) -> bool:
         """Whether this is the estimator as it was published."""
         return self.method == "qp-plain"
+
+    def for_any_law(self) -> "FitOptions":
+        """Without what is known only of the target law, as against one of importance sampling."""
+        given = self.constraints.given
+        kept = {key: given[key] for key in ("support", "atoms") if key in given}
+        return replace(self, constraints=parse_constraints(kept), penalty="sure")
 
 
 def check_options(

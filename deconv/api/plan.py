@@ -10,7 +10,7 @@ import numpy as np
 from deconv.api.fit import fit
 from deconv.api.study import simulate_study
 from deconv.data.sample import as_sample
-from deconv.distribution import Distribution
+from deconv.distribution import Distribution, plain_law
 from deconv.errors import InputError, warn
 from deconv.limits import MAX_SCENARIOS, check_integer, check_number, check_positive
 from deconv.output import plots, text
@@ -108,8 +108,10 @@ def plan(
         check_positive("quantile", quantile, below=1)
     repeats = check_integer("repeats", repeats, 5, 10_000)
     sample = as_sample(pilot)
-    if sample.kind == "errors":
-        raise InputError("A plan needs a pilot with replicates; known errors have no m to choose.")
+    if sample.kind in ("errors", "events"):
+        raise InputError(
+            "A plan needs a pilot with replicates; known errors and events have no m to choose."
+        )
     estimate = fit(sample)
     if sample.weights is not None:
         warn("The plan is for scenarios drawn without importance sampling, unlike the pilot's.")
@@ -124,7 +126,7 @@ def plan(
         for repeat in range(repeats)
     ]
     fits = run_tasks(simulate_study, tasks, total=len(tasks), n_jobs=n_jobs, label="plan")
-    truth = Distribution(estimate.grid, estimate.density)
+    truth = plain_law(estimate)
     losses = np.reshape([_loss(law, truth, quantile) for law in fits], (len(ms), repeats))
     errors = losses.mean(axis=1)
     spread = losses.std(axis=1, ddof=1) / np.sqrt(repeats)
@@ -132,7 +134,7 @@ def plan(
     n, measure = int(budget / (m + outer_cost)), "tail error"
     if quantile is not None:
         measure = f"rms error of the {100 * quantile:g}% quantile"
-        error, errors, spread = error**0.5, errors**0.5, spread / (2 * errors**0.5)
+        error, errors, spread = error**0.5, errors**0.5, spread / (2 * errors**0.5 + 1e-300)
         estimate.ppf(quantile)  # warns if the pilot cannot speak for that quantile
     return Plan(n, m, error, measure, ms, ns, errors, spread)
 
@@ -157,13 +159,14 @@ def _loss(law: Distribution, truth: Distribution, quantile: float | None) -> flo
     if quantile is not None:
         return float(law.ppf(quantile) - truth.ppf(quantile)) ** 2
     levels = np.array(text.LEVELS)
-    return float(1e5 * np.sum((law.cdf(truth.ppf(levels)) - levels) ** 2 / (levels * (1 - levels))))
+    misses = law.cdf(quantiles := truth.ppf(levels)) - truth.cdf(quantiles)
+    return float(1e5 * np.sum(misses**2 / (levels * (1 - levels))))
 
 
 def _best(ms: Ints, errors: Floats) -> tuple[int, float]:
     """The minimum of a smooth curve through the errors, whose own noise would otherwise pick m."""
     curve = np.polynomial.Polynomial.fit(
-        np.log(ms), np.log(errors), min(3, len(ms) - 1), domain=[0, 10]
+        np.log(ms), np.log(errors + 1e-300), min(3, len(ms) - 1), domain=[0, 10]
     )
     tried = np.unique(np.geomspace(ms[0], ms[-1], 200).round())
     best = tried[curve(np.log(tried)).argmin()]

@@ -3,14 +3,17 @@
 import numpy as np
 
 from deconv.api.options import FitOptions
-from deconv.data.sample import Sample
+from deconv.data.sample import Sample, contents_of
 from deconv.errors import InputError
 from deconv.fitting.constraints import standardise
 from deconv.fitting.logspline import LogSplineFit, fit_logspline
 from deconv.fitting.qp import QpFit, fit_plain_qp, fit_qp
 from deconv.fitting.shape_constraints import ShapeConstraints
 from deconv.grid.mesh import SAME_POINT, Mesh, build_mesh
-from deconv.grid.observations import Scale, observe
+from deconv.grid.observations import Observations, Scale, observe
+from deconv.grid.ties import tied_bounds
+from deconv.learning.estimate import NoiseEstimate
+from deconv.learning.screening import screen
 from deconv.learning.selection import choose_noise_model
 from deconv.learning.specification import NoiseFamily, plan_noise
 from deconv.results.fitted import Fitted
@@ -19,9 +22,14 @@ from variance.arrays import Floats
 
 def fit_sample(sample: Sample, options: FitOptions) -> Fitted:
     """The numerical work of `fit`."""
+    # A free mass would break a symmetry, and the published estimator knows no atoms.
+    seek_atoms = not (options.plain or "symmetric" in options.constraints.given)
+    screening, informative, sample = screen(sample, options.constraints, seek_atoms=seek_atoms)
     data = observe(sample, whole=options.noise.family is NoiseFamily.POISSON)
     spec = plan_noise(sample, data, options.noise)
-    constraints = standardise(options.constraints, data, spec.bounds)
+    low, high = tied_bounds(contents_of(informative)) if screening.atoms else spec.bounds
+    bounds = max(low, spec.bounds[0]), min(high, spec.bounds[1])
+    constraints = standardise(screening.constraints_on_the_rest(options.constraints), data, bounds)
     extent, plain = constraints.extent(), options.plain
     size = options.grid_size or default_grid_size(len(data.means), plain)
     mesh = build_mesh(data, extent, size, stretch=not (options.grid_size or plain), even=plain)
@@ -37,23 +45,34 @@ def fit_sample(sample: Sample, options: FitOptions) -> Fitted:
         solution = fit_plain_qp(binned, convolution, shape, options.penalty)
     else:
         centre = reference.masses if reference else None
-        solution = fit_qp(binned, convolution, model.free, shape, options.penalty, centre)
+        mean = _known_mean(data, model.noise)
+        solution = fit_qp(
+            binned, convolution, model.free, shape, options.penalty, centre=centre, mean=mean
+        )
 
-    exact = [*filter(np.isfinite, spec.bounds), *options.constraints.points()]
-    grid = _user_grid(mesh, data.scale, exact)
+    exact = [*filter(np.isfinite, bounds), *options.constraints.points()]
     return Fitted(
-        options.method,
-        data.scale,
-        binned,
-        model.noise,
-        convolution,
-        solution,
-        solution.masses,
-        grid,
-        model.check,
-        reference,
-        options.noise.may_learn,
+        method=options.method,
+        scale=data.scale,
+        binned=binned,
+        noise=model.noise,
+        convolution=convolution,
+        solution=solution,
+        masses=solution.masses,
+        grid=_user_grid(mesh, data.scale, exact),
+        declared_atoms=options.constraints.atoms,
+        screening=screening,
+        noise_check=model.check,
+        reference=reference,
+        may_learn=options.noise.may_learn,
     )
+
+
+def _known_mean(data: Observations, noise: NoiseEstimate) -> float | None:
+    """The mean of equally precise means needs no smoothing. A scipy law may have no mean."""
+    if len(data.factors) > 1 or noise.family is NoiseFamily.SCIPY:
+        return None
+    return float(np.average(data.means, weights=data.weights))
 
 
 def default_grid_size(n: int, plain: bool = False) -> int:

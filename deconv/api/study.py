@@ -6,86 +6,102 @@ import numpy as np
 
 from deconv.api.options import FitOptions
 from deconv.api.stages import default_grid_size, fit_sample
-from deconv.data.contents import contents_of_rows
+from deconv.data.contents import Contents, contents_of_rows, from_variances
+from deconv.data.lattice import Lattice
 from deconv.data.sample import Sample
-from deconv.distribution import Distribution
+from deconv.distribution import Atoms, Distribution
 from deconv.errors import InputError
 from deconv.fitting.penalty import curvature
 from deconv.fitting.qp import fit_qp, irls_step
 from deconv.grid.histogram import Histogram
+from deconv.grid.observations import Scale
 from deconv.learning.specification import NoiseFamily, NoiseOptions
 from deconv.noise.binomial import Binomial
 from deconv.noise.continuous import Continuous
 from deconv.noise.law import NoiseLaw
+from deconv.noise.learned import Learned
 from deconv.noise.poisson import Poisson
 from deconv.parallel import single_threaded, stream
 from deconv.results.fitted import Fitted
 from variance.arrays import Floats
-from variance.family import standard_draws
 
 MOST_SCENARIOS = 20_000  # drawn one by one; a larger study is scaled up from its bins
+LEARNED_VALUES, LEARNED_ROWS = 100_000, 300  # under a learned law, whose fits are slow
 MOST_REPLICATES = 24  # more are stood in for by so many that give the mean the same law
 
 
 def simulate_study(fitted: Fitted, n: int, m: int, entropy: int, repeat: int) -> Distribution:
     """The estimate from one simulated study of n × m, in the pilot's units."""
-    truth, noise = Distribution(fitted.binned.mesh.nodes, fitted.density), fitted.noise.law
-    drawn = min(n, MOST_SCENARIOS)
+    truth, law, scale = fitted.law(), fitted.noise.law, fitted.scale
+    most = max(LEARNED_VALUES // m, LEARNED_ROWS) if isinstance(law, Learned) else MOST_SCENARIOS
+    drawn = min(n, most, MOST_SCENARIOS)
     # One stream of scenarios for every m, so that the designs are compared on like draws.
     x, rng = truth.rvs(drawn, rng=stream(entropy, repeat)), stream(entropy, repeat, m)
-    unit, zero, family = 1.0, 0.0, None
-    if isinstance(noise, Binomial):
-        unit, zero = noise.unit, noise.zero
-        sample = Sample.from_counts(rng.binomial(m, np.clip((x - zero) / unit, 0, 1)), m)
-    elif isinstance(noise, Poisson):
-        unit, zero, family = noise.unit, noise.zero, NoiseFamily.POISSON
-        means = rng.poisson(m * np.maximum((x - zero) / unit, 0)) / m
-        sample = Sample.from_summary(means, np.sqrt(means), m)
-    else:
-        assert isinstance(noise, Continuous)
-        noise, sample = _continuous_sample(noise, x, m, rng)
+    family = NoiseFamily.POISSON if isinstance(law, Poisson) else None
+    if isinstance(law, Continuous):
+        law = _with_fewer_replicates(law, fitted, min(MOST_REPLICATES / m, 1))
+    sample = _sample(fitted, law, x, m, rng)
     with single_threaded():
         try:
             size = None if n == drawn else default_grid_size(n)
             study = fit_sample(sample, FitOptions(noise=NoiseOptions(family), grid_size=size))
         except InputError:  # every mean alike, as with a rare event: all mass at that value
-            point = fitted.scale.outward(zero + unit * sample.means[0])
-            width = 1e-6 * max(fitted.scale.spread, abs(point))
-            return Distribution([point, point + width], [1, 1])
-        masses = study.masses if n == drawn else _scaled_up(study, truth, noise, n, drawn, rng)
-    grid = fitted.scale.outward(zero + unit * study.grid)
-    return Distribution(grid, study.binned.mesh.density(masses))
+            return Distribution([0, 1], [1, 1], (sample.means[:1], [1.0]))
+        if n == drawn:
+            return study.law()
+        if isinstance(law, Learned) or study.reference:
+            return _blend(truth, study.law(), (drawn / n) ** 0.5)
+        masses = _scaled_up(
+            study, Distribution(fitted.grid, fitted.density), law, scale, n, drawn, rng
+        )
+    atoms = _blend(truth, study.law(), (drawn / n) ** 0.5).atoms
+    return Distribution(study.grid, study.binned.mesh.density(masses), atoms)
 
 
-def _continuous_sample(
-    noise: Continuous, x: Floats, m: int, rng: np.random.Generator
-) -> tuple[Continuous, Sample]:
-    kept, moments = min(m, MOST_REPLICATES), noise.moments
-    share = kept / m
-    skewness, kurtosis_over_gamma = (
-        moments.skewness * share**0.5,
-        moments.kurtosis_over_gamma * share,
-    )
-    moments = replace(
-        moments,
-        sd=moments.sd * share**0.5,
-        skewness=skewness,
-        kurtosis_over_gamma=kurtosis_over_gamma,
-    )
-    sd = np.sqrt(moments.variance(x))[:, None]
-    skewness_factor = moments.skewness_factor(sd)
-    errors = standard_draws(
-        skewness * skewness_factor, kurtosis_over_gamma * skewness_factor**2, (len(x), kept), rng
-    )
-    values = x[:, None] + sd * errors
-    contents = contents_of_rows(values.ravel(), np.full(len(x), kept), None, None, keep=False)
-    return Continuous(moments), Sample._of(contents)
+def _with_fewer_replicates(law: Continuous, fitted: Fitted, share: float) -> Continuous:
+    """A law whose mean of this share of the replicates is like that of all under `law`."""
+    nodes, old = fitted.binned.mesh.nodes, law.moments
+    if law.curve:
+        old = replace(old, nodes=nodes, sd=np.sqrt(law.variance(nodes)))
+    skewness, kurtosis = old.skewness * share**0.5, old.kurtosis_over_gamma * share
+    sd = old.sd * share**0.5
+    return Continuous(replace(old, sd=sd, skewness=skewness, kurtosis_over_gamma=kurtosis))
+
+
+def _sample(fitted: Fitted, law: NoiseLaw, x: Floats, m: int, rng: np.random.Generator) -> Sample:
+    """Replicates of the true means `x`, in the user's units. A noiseless atom repeats itself."""
+    scale, noisy = fitted.scale, ~np.isin(x, fitted.screening.atoms.locations)
+    z = scale.inward(x)
+    if isinstance(law, Poisson):
+        means = np.where(noisy, rng.poisson(m * np.maximum(x, 0)) / m, x)
+        return Sample.from_summary(means, np.sqrt(means) * noisy, m)
+    if isinstance(law, Binomial):
+        low, unit = scale.outward(law.zero), law.unit * scale.spread
+        rates = Sample.from_counts(rng.binomial(m, np.clip((x - low) / unit, 0, 1)), m)
+        moments = from_variances(rates.counts, low + unit * rates.means, (unit * rates.sds) ** 2)
+        lattice = Lattice(low, low + unit, unit)
+        return Sample._of(Contents("counts", replace(moments, lattice=lattice)))
+    assert isinstance(law, Continuous | Learned)
+    kept = m if isinstance(law, Learned) else min(m, MOST_REPLICATES)
+    values = np.where(noisy[:, None], scale.outward(law.draw(z, kept, rng)), x[:, None])
+    return Sample._of(contents_of_rows(values.ravel(), np.full(len(x), kept), None, None, None))
+
+
+def _blend(truth: Distribution, estimate: Distribution, share: float) -> Distribution:
+    """The truth, with this share of the estimate's error."""
+    parts = (1 - share, truth), (share, estimate)
+    grid = np.union1d(truth.grid, estimate.grid)
+    locations = np.concatenate([law.atoms.locations for _, law in parts])
+    masses = np.concatenate([weight * law.atoms.masses for weight, law in parts])
+    density = sum(weight * law.pdf(grid) for weight, law in parts)
+    return Distribution(grid, density, Atoms(locations, masses))
 
 
 def _scaled_up(
     small: Fitted,
     truth: Distribution,
     noise: NoiseLaw,
+    scale: Scale,
     n: int,
     drawn: int,
     rng: np.random.Generator,
@@ -95,18 +111,17 @@ def _scaled_up(
     true_noise, grid = learned, small.grid
     if isinstance(noise, Continuous) and isinstance(learned, Continuous):
         got, share = learned.moments, (drawn / n) ** 0.5
-        at = small.scale.outward(got.nodes)
-        sd = np.sqrt(noise.variance(at)) / small.scale.spread
+        at = scale.inward(small.scale.outward(got.nodes))
+        sd = np.sqrt(noise.variance(at)) * scale.spread / small.scale.spread
         true_noise = Continuous(replace(noise.moments, nodes=got.nodes, sd=sd))
         learned = Continuous(true_noise.moments.towards(got, share))
-    elif isinstance(noise, Binomial | Poisson):
-        grid = noise.zero + noise.unit * grid
     masses = np.diff(truth.cdf(grid).clip(0, 1))
     heights = (
         truth.pdf(np.interp(binned.mesh.points, binned.mesh.nodes, grid)).reshape(-1, 2) + 1e-300
     )
     points = (masses[:, None] * heights / heights.sum(axis=1, keepdims=True)).ravel()
     expected = binned.kernel(true_noise)[0] @ points
+    n = round(n * small.screening.noisy_share)
     shares = rng.multinomial(n, expected / expected.sum())[None, :] / n
     binned = replace(binned, histogram=Histogram(binned.histogram.edges, shares, shares / n))
     convolution = binned.convolution(binned.kernel(learned))

@@ -141,7 +141,11 @@ def _density_table(estimate: deconv.Estimate) -> Any:
     x = np.interp(
         np.arange(CSV_POINTS * cells + 1) / CSV_POINTS, np.arange(cells + 1), estimate.grid
     )
-    return pd.DataFrame({"x": x, "pdf": estimate.pdf(x), "cdf": estimate.cdf(x)})
+    x, atoms = np.union1d(x, estimate.atoms.locations), estimate.atoms
+    columns = {"x": x, "pdf": estimate.pdf(x), "cdf": estimate.cdf(x)}
+    if atoms:
+        columns["atom"] = (x[:, None] == atoms.locations) @ atoms.masses
+    return pd.DataFrame(columns)
 
 
 def _as_json(
@@ -157,12 +161,17 @@ def _as_json(
         }
 
     estimate.ppf(levels)  # warns of extrapolation, which the text marks in its table
-    record = {"format": JSON_FORMAT, "n": estimate.sample.n, "method": estimate.method}
+    record: dict[str, Any] = {
+        "format": JSON_FORMAT,
+        "n": estimate.sample.n,
+        "method": estimate.method,
+    }
     record |= named(text.figures(estimate, levels))
     record["naive"] = named(text.naive_figures(estimate.sample, levels))
     if bootstrap:
         low, high = bootstrap.interval(lambda resample: text.figures(resample, levels))
         record["interval"] = {"confidence_level": 0.95, "low": named(low), "high": named(high)}
+    record["atoms"] = {name: part.tolist() for name, part in asdict(estimate.atoms).items()}
     record["variance_split"] = asdict(estimate.variance_split())
     record["diagnostics"] = asdict(estimate.diagnostics)
     return record

@@ -82,6 +82,14 @@ def as_column(name: str, data: Any, n: int | None = None, *, missing: bool = Fal
     return column
 
 
+def as_unbounded(name: str, data: Any, n: int) -> Floats:
+    """As `as_column`, but an entry may be +∞."""
+    numbers = as_numbers(name, data)
+    infinite = numbers == np.inf
+    column = as_column(name, np.where(infinite, 0, numbers), n)
+    return np.where(np.reshape(infinite, -1), np.inf, column)
+
+
 def as_counts(name: str, data: Any, n: int | None, least: int) -> Ints:
     """A new vector of whole numbers, none below `least`."""
     column = as_column(name, data, n)
@@ -90,13 +98,13 @@ def as_counts(name: str, data: Any, n: int | None, least: int) -> Ints:
     return column.astype(np.int64)
 
 
-def as_weights(weights: Any, n: int) -> Floats | None:
-    """Checked importance weights, or None."""
+def as_weights(weights: Any, n: int, *, whole: bool = True) -> Floats | None:
+    """Checked importance weights, or None. Only a part of a sample may have them all zero."""
     if weights is None:
         return None
     column = as_column("weights", weights, n)
     require("weights", column, column >= 0, "0 or more")
-    if not column.any():
+    if whole and not column.any():
         raise InputError("All weights are zero. Give some scenarios a positive weight.")
     return column
 

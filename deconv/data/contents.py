@@ -12,11 +12,11 @@ from deconv.data.moments import Moments, join, reduce_rows
 from deconv.data.subsample import BUDGET, Rows, thin
 from deconv.errors import InputError
 from variance.arrays import Floats, Ints
-from variance.refinement import ExtraReplicates
+from variance.refinement import FEWEST_SCENARIOS, ExtraReplicates
 
 KEPT_VALUES = 4_000_000  # 32 MB; past this a copy of the replicates would dominate memory
 
-Kind = Literal["replicates", "summary", "errors", "counts"]
+Kind = Literal["replicates", "summary", "errors", "counts", "events"]
 
 
 @dataclass(frozen=True)
@@ -31,6 +31,8 @@ class Contents:
     extra: ExtraReplicates | None = None
     first_stage_cost: int = 0
     subsample: Rows | None = None  # what a learned noise law needs, where `values` are not kept
+    exposure: Floats | None = None  # of events
+    df: Floats | None = None  # of standard errors that were themselves estimated
 
     @property
     def rows(self) -> Rows | None:
@@ -49,7 +51,7 @@ def contents_of_rows(
     run_size: int = 0,
 ) -> Contents:
     """Reduce rows that lie end to end in `flat`. `run_size` is as for `thin`."""
-    weights = arrays.as_weights(weights, len(counts))
+    weights = arrays.as_weights(weights, len(counts), whole=not run_size)
     moments = reduce_rows(flat, counts)
     keep = flat.size <= KEPT_VALUES if keep is None else keep
     if keep:
@@ -100,6 +102,8 @@ def join_contents(parts: list[Contents]) -> Contents:
         _join_if_all([part.values for part in parts]),
         ExtraReplicates.join(extras) if extras else None,
         sum(part.first_stage_cost for part in parts),
+        exposure=_join_if_all([part.exposure for part in parts]),
+        df=_join_df(parts),
     )
     rows = [(part.rows, start) for part, start in zip(parts, starts, strict=True)]
     if joined.values is not None or not all(kept for kept, _ in rows):
@@ -107,6 +111,46 @@ def join_contents(parts: list[Contents]) -> Contents:
     positions = np.concatenate([kept.positions + start for kept, start in rows if kept])
     values = np.concatenate([kept.values for kept, _ in rows if kept])
     return replace(joined, subsample=thin(Rows(positions, values), joined.moments))
+
+
+def take(contents: Contents, kept: NDArray[np.bool_]) -> Contents:
+    """Only the `kept` scenarios, as if the others had never been there."""
+    positions, old = np.cumsum(kept) - 1, contents.moments
+    fields: dict[str, Any] = {
+        name: column[kept]
+        for name in ("weights", "labels", "exposure", "df")
+        if (column := getattr(contents, name)) is not None
+    }
+    fields.setdefault("labels", np.flatnonzero(kept))
+    moments = replace(
+        old, counts=old.counts[kept], means=old.means[kept], cumulants=old.cumulants[:, kept]
+    )
+    if rows := contents.rows:
+        whole, rows = (
+            len(rows.positions) == len(kept),
+            rows.take(np.flatnonzero(kept[rows.positions]), old.counts),
+        )
+        if whole:
+            moments = reduce_rows(rows.values, moments.counts)
+        if contents.values is None:
+            fields["subsample"] = Rows(positions[rows.positions], rows.values)
+        else:
+            fields["values"] = rows.values
+    if extra := contents.extra:
+        stay = kept[extra.scenarios]
+        columns = {name: getattr(extra, name)[stay] for name in ("means", "sds", "counts")}
+        extra = replace(extra, scenarios=positions[extra.scenarios[stay]], **columns)
+        fields["extra"] = extra if stay.all() or stay.sum() >= FEWEST_SCENARIOS else None
+    return replace(contents, moments=moments, **fields)
+
+
+def _join_df(parts: list[Contents]) -> Floats | None:
+    if all(part.df is None for part in parts):
+        return None
+    known = (np.full(len(part.moments.means), np.inf) for part in parts)
+    return np.concatenate(
+        [inf if p.df is None else p.df for p, inf in zip(parts, known, strict=True)]
+    )
 
 
 def _join_if_all(columns: list[Floats | None]) -> Floats | None:

@@ -18,6 +18,7 @@ from deconv.data.contents import (
     freeze,
     from_variances,
     join_contents,
+    take,
 )
 from deconv.data.lattice import Lattice
 from deconv.data.moments import Moments
@@ -114,13 +115,36 @@ class Sample:
         return cls._labelled("summary", moments, weights, labels, mean)
 
     @classmethod
-    def from_errors(cls, value: Any, se: Any, *, weights: Any = None, labels: Any = None) -> Sample:
-        """From one measurement per scenario and its known standard error, a scalar or a column."""
+    def from_errors(
+        cls, value: Any, se: Any, df: Any = None, *, weights: Any = None, labels: Any = None
+    ) -> Sample:
+        """From one measurement per scenario and its standard error, a scalar or a column.
+
+        An infinite `se` means no information. `df` gives the degrees of freedom of errors that
+        were themselves estimated: one less than the replicates behind each.
+        """
         means = arrays.as_column("value", value)
-        errors = arrays.as_column("se", se, len(means))
+        errors = arrays.as_unbounded("se", se, len(means))
         arrays.require("se", errors, errors >= 0, "0 or more")
+        if df is not None:
+            df = arrays.as_unbounded("df", df, len(means))
+            arrays.require("df", df, df >= 1, "1 or more")
         moments = from_variances(np.ones(len(means), dtype=np.int64), means, errors**2)
-        return cls._labelled("errors", moments, weights, labels, value)
+        return cls._labelled("errors", moments, weights, labels, value, df=df)
+
+    @classmethod
+    def from_events(
+        cls, events: Any, exposure: Any, *, weights: Any = None, labels: Any = None
+    ) -> Sample:
+        """From Poisson counts, such as claims, deaths or failures, and each one's exposure.
+
+        The scenario's true mean is its rate per unit of exposure.
+        """
+        seen = arrays.as_counts("events", events, None, least=0)
+        times = arrays.as_column("exposure", exposure, len(seen))
+        arrays.require("exposure", times, times > 1e-30, "above 0")
+        moments = from_variances(np.ones(len(seen), dtype=np.int64), seen / times, seen / times**2)
+        return cls._labelled("events", moments, weights, labels, events, exposure=times)
 
     @classmethod
     def from_counts(
@@ -137,11 +161,11 @@ class Sample:
 
     @classmethod
     def _labelled(
-        cls, kind: Kind, moments: Moments, weights: Any, labels: Any, source: Any
+        cls, kind: Kind, moments: Moments, weights: Any, labels: Any, source: Any, **more: Any
     ) -> Sample:
         n = len(moments.means)
         labels = arrays.as_labels(labels, source, n)
-        return cls._of(Contents(kind, moments, arrays.as_weights(weights, n), labels))
+        return cls._of(Contents(kind, moments, arrays.as_weights(weights, n), labels, **more))
 
     @classmethod
     def concatenate(cls, samples: Iterable[Sample]) -> Sample:
@@ -153,7 +177,7 @@ class Sample:
 
     @property
     def kind(self) -> Kind:
-        """How the data came: "replicates", "summary", "errors" or "counts"."""
+        """How the data came: "replicates", "summary", "errors", "counts" or "events"."""
         return self._contents.kind
 
     @property
@@ -168,7 +192,7 @@ class Sample:
 
     @property
     def sds(self) -> Floats:
-        """The sd of each scenario's replicates (NaN for a single one), or its known error."""
+        """The sd of each scenario's replicates (NaN for a single one), or its standard error."""
         sds: Floats = np.sqrt(self._contents.moments.cumulants[0])
         sds.flags.writeable = False
         return sds
@@ -225,6 +249,20 @@ class Sample:
 def contents_of(sample: Sample) -> Contents:
     """All that a sample holds, for the stages of a fit."""
     return sample._contents
+
+
+def with_rows(sample: Sample, kept: NDArray[np.bool_]) -> Sample:
+    """Only the `kept` scenarios."""
+    if not kept.any():
+        raise InputError("No scenario has both a weight and a finite standard error. Add some.")
+    return sample if kept.all() else Sample._of(take(sample._contents, kept))
+
+
+def unweighted(sample: Sample) -> Sample:
+    """The scenarios that carry weight, as they were drawn."""
+    if sample.weights is None:
+        return sample
+    return Sample._of(replace(with_rows(sample, sample.weights > 0)._contents, weights=None))
 
 
 def as_sample(data: Any, weights: Any = None) -> Sample:

@@ -14,7 +14,7 @@ from deconv.errors import InputError
 from variance.refinement import ExtraReplicates
 
 FORMAT = "nested-deconv sample"
-VERSION = 2  # version 1 has no subsample
+VERSION = 2  # version 1 has no subsample, exposure or df
 EXTRA_COLUMNS = ("scenarios", "means", "sds", "counts")
 
 
@@ -34,6 +34,8 @@ def save_contents(contents: Contents, path: str | os.PathLike[str]) -> None:
         "weights": contents.weights,
         "labels": contents.labels,
         "values": contents.values,
+        "exposure": contents.exposure,
+        "df": contents.df,
         "first_stage_cost": contents.first_stage_cost,
     }
     if contents.subsample:
@@ -80,7 +82,9 @@ def _contents(fields: dict[str, Any]) -> Contents:
     if "extra_means" in fields:
         columns = {name: fields[f"extra_{name}"] for name in EXTRA_COLUMNS}
         extra = ExtraReplicates(**columns, capped=bool(fields["extra_capped"]))
-    optional: dict[str, Any] = {name: fields.get(name) for name in ("weights", "labels", "values")}
+    optional: dict[str, Any] = {
+        name: fields.get(name) for name in ("weights", "labels", "values", "exposure", "df")
+    }
     if "subsample_values" in fields:
         optional["subsample"] = Rows(fields["subsample_positions"], fields["subsample_values"])
     cost = int(fields["first_stage_cost"])
@@ -90,10 +94,11 @@ def _contents(fields: dict[str, Any]) -> Contents:
 def _checked(contents: Contents) -> Contents:
     moments = contents.moments
     (n,) = moments.means.shape
-    columns = moments.counts, contents.weights, contents.labels
+    columns = moments.counts, contents.weights, contents.labels, contents.exposure, contents.df
     sound = (
         contents.kind in get_args(Kind)
         and all(column is None or column.shape == (n,) for column in columns)
+        and (contents.kind == "events") == (contents.exposure is not None)
         and moments.cumulants.shape == (3, n)
         and moments.counts.dtype.kind == "i"
         and moments.counts.min() >= 1

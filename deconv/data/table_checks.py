@@ -22,6 +22,7 @@ class ColumnEffect(NamedTuple):
 
     share: float
     p_value: float
+    tested: bool = True
 
     @property
     def material(self) -> bool:
@@ -34,7 +35,7 @@ def column_effect(moments: Moments) -> ColumnEffect:
     within = float(np.dot(np.nan_to_num(moments.cumulants[0]), moments.counts - 1))
     left = int(moments.counts.sum()) - len(moments.counts) - df
     if df == 0 or left <= 0 or within == 0:
-        return ColumnEffect(0.0, 1.0)
+        return ColumnEffect(0.0, 1.0, tested=False)
     residual = max(within - between, 1e-12 * within) / left
     share = max(between - df * residual, 0.0) / within
     return ColumnEffect(share, float(special.fdtrc(df, left, between / df / residual)))

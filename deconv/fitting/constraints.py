@@ -15,9 +15,10 @@ from deconv.parallel import portable
 Bounds = tuple[float, float]
 # The order of the derivative that each constrains, and its sign.
 INTERVAL_KEYS = {"increasing": (1, 1), "decreasing": (1, -1), "convex": (2, 1), "concave": (2, -1)}
-KEYS = ("support", "unimodal", *INTERVAL_KEYS, "symmetric", "mean", "custom")
+KEYS = ("support", "unimodal", *INTERVAL_KEYS, "symmetric", "mean", "atoms", "custom")
 ROOM = 0.25  # of the bulk's spread: a mean needs some of the grid on either side
 HEAVY = 1.5  # an sd this many times a normal law's with the same bulk makes the mean unreliable
+MAX_ATOMS = 20
 EVERYWHERE = (-np.inf, np.inf)
 
 
@@ -31,7 +32,9 @@ class Constraints:
     mode: float | None = None
     centre: float | None = None
     mean: float | None = None
+    atoms: tuple[float, ...] = ()  # where X may have a point mass, under the same noise
     centre_error: float = 0.0  # the standard error of a centre that was estimated
+    density_unit: float = 1.0  # the share of the law that is fitted, for `custom`
 
     def points(self) -> list[float]:
         """Every finite position that the constraints name."""
@@ -72,6 +75,7 @@ class Constraints:
             reached=tuple(within[np.abs(within) <= MAX_RANGE]),
             landmarks=tuple(self.points()),
             centre=self.centre,
+            atoms=self.atoms,
         )
 
 
@@ -97,6 +101,7 @@ def parse_constraints(given: Any) -> Constraints:
         _point("unimodal", given.get("unimodal", True)),
         _point("symmetric", given.get("symmetric", True)),
         check_number("The constraint mean", given["mean"]) if "mean" in given else None,
+        _atoms(given.get("atoms", ())),
     )
     low, high = constraints.support
     if constraints.mode is not None and not low <= constraints.mode <= high:
@@ -104,6 +109,8 @@ def parse_constraints(given: Any) -> Constraints:
     for key, point in ("symmetric", constraints.centre), ("mean", constraints.mean):
         if point is not None and not low < point < high:
             raise constraints.contradiction(["support", key])
+    if not all(low <= atom <= high for atom in constraints.atoms):
+        raise constraints.contradiction(["support", "atoms"])
     return constraints
 
 
@@ -122,6 +129,7 @@ def standardise(constraints: Constraints, data: Observations, natural: Bounds) -
         mode=move(constraints.mode),
         centre=move(constraints.centre),
         mean=move(constraints.mean),
+        atoms=tuple(map(move, constraints.atoms)),
     )
     _check_overlap(moved, data)
     return _centred(moved, data) if "symmetric" in constraints.given else moved
@@ -141,7 +149,7 @@ def _check_overlap(constraints: Constraints, data: Observations) -> None:
         "symmetric": constraints.centre,
         "mean": constraints.mean,
     }
-    for key, point in points.items():
+    for key, point in [*points.items(), *(("atoms", atom) for atom in constraints.atoms)]:
         if point is not None and not max(low, -MAX_RANGE) <= point <= min(high, MAX_RANGE):
             raise constraints.contradiction([key])
 
@@ -150,11 +158,16 @@ def _centred(constraints: Constraints, data: Observations) -> Constraints:
     """A symmetric density's centre is also its mean and, if it is unimodal, a mode."""
     low, high = constraints.support
     known = [p for p in (constraints.centre, constraints.mean, constraints.mode) if p is not None]
+    if not known and constraints.atoms:
+        known = [(constraints.atoms[0] + constraints.atoms[-1]) / 2]
     centre, error = (known[0], 0.0) if known else _middle(data, low, high)
     if constraints.mean is not None and abs(constraints.mean - centre) > SAME_POINT:
         raise constraints.contradiction(["symmetric", "mean"])
     if not low + SAME_POINT < centre < high - SAME_POINT:
         raise constraints.contradiction(["symmetric", "support", "unimodal"])
+    mirrored = 2 * centre - np.array(constraints.atoms[::-1])
+    if not np.allclose(mirrored, constraints.atoms, rtol=0, atol=SAME_POINT):
+        raise constraints.contradiction(["symmetric", "atoms"])
     mode = constraints.mode
     if mode is None and "unimodal" in constraints.given:
         mode = centre
@@ -174,6 +187,16 @@ def _middle(data: Observations, low: float, high: float) -> tuple[float, float]:
     # Bounds that are symmetric as far as the data can tell are meant to be.
     halfway = (low + high) / 2 if np.isfinite(low) and np.isfinite(high) else np.inf
     return (halfway, 0.0) if abs(halfway - middle) < 3 * error else (middle, error)
+
+
+def _atoms(value: Any) -> tuple[float, ...]:
+    listed = isinstance(value, list | tuple) or np.ndim(value) == 1
+    atoms = {check_number("Each of the atoms", atom) for atom in (value if listed else [value])}
+    if len(atoms) > MAX_ATOMS:
+        raise InputError(
+            f"{len(atoms)} atoms are past the limit of {MAX_ATOMS}. Name the main ones."
+        )
+    return tuple(sorted(atoms))
 
 
 def _point(key: str, value: Any) -> float | None:

@@ -1,6 +1,6 @@
 """The fit term (p̂ − Cp)ᵀW(p̂ − Cp), which every method shares."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -38,12 +38,6 @@ class LeastSquares:
     def score(self) -> Floats:
         """CᵀWp̂."""
         return self.weighted @ self.observed
-
-    def about(self, centre: Floats | None) -> "LeastSquares":
-        """The same problem in the departure from `centre`."""
-        if centre is None:
-            return self
-        return replace(self, observed=self.observed - self.design @ centre)
 
     def spectrum(self, penalty: Floats, nullity: int) -> Spectrum:
         """The linear fit at every λ."""

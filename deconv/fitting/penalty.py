@@ -1,19 +1,18 @@
 """The roughness penalty and the choice of its weight λ."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from deconv.grid.mesh import Mesh
-from deconv.noise.continuous import ATOM_WIDTH
 from variance.arrays import Floats
 from variance.smoothing import PENALTIES, Spectrum, blur, differences
 
 GUARD = 3.0  # guarded SURE searches from REML's λ to this multiple of it
+GUARDED_POINTS = 25  # values of λ that it tries
 EMPTY = 1.0  # scenario at a node, below which it counts as empty
 BLUR = 1 / 24  # of the grid: the earlier fit is smoothed, or its own ripples would feed back
 BACKGROUND = 0.4  # mass spread over the grid, so that empty stretches can still be filled
-ORDINARY = 0.4  # a normal density's peak, on the standard scale
 LEAST_TAIL = 0.015  # keeps the length scale from vanishing where the density ends
 
 
@@ -42,20 +41,9 @@ class PenaltyCurve:
 
 
 def curvature(mesh: Mesh) -> Floats:
-    """D₂: from the masses to the second derivative of the density.
-
-    It bridges the peak of an atom, whose flanks would otherwise dig a ditch on either side.
-    """
-    nodes = mesh.nodes[mesh.free]
-    rough, peak = _second_derivative(nodes), np.zeros(len(nodes), dtype=bool)
-    for atom in mesh.atoms:
-        near = np.abs(nodes - atom) < ATOM_WIDTH
-        peak |= near & ~near[[0, -1]].any()
-    if peak.any():
-        rest = np.flatnonzero(~peak)
-        rough *= np.outer(peak[1:-1], peak)
-        rough[np.ix_(rest[1:-1] - 1, rest)] = _second_derivative(nodes[rest])
-    return rough / mesh.areas
+    """D₂: from the masses to the second derivative of the density. Atoms have no part in it."""
+    rough = _second_derivative(mesh.nodes[mesh.free]) / mesh.areas
+    return np.pad(rough, ((0, 0), (0, len(mesh.atoms)))) if mesh.atoms else rough
 
 
 def _second_derivative(nodes: Floats) -> Floats:
@@ -75,15 +63,13 @@ def adaptive_penalty(mesh: Mesh, curvature: Floats, masses: Floats) -> Floats:
 
 def local_scale(mesh: Mesh, masses: Floats) -> tuple[Floats, Floats]:
     """The length scale F(1 − F)/f of a fit, and its smoothed density, at the free nodes."""
-    size = len(masses)
-    smooth = blur(size, BLUR * size) @ masses
+    size = len(mesh.areas)
+    smooth = blur(size, BLUR * size) @ masses[:size] + 1e-300
     smooth /= smooth.sum()
     below = np.cumsum(smooth) - smooth / 2
     density = (smooth + BACKGROUND / size) / mesh.areas
     # With the valleys filled in: a dip between two modes is no long tail.
     hull = np.minimum(np.maximum.accumulate(density), np.maximum.accumulate(density[::-1])[::-1])
-    if len(mesh.atoms) > 1:  # the stretch between two atoms is no dip
-        hull = np.maximum(density, np.minimum(hull, ORDINARY))
     return (below * (1 - below) + LEAST_TAIL) / hull, density
 
 
@@ -108,9 +94,16 @@ def penalty_curve(
     precision = spectrum.informed + PENALTIES[:, None] * spectrum.rough
     roughness = (spectrum.score / precision) ** 2 @ spectrum.rough
     reml = spectrum.reml()
+    chosen = float(PENALTIES[sure.argmin()])
+    if guarded:
+        tried = np.minimum(reml * GUARD ** np.linspace(0, 1, GUARDED_POINTS), PENALTIES[-1])
+        risks = spectrum.residual(tried) + spectrum.optimism(tried, score_variances)
+        chosen = float(tried[risks.argmin()])
+    return with_rule(PenaltyCurve(PENALTIES, sure, residual, roughness, reml, chosen), rule)
+
+
+def with_rule(curve: PenaltyCurve, rule: str | float) -> PenaltyCurve:
+    """The curve with the λ of `rule` in place of SURE's."""
     if rule == "sure":
-        allowed = (reml <= PENALTIES) & (1.001 * GUARD * reml >= PENALTIES) if guarded else True
-        chosen = float(PENALTIES[np.where(allowed, sure, np.inf).argmin()])
-    else:
-        chosen = reml if rule == "reml" else float(rule)
-    return PenaltyCurve(PENALTIES, sure, residual, roughness, reml, chosen)
+        return curve
+    return replace(curve, chosen=curve.reml if rule == "reml" else float(rule))

@@ -1,23 +1,31 @@
 """The QP estimator (Yang et al. 2021, equation 15), weighted or as published."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
+from deconv.fitting.centres import MULTIPLES, Centre, FamilyFits, Whitened, fit_families
+from deconv.fitting.constraints import Constraints
 from deconv.fitting.least_squares import LeastSquares
-from deconv.fitting.penalty import PenaltyCurve, adaptive_penalty, curvature
+from deconv.fitting.penalty import PenaltyCurve, adaptive_penalty, curvature, with_rule
 from deconv.fitting.shape_constraints import ShapeConstraints
 from deconv.grid.binned_model import BinnedModel
+from deconv.solvers.program import RIDGE
 from variance.arrays import Floats
-from variance.smoothing import Spectrum
 
-CENTRED_PENALTY = 1e6  # holds a fit at its centre; more only makes the program ill-conditioned
+MOST_CENTRED = 0.85  # of the fit: the likelihood takes the noise for exact, and so is too sure
+TEMPERATURE = 4.0  # of weights exp(−SURE/T), at which their risk is bounded (Leung and Barron 2006)
 
 
 @dataclass(frozen=True)
 class QpFit:
-    """A solved QP, with what it takes to solve it again for other data."""
+    """A solved QP, with what it takes to solve it again for other data.
+
+    The `families` have the share `centred_share` of the fit. A centre that was given is held by
+    `multiple` times λ.
+    """
 
     masses: Floats
     precision: Floats
@@ -26,15 +34,32 @@ class QpFit:
     curve: PenaltyCurve
     edf: float
     solver: str
+    families: FamilyFits | None = None
+    centred_share: float = 0.0
+    multiple: float = 1.0
+    mean: float | None = None
 
     def refit(
-        self, convolution: Floats, observed: Floats, relax: float, penalty_offset: Floats
+        self,
+        convolution: Floats,
+        observed: Floats,
+        relax: float,
+        penalty_offset: Floats,
+        centre: Centre | None = None,
+        mean_change: float = 0.0,
     ) -> Floats:
         """The masses for other data, with λ over `relax` and the penalty's centre offset."""
         fit, root = LeastSquares(convolution, observed, self.precision), self.root / relax**0.5
-        return self.shape.solve_masses(
-            fit.information + root.T @ root, fit.score + penalty_offset @ root
-        )[0]
+        penalty = root.T @ root
+        hessian, linear = fit.information + penalty, fit.score + penalty_offset @ root
+        if centre:
+            stiff = fit.information + centre.multiple * penalty
+            stiff += RIDGE * np.diag(stiff.diagonal())
+            score = fit.score - fit.information @ centre.masses
+            score += centre.multiple**0.5 * penalty_offset @ root
+            linear = hessian @ (centre.masses + np.linalg.solve(stiff, score))
+        mean = None if self.mean is None else self.mean + mean_change
+        return _solve_at_mean(self.shape, hessian, linear, mean)[0]
 
 
 class IrlsStep(NamedTuple):
@@ -46,26 +71,14 @@ class IrlsStep(NamedTuple):
     dispersion: float
 
 
-def irls_step(
-    binned: BinnedModel,
-    convolution: Floats,
-    rough: Floats,
-    masses: Floats,
-    centre: Floats | None = None,
-) -> IrlsStep:
-    """One round without shape constraints, with weights from `masses` and λ from REML.
-
-    The penalty is on the departure from the masses `centre`, if there are any.
-    """
+def irls_step(binned: BinnedModel, convolution: Floats, rough: Floats, masses: Floats) -> IrlsStep:
+    """One round without shape constraints, with weights from `masses` and λ from REML."""
     fit = LeastSquares(convolution, binned.observed, binned.precision(convolution @ masses))
     root = adaptive_penalty(binned.mesh, rough, masses)
     penalty = root.T @ root
-    spectrum = fit.about(centre).spectrum(penalty, nullity=2)
-    penalty *= min(spectrum.reml(), np.inf if centre is None else CENTRED_PENALTY) * spectrum.unit
-    hessian, linear = fit.information + penalty, fit.score
-    if centre is not None:
-        linear = linear + penalty @ centre
-    masses = ShapeConstraints(binned.mesh).solve_masses(hessian, linear)[0]
+    spectrum = fit.spectrum(penalty, binned.mesh.nullity)
+    hessian = fit.information + (spectrum.reml() * spectrum.unit) * penalty
+    masses = ShapeConstraints(binned.mesh).solve_masses(hessian, fit.score)[0]
     return IrlsStep(masses, fit, hessian, binned.dispersion(convolution @ masses))
 
 
@@ -75,19 +88,63 @@ def fit_qp(
     free: IrlsStep,
     shape: ShapeConstraints,
     rule: str | float,
+    *,
     centre: Floats | None = None,
+    mean: float | None = None,
 ) -> QpFit:
-    """Choose λ and solve the constrained QP, with the weights of the `free` fit."""
+    """Choose λ and the penalty's centre, with the weights of the `free` fit, and solve the QP.
+
+    A given `centre` takes the place of the families. The fit is moved to any `mean`.
+    """
     # A misfit that no density removes is a flaw of the noise model, and must not buy spikes.
-    precision = binned.precision(convolution @ free.masses) / free.dispersion
-    root = adaptive_penalty(binned.mesh, curvature(binned.mesh), free.masses)
-    fit = LeastSquares(convolution, binned.observed, precision)
-    departure = fit.about(centre)
-    spectrum = departure.spectrum(root.T @ root, nullity=2)
-    curve = departure.curve(spectrum, binned.observed, binned.squares, rule, True, free.dispersion)
-    if centre is not None and isinstance(rule, str):
-        curve = replace(curve, chosen=min(curve.chosen, CENTRED_PENALTY))
-    return _solve(fit, spectrum, root, curve, shape, centre)
+    mesh, precision = binned.mesh, binned.precision(convolution @ free.masses) / free.dispersion
+    root = adaptive_penalty(mesh, curvature(mesh), free.masses)
+    fit, penalty = LeastSquares(convolution, binned.observed, precision), root.T @ root
+    spectrum = fit.spectrum(penalty, mesh.nullity)
+    curve = fit.curve(spectrum, binned.observed, binned.squares, "sure", True, free.dispersion)
+    whitened, curve = Whitened(spectrum, curve.chosen), with_rule(curve, rule)
+    families, share, multiple = None, 1.0, 1.0
+    if centre is None:
+        families = fit_families(whitened, mesh, free.masses, shape.constraints.support)
+        centres, shares, edf = families.centres, families.shares, families.edf
+        share = _centred_share(whitened, families)
+    else:
+        centres, best = centre[None], int(whitened.deviances(centre[None]).argmin())
+        shares, multiple = np.eye(len(MULTIPLES))[[best]], float(MULTIPLES[best])
+        edf = spectrum.edf(multiple * whitened.penalty)
+    target = share * whitened.average(centres, shares, curve.chosen / whitened.penalty)
+    target += (1 - share) * spectrum.solve(curve.chosen)
+    # This program's optimum is that average, unless a constraint is in the way.
+    weight = curve.chosen * spectrum.unit
+    hessian = fit.information + weight * penalty
+    masses, solver = _solve_at_mean(shape, hessian, hessian @ target, mean)
+    edf = share * edf + (1 - share) * spectrum.edf(curve.chosen)
+    root = np.sqrt(weight) * root
+    return QpFit(
+        masses, precision, root, shape, curve, edf, solver, families, share, multiple, mean
+    )
+
+
+def _solve_at_mean(
+    shape: ShapeConstraints, hessian: Floats, linear: Floats, mean: float | None
+) -> tuple[Floats, str]:
+    """Hold the mean first and impose the constraints after, since they may rule that mean out."""
+    if mean is not None and shape.mesh.hat_means[1] < mean < shape.mesh.hat_means[-2]:
+        held = ShapeConstraints(shape.mesh, Constraints(mean=mean), solver=shape.solver)
+        masses, solver = held.solve_masses(hessian, linear)
+        if shape.constraints.given.keys() <= {"support", "atoms"}:  # which the mesh holds
+            return masses, solver
+        linear = hessian @ masses
+    return shape.solve_masses(hessian, linear)
+
+
+def _centred_share(whitened: Whitened, families: FamilyFits) -> float:
+    """By SURE, against the uncentred fit, which is the safer where no family is near the truth."""
+    spectrum, penalty = whitened.spectrum, whitened.penalty
+    fits = np.array([whitened.average(families.centres, families.shares), spectrum.solve(penalty)])
+    residuals = np.sum((whitened.data - fits @ whitened.design.T) ** 2, axis=1)
+    centred, plain = residuals + 2 * np.array([families.edf, spectrum.edf(penalty)])
+    return MOST_CENTRED * float(special.expit((plain - centred) / TEMPERATURE))
 
 
 def fit_plain_qp(
@@ -97,20 +154,8 @@ def fit_plain_qp(
     # W = I, scaled to the mean variance so that REML and the solvers' tolerances apply.
     precision = np.full(len(convolution), len(convolution) / binned.squares.sum())
     fit, root = LeastSquares(convolution, binned.observed, precision), curvature(binned.mesh)
-    spectrum = fit.spectrum(root.T @ root, nullity=2)
+    spectrum = fit.spectrum(root.T @ root, binned.mesh.nullity)
     curve = fit.curve(spectrum, binned.observed, binned.squares, rule, guarded=False)
-    return _solve(fit, spectrum, root, curve, shape, None)
-
-
-def _solve(
-    fit: LeastSquares,
-    spectrum: Spectrum,
-    root: Floats,
-    curve: PenaltyCurve,
-    shape: ShapeConstraints,
-    centre: Floats | None,
-) -> QpFit:
     root = np.sqrt(curve.chosen * spectrum.unit) * root
-    linear = fit.score if centre is None else fit.score + (root @ centre) @ root
-    masses, solver = shape.solve_masses(fit.information + root.T @ root, linear)
-    return QpFit(masses, fit.precision, root, shape, curve, spectrum.edf(curve.chosen), solver)
+    masses, solver = shape.solve_masses(fit.information + root.T @ root, fit.score)
+    return QpFit(masses, precision, root, shape, curve, spectrum.edf(curve.chosen), solver)

@@ -73,6 +73,7 @@ class ShapeConstraints:
         mesh = self.mesh
         rising = self.inequalities(mode)[:, mesh.free] / mesh.areas
         rising = rising[rising.any(axis=1)]
+        rising = np.hstack([rising, np.zeros((len(rising), len(mesh.atoms)))])
         fixed, values = self._equalities
         lower = np.concatenate([values, np.zeros(len(rising))])
         equal = np.arange(len(lower)) < len(fixed)
@@ -85,7 +86,8 @@ class ShapeConstraints:
 
     def tidy(self, masses: Floats, mode: int | None) -> Floats:
         """Remove rounding error, so that signs, symmetry and monotonicity hold exactly."""
-        density = self.mesh.density(np.where(masses > DUST, masses, 0))
+        masses = np.where(masses > DUST, masses, 0)
+        density, atoms = self.mesh.density(masses), masses[len(self.mesh.areas) :]
         runs = [
             self._nodes_in(span)[:: 1 if key == "increasing" else -1]
             for key in ("increasing", "decreasing")
@@ -96,8 +98,8 @@ class ShapeConstraints:
         for run in runs:
             density[run[::-1]] = np.minimum.accumulate(density[run[::-1]])
         if self.constraints.centre is not None:
-            density = (density + density[::-1]) / 2
-        tidied = density[self.mesh.free] * self.mesh.areas
+            density, atoms = (density + density[::-1]) / 2, (atoms + atoms[::-1]) / 2
+        tidied = np.append(density[self.mesh.free] * self.mesh.areas, atoms)
         return tidied / float(tidied.sum())
 
     @cached_property
@@ -128,12 +130,13 @@ class ShapeConstraints:
     @cached_property
     def _equalities(self) -> tuple[Floats, Floats]:
         mesh = self.mesh
-        size = len(mesh.areas)
+        hats, size = len(mesh.areas), mesh.spreading.shape[1]
         rows: list[Floats] = [np.ones((1, size))]
         if self.constraints.mean is not None:
             rows.append((mesh.points @ mesh.spreading - self.constraints.mean)[None, :])
         if self.constraints.centre is not None:
-            rows.append((np.eye(size) - np.eye(size)[::-1])[: size // 2])
+            mirror = np.append(np.arange(hats)[::-1], np.arange(hats, size)[::-1])
+            rows.append((np.eye(size) - np.eye(size)[mirror])[mirror > np.arange(size)])
         fixed = np.vstack(rows)
         return fixed, np.eye(len(fixed))[0]
 
@@ -142,6 +145,9 @@ class ShapeConstraints:
 
         mesh = self.mesh
         to_density = np.eye(len(mesh.nodes))[:, mesh.free] / (mesh.areas * self.scale.spread)
+        to_density = (
+            np.pad(to_density, ((0, 0), (0, len(mesh.atoms)))) * self.constraints.density_unit
+        )
         try:
             made = self.constraints.given["custom"](
                 to_density @ masses, self.scale.outward(mesh.nodes)
@@ -155,7 +161,7 @@ class ShapeConstraints:
 
     def _blame_constraints(self) -> None:
         """If the constraints cannot be met, raise an error that names a smallest such set."""
-        keys = [key for key in self.constraints.given if key != "support"]
+        keys = [key for key in self.constraints.given if key not in ("support", "atoms")]
         if not keys or self._feasible(keys):
             return
         for key in list(keys):
@@ -173,7 +179,7 @@ class ShapeConstraints:
             centre=whole.centre if "symmetric" in keys else None,
             mean=whole.mean if "mean" in keys else None,
         )
-        shape, size = ShapeConstraints(self.mesh, part, self.scale), len(self.mesh.areas)
+        shape, size = ShapeConstraints(self.mesh, part, self.scale), self.mesh.spreading.shape[1]
         searching = "unimodal" in keys and part.mode is None
         modes = range(len(self.mesh.nodes)) if searching else [shape._given_mode]
         programs = (shape.program(np.eye(size), np.zeros(size), mode) for mode in modes)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import special
 
 from deconv.grid.histogram import Histogram
 from deconv.grid.mesh import Mesh
@@ -12,6 +13,7 @@ from variance.arrays import Floats
 from variance.smoothing import blur
 
 GRAIN = 0.25  # of an interval: the least noise sd that blends its two quadrature points
+CLASS_LEVEL = 0.05
 FILLED = 3.0  # expected scenarios, for a row's residual to be near normal
 SPARSE_FLOOR = 0.1  # of an average bin: with few scenarios, the next floor would cover most bins
 FLOOR = 0.3  # the least expected count that a bin's weight rests on: no weight is infinite
@@ -23,7 +25,7 @@ class BinnedModel:
 
     `class_probabilities[c, q]` is that of class c when X is at quadrature point q. It is None when
     the class says nothing about X. Each class has its own rows, which lets the precise ones speak,
-    unless they are `pooled`.
+    but the `pooled` ones share theirs.
     """
 
     mesh: Mesh
@@ -31,7 +33,7 @@ class BinnedModel:
     factors: Floats
     cells: Floats
     class_probabilities: Floats | None = None
-    pooled: bool = False
+    pooled: tuple[int, ...] = ()
 
     def kernel(self, noise: NoiseLaw) -> Floats:
         """P(bin | class, X at a quadrature point), indexed [class, bin, point]."""
@@ -63,9 +65,7 @@ class BinnedModel:
 
     def rows_of(self, kernel: Floats) -> Floats:
         """The same, for each quadrature point."""
-        joint = kernel * self.class_given_x
-        rows: Floats = joint.sum(axis=0) if self.pooled else joint.reshape(-1, joint.shape[2])
-        return rows
+        return self._rows(kernel * self.class_given_x)
 
     @cached_property
     def observed(self) -> Floats:
@@ -90,9 +90,7 @@ class BinnedModel:
         """The least expected share that a row's variance is based on."""
         bins = self.histogram.shares.shape[1]
         floors: Floats = np.minimum(FLOOR * self.unit_weights, SPARSE_FLOOR / bins)
-        return (
-            floors if self.pooled else floors * np.repeat(self.histogram.shares.sum(axis=1), bins)
-        )
+        return np.asarray(floors * np.repeat(self.observed.reshape(-1, bins).sum(axis=1), bins))
 
     def precision(self, expected: Floats) -> Floats:
         """W: the inverse variance of each row, when its expected share is `expected`."""
@@ -105,6 +103,14 @@ class BinnedModel:
         statistic = ((self.observed - expected) ** 2 * self.precision(expected)) @ filled
         return max(float(statistic) / rows - 3 * (2 / rows) ** 0.5, 1.0)
 
+    def misfitting_classes(self, expected: Floats) -> tuple[int, ...]:
+        """Those whose own rows fail a χ² test."""
+        squares = (self.observed - expected) ** 2 * self.precision(expected)
+        filled = (expected > FILLED * self.unit_weights).reshape(len(self.factors), -1)
+        statistics = np.sum(squares.reshape(filled.shape) * filled, axis=1)
+        p_values = special.chdtrc(np.maximum(filled.sum(axis=1), 1), statistics)
+        return tuple(np.flatnonzero(p_values < CLASS_LEVEL).tolist())
+
     def naive_masses(self) -> Floats:
         """The smoothed histogram as masses on the hats: where every iteration starts."""
         mesh = self.mesh
@@ -112,8 +118,11 @@ class BinnedModel:
         middles = np.interp((mesh.nodes[1:] + mesh.nodes[:-1]) / 2, mesh.bin_edges, below)
         masses = np.diff(middles, prepend=0, append=1)[mesh.free]
         smooth: Floats = blur(len(masses), len(masses) / 40) @ np.maximum(masses, 1e-12)
+        smooth = np.append(smooth, np.full(len(mesh.atoms), 0.2))
         return smooth / float(smooth.sum())
 
     def _rows(self, table: Floats) -> Floats:
-        rows: Floats = table.sum(axis=0) if self.pooled else table.ravel()
-        return rows
+        if self.pooled:
+            together = table[list(self.pooled)].sum(axis=0, keepdims=True)
+            table = np.concatenate([np.delete(table, self.pooled, axis=0), together])
+        return table.reshape(-1, *table.shape[2:])

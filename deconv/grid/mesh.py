@@ -7,6 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import linalg
 
 from deconv.grid.observations import Observations
 from deconv.grid.spacing import NORMAL_LENGTH, Spacing, adaptive_spacing, even_spacing
@@ -28,6 +29,7 @@ class Extent:
     reached: tuple[float, ...] = ()  # points that the grid must stretch to
     landmarks: tuple[float, ...] = ()  # points that must be nodes if the grid covers them
     centre: float | None = None  # of mirror symmetry
+    atoms: tuple[float, ...] = ()  # where X may have a point mass
 
 
 @dataclass(frozen=True)
@@ -35,7 +37,8 @@ class Mesh:
     """Nodes and bin edges. The unknowns are the masses of the hat functions at the free nodes.
 
     An end node is free only at a support bound; otherwise the density there is zero, so that the
-    estimate is continuous. The outer two bins are open-ended. `atoms` are true atoms' places.
+    estimate is continuous. The outer two bins are open-ended. Each of the `atoms` is one
+    more unknown mass, and one more quadrature point, after the others.
     """
 
     nodes: Floats
@@ -61,27 +64,41 @@ class Mesh:
     def points(self) -> Floats:
         """The quadrature points, two in each interval."""
         offsets = np.diff(self.nodes)[:, None] * np.array([GAUSS, 1 - GAUSS])
-        points: Floats = (self.nodes[:-1, None] + offsets).ravel()
-        return points
+        return np.append(self.nodes[:-1, None] + offsets, self.atoms)
 
     @cached_property
     def widths(self) -> Floats:
         """The width of the interval around each quadrature point."""
-        return np.repeat(np.diff(self.nodes), 2)
+        return np.append(np.repeat(np.diff(self.nodes), 2), np.full(len(self.atoms), SAME_POINT))
 
     @cached_property
     def interpolation(self) -> Floats:
         """The matrix that carries values at all nodes to the quadrature points."""
-        rows = np.arange(len(self.points))
+        rows = np.arange(2 * len(self.nodes) - 2)
         right = np.tile([GAUSS, 1 - GAUSS], len(self.nodes) - 1)
         matrix = np.zeros((len(rows), len(self.nodes)))
         matrix[rows, rows // 2], matrix[rows, rows // 2 + 1] = 1 - right, right
-        return matrix
+        at_atoms = [
+            np.interp(self.atoms, self.nodes, row) for row in np.eye(len(self.nodes)) if self.atoms
+        ]
+        return np.vstack([matrix, np.transpose(at_atoms)]) if self.atoms else matrix
 
     @cached_property
     def spreading(self) -> Floats:
         """The matrix that shares each hat's mass among the quadrature points."""
-        return self.interpolation[:, self.free] * (self.widths[:, None] / 2 / self.areas)
+        rows = slice(2 * len(self.nodes) - 2)
+        hats = self.interpolation[rows, self.free] * (self.widths[rows, None] / 2 / self.areas)
+        return linalg.block_diag(hats, np.eye(len(self.atoms))) if self.atoms else hats
+
+    @cached_property
+    def hat_means(self) -> Floats:
+        """The mean of each free node's hat."""
+        return np.asarray(self.points @ self.spreading[:, : len(self.areas)])
+
+    @property
+    def nullity(self) -> int:
+        """The directions of the masses that have no curvature: a line, and each atom."""
+        return 2 + len(self.atoms)
 
     @cached_property
     def bin_centres(self) -> Floats:
@@ -90,16 +107,21 @@ class Mesh:
         padded = np.concatenate([[2 * edges[0] - edges[1]], edges, [2 * edges[-1] - edges[-2]]])
         return np.asarray((padded[1:] + padded[:-1]) / 2)
 
+    def in_order(self, values: Floats) -> tuple[Floats, Floats]:
+        """The rising quadrature points and their `values`, without those of the atoms."""
+        count = 2 * len(self.nodes) - 2
+        return self.points[:count], values[..., :count]
+
     def density(self, masses: Floats) -> Floats:
         """The density at every node."""
         density = np.zeros(len(self.nodes))
-        density[self.free] = masses / self.areas
+        density[self.free] = masses[: len(self.areas)] / self.areas
         return density
 
     def masses_from(self, other: "Mesh", masses: Floats) -> Floats:
         """Carry an estimate on another mesh over to this one."""
         density = np.interp(self.nodes[self.free], other.nodes, other.density(masses))
-        carried: Floats = density * self.areas + 1e-12
+        carried = np.append(density * self.areas + 1e-12, masses[len(other.areas) :])
         return carried / float(carried.sum())
 
 
@@ -109,15 +131,14 @@ def build_mesh(
     """A mesh of about `size` nodes. With `stretch`, long tails get nodes of their own."""
     cell = float(np.median(data.cells))
     first, last = data.quantiles[0] - cell / 2, data.quantiles[-1] + cell / 2
-    wanted = [first, last, *extent.reached]
+    wanted = [first, last, *extent.reached, *extent.atoms]
     if extent.centre is not None:
         wanted += [2 * extent.centre - point for point in wanted]
-    grain = max(cell, *data.blind)
     reach = 1e3 * (max(np.abs(wanted)) + 1)
     spacing = (
         even_spacing(data.quantiles)
         if even
-        else adaptive_spacing(data.quantiles, len(data.means), grain, reach)
+        else adaptive_spacing(data.quantiles, len(data.means), max(cell, *data.blind_spots), reach)
     )
     low, high = max(min(wanted), extent.low), min(max(wanted), extent.high)
     if stretch:
@@ -137,9 +158,9 @@ def build_mesh(
     free = slice(0 if bounded[0] else 1, len(nodes) - (0 if bounded[1] else 1))
     outer_step = max(step, spacing.length(first, last) / size)
     edges = _bin_edges(spacing, nodes, first, last, outer_step)
-    seen = (edges > first + data.blind[0]) | (data.blind[0] == 0)
-    seen &= (edges < last - data.blind[1]) | (data.blind[1] == 0)
-    return Mesh(nodes, free, edges[seen] if seen.sum() >= FEWEST_EDGES else edges)
+    seen = (edges > first + data.blind_spots[0]) | (data.blind_spots[0] == 0)
+    seen &= (edges < last - data.blind_spots[1]) | (data.blind_spots[1] == 0)
+    return Mesh(nodes, free, edges[seen] if seen.sum() >= FEWEST_EDGES else edges, extent.atoms)
 
 
 def _place(spacing: Spacing, low: float, high: float, marks: Sequence[float], cells: int) -> Floats:

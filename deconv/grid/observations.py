@@ -6,9 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from deconv.data.lattice import Lattice, find_lattice
+from deconv.data.precision import variance_factors
 from deconv.data.sample import Sample, contents_of
 from deconv.errors import InputError
-from deconv.grid.ties import blind_spot
+from deconv.grid.informative import steering_rows
+from deconv.grid.ties import blind_spots
 from deconv.limits import MAX_MAGNITUDE, MIN_SCENARIOS
 from variance.arrays import Floats, Ints
 
@@ -35,9 +37,10 @@ class Scale(NamedTuple):
 
 @dataclass(frozen=True)
 class Observations:
-    """The scenarios that carry weight.
+    """The scenarios, all of which carry weight.
 
-    The variance of a mean is h(x) times a *factor*: 1/m, or the squared standard error with h = 1.
+    The variance of a mean is h(x) times a *factor*: 1/m, one over the exposure, or the squared
+    standard error with h = 1.
 
     Attributes
     ----------
@@ -51,8 +54,8 @@ class Observations:
         Each scenario's class (None if there is but one), and each class's mean factor.
     origin, cells
         The means of class c lie at ``origin + k * cells[c]``; the cells are zero without a lattice.
-    blind
-        The `blind_spot` at the lowest and at the highest mean.
+    blind_spots
+        The widths at either end within which the means share one bin.
     """
 
     scale: Scale
@@ -66,7 +69,7 @@ class Observations:
     origin: float
     cells: Floats
     effective_n: float
-    blind: tuple[float, float]
+    blind_spots: Floats
 
 
 def observe(sample: Sample, *, whole: bool = False) -> Observations:
@@ -74,36 +77,40 @@ def observe(sample: Sample, *, whole: bool = False) -> Observations:
 
     `whole` says that the replicates are whole numbers, which summaries alone do not show.
     """
-    moments, weights = contents_of(sample).moments, sample.weights
-    rows: Any = slice(None) if weights is None or weights.all() else weights > 0
-    if sample.n <= SORTED:
-        rows = np.arange(sample.n)[rows]
-        rows = rows[canonical_order(sample, rows)]
-    means, counts = moments.means[rows], moments.counts[rows]
-    cumulants = moments.cumulants[:, rows]
+    contents = contents_of(sample)
+    moments, weights = contents.moments, sample.weights
+    order: Any = canonical_order(sample, np.arange(sample.n)) if sample.n <= SORTED else slice(None)
+    means, counts, cumulants = (
+        moments.means[order],
+        moments.counts[order],
+        moments.cumulants[:, order],
+    )
+    factors = variance_factors(contents)[order]
     effective_n = float(len(means))
     if weights is not None:
-        weights = weights[rows] / weights.max()
+        weights = weights[order] / weights.max()
         weights = np.maximum(weights / weights.mean(), 1e-30)
         effective_n = float(weights.sum() ** 2 / (weights @ weights))
     _check_size(len(means), effective_n)
-    ordered = np.sort(means)
-    scale = _scale(ordered, cumulants[0])
-    place = LEVELS * (len(means) - 1)
+    known = sample.kind == "errors"
+    steering: Any = steering_rows(means, np.sqrt(factors)) if known else slice(None)
+    ordered = np.sort(means[steering])
+    scale = _scale(ordered, cumulants[0, steering])
+    place = LEVELS * (len(ordered) - 1)
     quantiles = scale.inward(ordered[np.floor(place + 1e-9).astype(int)])
     quantiles = (quantiles + scale.inward(ordered[np.ceil(place - 1e-9).astype(int)])) / 2
-    ties = ordered[[0, -1]] == ordered[[2, -3]]
-    ends = ordered[[0, -1]]
     del ordered
-    of_replicates = Lattice(0.0, np.inf, 1.0) if whole else moments.lattice
+    of_replicates = (
+        Lattice(0.0, np.inf, 1.0) if whole or sample.kind == "events" else moments.lattice
+    )
     lattice = of_replicates
     if lattice is None and sample.kind in ("summary", "errors"):
         lattice = find_lattice(means)
-    known = sample.kind == "errors"
     classes, factors = _classify(
-        cumulants[0] / scale.spread**2 if known else 1 / counts,
-        exact=of_replicates is not None,
+        factors / scale.spread**2 if known else factors, exact=of_replicates is not None
     )
+    if of_replicates is not None and sample.kind != "events":
+        factors = 1 / np.round(1 / factors)
     origin, cells = 0.0, np.zeros(len(factors))
     if lattice is not None:
         origin = scale.inward(lattice.low)
@@ -112,12 +119,6 @@ def observe(sample: Sample, *, whole: bool = False) -> Observations:
     if of_replicates is not None and classes is not None:
         # Where counts share a class, their means must lie on its one lattice.
         standard = origin + np.round((standard - origin) / cells[classes]) * cells[classes]
-    blind = [
-        blind_spot(np.abs(means - end), cumulants[0], counts) / scale.spread
-        if tied and lattice is None and not known
-        else 0.0
-        for end, tied in zip(ends, ties, strict=True)
-    ]
     return Observations(
         scale,
         standard,
@@ -130,7 +131,7 @@ def observe(sample: Sample, *, whole: bool = False) -> Observations:
         origin,
         cells,
         effective_n,
-        (blind[0], blind[1]),
+        np.array(blind_spots(contents) if lattice is None else [0, 0]) / scale.spread,
     )
 
 
@@ -191,10 +192,10 @@ def _classify(factors: Floats, *, exact: bool) -> tuple[Ints | None, Floats]:
         return None, np.array([low])
     keys: Any = factors
     if not (exact and len(np.unique(factors)) <= MAX_LATTICE_CLASSES):
-        logs = np.log(np.maximum(factors, NEGLIGIBLE * min(high, 1)))
+        logs = np.log(np.maximum(factors, 0 if exact else NEGLIGIBLE * min(high, 1)))
         most, least = (MAX_LATTICE_CLASSES, 1e-3) if exact else (MAX_CLASSES, np.log(CLASS_RATIO))
         keys = ((logs - logs.min()) / max(np.ptp(logs) / (most - 0.5), least)).astype(np.int16)
     classes = np.unique(keys, return_inverse=True)[1]
     if exact:
-        return classes, 1 / np.round(np.bincount(classes, 1 / factors) / np.bincount(classes))
+        return classes, np.bincount(classes) / np.bincount(classes, 1 / factors)
     return classes, np.bincount(classes, factors) / np.bincount(classes)

@@ -1,35 +1,81 @@
-"""Means tied at an extreme because a rare event never came: a worthless option, no claim."""
+"""Ties: many scenarios whose replicates all have one and the same value.
+
+Either they have no noise, and X has an atom there. Or a rare event never came, as with a worthless
+option or no claim; then other scenarios saw it just once. Such a value bounds X if nothing lies
+beyond it, and no bin edge may fall on it.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from variance.arrays import Floats, Ints
+from deconv.data.contents import Contents
+from deconv.limits import MIN_SCENARIOS
+from variance.arrays import Floats
 
 LEAST_SHARE = 0.005  # fewer ties than this disturb nothing
+LONE_SHARE = 0.05  # rows with a lone event, for each tied row, that chance ties always exceed
+ATOM_ROWS = 20  # with fewer, the lone events may be missing by chance
 NOISY = 0.6  # a standard error over this share of a mean's distance: it rests on a replicate or two
 POINT_MASS = 0.001  # of the means: fewer on the wrong side of an edge do no harm
 CLEARANCE = 0.02  # on the standard scale
-NEIGHBOURS = 20  # the nearest untied means, which show whether the tie is the noise's doing
 
 
-def many_ties(tied: NDArray[np.bool_]) -> bool:
-    """Whether enough scenarios are `tied` to matter."""
-    return bool(np.count_nonzero(tied) >= max(LEAST_SHARE * len(tied), 3))
+class Tie(NamedTuple):
+    """The value, which scenarios have it, and whether it is an atom of X."""
+
+    value: float
+    rows: NDArray[np.bool_]
+    atom: bool
 
 
-def blind_spot(distances: Floats, variances: Floats, counts: Ints) -> float:
-    """How far from a tied extreme the means cannot tell one true mean from another.
+def find_ties(contents: Contents) -> list[Tie]:
+    """In the user's units. There are none unless some scenarios show noise."""
+    means, counts = contents.moments.means, contents.moments.counts
+    variances, least = contents.moments.cumulants[0], max(LEAST_SHARE * len(means), 3)
+    if np.count_nonzero(still := variances == 0) < least or contents.kind == "events":
+        return []
+    noisy = variances > 0
+    if np.count_nonzero(noisy) < MIN_SCENARIOS or np.ptp(means[noisy]) == 0:
+        return []
+    values, sizes = np.unique(means[still], return_counts=True)
+    errors, ties = np.sqrt(variances[noisy] / counts[noisy]), []
+    for value, size in zip(values[sizes >= least], sizes[sizes >= least], strict=True):
+        # If one replicate alone leaves the tie, the mean moves by exactly its standard error.
+        tolerance = 1e-5 if contents.kind != "summary" else 1e-2  # summaries come rounded
+        lone = np.abs(np.abs(means[noisy] - value) / errors - 1) < tolerance
+        excess = np.count_nonzero(lone) * (contents.kind != "errors") - tolerance * len(lone)
+        atom = excess < LONE_SHARE * size and size >= ATOM_ROWS
+        ties.append(Tie(float(value), (means == value) & ~noisy, bool(atom)))
+    return ties
 
-    `distances` are the means' distances from that extreme. The answer is zero if there is no tie,
-    or if the means next to it are precise, so that the tie is a true atom of X.
+
+def tied_bounds(contents: Contents) -> tuple[float, float]:
+    """A value that replicates keep returning, and never pass, bounds their mean too."""
+    tied = [tie.value for tie in find_ties(contents)]
+    if not tied:
+        return -np.inf, np.inf
+    lattice, means = contents.moments.lattice, contents.moments.means
+    low, high = (lattice.low, lattice.high) if lattice else (means.min(), means.max())
+    return low if low in tied else -np.inf, high if high in tied else np.inf
+
+
+def blind_spots(contents: Contents) -> list[float]:
+    """How far from a chance tie at the lowest, and at the highest mean, X cannot be resolved.
+
+    The means there rest on a replicate or two, which no smooth law of the noise describes.
     """
-    tied = distances == 0
-    if not many_ties(tied):
-        return 0.0
-    distances = distances[~tied]
-    noisy = variances[~tied] / counts[~tied] >= (NOISY * distances) ** 2
-    nearest = distances <= np.sort(distances)[:NEIGHBOURS][-1]
-    return float(np.median(distances[noisy])) if noisy[nearest].mean() > 0.5 else 0.0
+    moments, spots = contents.moments, []
+    chance = [tie.value for tie in find_ties(contents) if not tie.atom]
+    for end in moments.means.min(), moments.means.max():
+        near = np.empty(0)
+        if end in chance:
+            distances = np.abs(moments.means - end)
+            noisy = moments.cumulants[0] / moments.counts >= (NOISY * distances) ** 2
+            near = distances[noisy & (distances > 0)]
+        spots.append(float(np.median(near)) if len(near) else 0.0)
+    return spots
 
 
 def clear_of_ties(edges: Floats, means: Floats) -> Floats:

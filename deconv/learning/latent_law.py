@@ -86,4 +86,4 @@ class Reference:
     def _on_mesh(self, quantiles: Floats) -> Floats:
         nodes = self.mesh.nodes[self.mesh.free]
         below = np.interp((nodes[1:] + nodes[:-1]) / 2, quantiles, LEVELS, left=0, right=1)
-        return np.asarray(np.diff(below, prepend=0, append=1))
+        return np.append(np.diff(below, prepend=0, append=1), np.zeros(len(self.mesh.atoms)))

@@ -18,7 +18,6 @@ from deconv.grid.histogram import bin_cumulants, bin_means
 from deconv.grid.mesh import Extent, Mesh, build_mesh
 from deconv.grid.observations import Observations
 from deconv.learning.association import Association, classes_depend_on_x, update_association
-from deconv.learning.atoms import without_atoms
 from deconv.learning.bin_posterior import (
     RefinedScenarios,
     bin_posterior,
@@ -73,7 +72,9 @@ class Pilot:
         if self.association is None:
             return binned
         probabilities = self.association.on(self.binned.mesh, binned.mesh)
-        return replace(binned, class_probabilities=probabilities, pooled=self.dispersion > 1)
+        expected = self.binned.convolution(self.binned.kernel(self.law)) @ self.masses
+        pooled = self.binned.misfitting_classes(expected) if self.dispersion > 1 else ()
+        return replace(binned, class_probabilities=probabilities, pooled=pooled)
 
 
 def learn_noise(
@@ -84,9 +85,9 @@ def learn_noise(
     open_moments = spec.learn_variance or spec.learn_higher_moments
     if not open_moments and len(data.factors) == 1:
         return as_specified(data, spec, data.quantiles), None
-    if isinstance(law, Continuous) and law.atoms:
-        data, law = without_atoms(data, law.atoms), replace(law, atoms=())
-    mesh = build_mesh(data, Extent(extent.low, extent.high), PILOT_SIZE, stretch=True)
+    mesh = build_mesh(
+        data, Extent(extent.low, extent.high, atoms=extent.atoms), PILOT_SIZE, stretch=True
+    )
     binned = BinnedModel(mesh, bin_means(data, mesh.bin_edges), data.factors, data.cells)
     if open_moments and isinstance(law, Continuous):
         problem = MomentProblem(spec, bin_cumulants(data, mesh.bin_edges), refined)

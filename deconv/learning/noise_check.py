@@ -18,6 +18,7 @@ from variance.arrays import Floats, Ints
 
 LEVEL = 0.002
 PARTS = 4
+SHUFFLED = 1 << 15  # values
 MOST_THRESHOLDS = 12
 TAIL_ROWS = 25  # beyond the outermost threshold, for its count to be near normal
 FINEST = 2e-5  # one over the most rows' worth of precision that a law is held to
@@ -97,7 +98,7 @@ class QuarterMeans:
         statistic, df = float(misfit @ np.linalg.solve(self.covariance, misfit)), len(misfit)
         # The part that is no chance, scaled from a quarter's count to the whole row's.
         scale = self.shares @ (self.factors[1] / self.factors[0])
-        error = FORM * scale * np.sqrt(max(1 - df / (statistic + 1e-300), 0)) * misfit
+        error = scale * np.sqrt(max(1 - df / (statistic + 1e-300), 0)) * misfit
         return NoiseCheck(statistic, df, self.levels, error)
 
     def _thresholds(self, means: Floats, unit: float, data: Observations) -> Floats:
@@ -111,9 +112,6 @@ class QuarterMeans:
         cells = self.cells[:, :, None]
         places = (cuts - data.origin) / cells + np.where(cuts > np.median(cuts), -1e-6, 1e-6)
         return np.asarray(data.origin + (np.floor(places) + 0.5) * cells)
-
-
-FORM = 1.0
 
 
 def check_variances(
@@ -153,7 +151,14 @@ def _split(values: Floats, rng: np.random.Generator) -> Floats:
     for k in range(PARTS):
         parts[k, k * size % m :][:size] = 1 / size
     parts[-1] = 1 / m
-    return np.asarray(parts @ rng.permuted(values, axis=1).T)
+    # Shuffling is slow, so one table of shuffles serves each block, relabelled at random.
+    rows = min(max(SHUFFLED // m, 1), len(values))
+    shuffles, starts = rng.permuted(np.tile(np.arange(m), (rows, 1)), axis=1), m * np.arange(rows)
+    means = []
+    for block in np.split(values, range(rows, len(values), rows)):
+        places = rng.permutation(m).take(shuffles[: len(block)]) + starts[: len(block), None]
+        means.append(parts @ block.take(places).T)
+    return np.hstack(means)
 
 
 def _classes(counts: Ints, factors: Floats) -> tuple[Ints, Ints]:

@@ -69,9 +69,7 @@ def choose_noise_model(
             f"least {FEWEST_ROWS} scenarios. Give those, or leave noise out."
         )
     noise, pilot = learn_noise(data, spec, RefinedScenarios.of(sample, data.scale), extent)
-    simple = _evaluate(
-        data, replace(mesh, atoms=getattr(noise.law, "atoms", ())), noise, pilot, quarters
-    )
+    simple = _evaluate(data, mesh, noise, pilot, quarters)
     rejected = simple.check is not None and simple.check.failed
     if not (learnable and (forced or (rejected and options.may_learn))):
         return simple
@@ -106,14 +104,13 @@ def _evaluate(
     binned = BinnedModel(mesh, bin_means(data, mesh.bin_edges), data.factors, data.cells)
     binned = pilot.with_class_law(binned) if pilot else binned
     convolution = binned.convolution(binned.kernel(noise.law))
-    centre = reference.masses if reference else None
-    if centre is not None:
-        start = centre
-    elif pilot and not mesh.atoms:  # the pilot saw none
+    if reference:
+        start = reference.masses
+    elif pilot:
         start = mesh.masses_from(pilot.binned.mesh, pilot.masses)
     else:
         start = binned.naive_masses()
-    free = irls_step(binned, convolution, curvature(mesh), start, centre)
+    free = irls_step(binned, convolution, curvature(mesh), start)
     check = quarters.check(noise.law, binned, free.masses) if quarters else None
     if not quarters and noise.family is NoiseFamily.ASSUMED_NORMAL and data.counts.max() > 1:
         check = check_variances(data, noise.law, binned, free.masses)

@@ -7,19 +7,20 @@ from typing import Any
 import numpy as np
 
 from deconv.data.lattice import Lattice
+from deconv.data.precision import moderated_errors
 from deconv.data.sample import Sample, contents_of
 from deconv.errors import InputError, check_choice
 from deconv.fitting.constraints import EVERYWHERE, Bounds
 from deconv.grid.observations import Observations
-from deconv.grid.ties import many_ties
-from deconv.learning.atoms import find_atoms
+from deconv.grid.ties import tied_bounds
 from deconv.learning.variance_function import VARIANCES, VarianceSource, choose_variance
 from deconv.limits import check_number
 from deconv.noise.binomial import Binomial
 from deconv.noise.continuous import Continuous
-from deconv.noise.known import Laplace, standardise_law
+from deconv.noise.known import Laplace, StudentT, standardise_law
 from deconv.noise.law import NoiseLaw
 from deconv.noise.poisson import Poisson
+from deconv.parallel import portable
 from variance.family import NoiseMoments
 
 POISSON_DF = 800  # measures the scatter to about 5%
@@ -35,6 +36,7 @@ class NoiseFamily(Enum):
     ASSUMED_NORMAL = auto()  # the data cannot show a skewness
     GUESSED_SKEWED = auto()  # nor can they here, but normal noise does not fit
     LAPLACE = auto()
+    STUDENT = auto()  # standard errors that were themselves estimated
     SCIPY = auto()
     BINOMIAL = auto()
     POISSON = auto()
@@ -90,6 +92,7 @@ def check_noise_options(noise: Any, variance: Any, *, as_published: bool) -> Noi
         variance = None if check_choice("variance", variance, VARIANCES) == "auto" else variance
     elif not callable(variance) and check_number("variance", variance) < 0:
         raise InputError(f"variance cannot be negative, but it is {variance}.")
+    variance = portable(variance) if callable(variance) else variance
     if not isinstance(noise, str):
         if not (hasattr(noise, "dist") and hasattr(noise, "cdf")):
             raise InputError(
@@ -109,6 +112,10 @@ def check_noise_options(noise: Any, variance: Any, *, as_published: bool) -> Noi
 
 def plan_noise(sample: Sample, data: Observations, options: NoiseOptions) -> NoiseSpecification:
     """Choose the law: an exact one for counts, a known one, or else one from the moments."""
+    if sample.kind == "events":
+        return _events(data, options)
+    if contents_of(sample).df is not None:
+        options = _with_estimated_errors(sample, options)
     family = options.family or _recognised_family(sample, options)
     if family is NoiseFamily.BINOMIAL:
         return _binomial(sample, data)
@@ -126,6 +133,15 @@ def _recognised_family(sample: Sample, options: NoiseOptions) -> NoiseFamily | N
     if lattice.two_valued:
         return NoiseFamily.BINOMIAL
     return NoiseFamily.POISSON if _scatters_as_poisson(sample, lattice) else None
+
+
+def _with_estimated_errors(sample: Sample, options: NoiseOptions) -> NoiseOptions:
+    if options.family not in (None, NoiseFamily.NORMAL):
+        raise InputError("Standard errors with df= are those of normal noise. Leave noise out.")
+    df = moderated_errors(contents_of(sample))[1]
+    return (
+        options if np.isinf(df) else replace(options, family=NoiseFamily.STUDENT, law=StudentT(df))
+    )
 
 
 def _of_known_law(sample: Sample, data: Observations, options: NoiseOptions) -> NoiseSpecification:
@@ -161,32 +177,15 @@ def _from_moments(sample: Sample, data: Observations, options: NoiseOptions) -> 
 def _with_variance(
     sample: Sample, data: Observations, options: NoiseOptions
 ) -> tuple[Continuous, NoiseSpecification]:
-    """Normal noise with the variance function that was asked for, and any atoms and bounds."""
+    """Normal noise with the variance function that was asked for, and any bounds."""
     if sample.kind == "errors" and options.variance is not None:
         raise InputError("This sample has known standard errors. Leave variance out.")
     default = "loess" if options.as_published and sample.extra else "corrected"
     asked = default if options.variance is None else options.variance
     source, level, curve = choose_variance(sample, data, asked)
-    seek_atoms = source is VarianceSource.CORRECTED and not options.as_published
-    atoms = find_atoms(data) if seek_atoms else ()
-    law = Continuous(NoiseMoments(np.zeros(1), np.sqrt([level])), curve, atoms=atoms)
+    law = Continuous(NoiseMoments(np.zeros(1), np.sqrt([level])), curve)
     family = options.family or NoiseFamily.NORMAL
-    return law, NoiseSpecification(law, family, source, _tied_bounds(sample, data, atoms))
-
-
-def _tied_bounds(sample: Sample, data: Observations, atoms: tuple[float, ...]) -> Bounds:
-    """A value that replicates keep returning, and never pass, bounds their mean too."""
-    if lattice := contents_of(sample).moments.lattice:
-        first, last = lattice.low, lattice.high
-        low, high = (_tied_at(end, sample, lattice) for end in (first, last))
-    else:
-        first, last = data.scale.outward(data.quantiles[[0, -1]])
-        low, high = (data.blind[end] > 0 or data.quantiles[end] in atoms for end in (0, -1))
-    return first if low else -np.inf, last if high else np.inf
-
-
-def _tied_at(end: float, sample: Sample, lattice: Lattice) -> bool:
-    return many_ties((np.abs(sample.means - end) < 1e-9 * lattice.step) & (sample.counts > 1))
+    return law, NoiseSpecification(law, family, source, tied_bounds(contents_of(sample)))
 
 
 def _scatters_as_poisson(sample: Sample, lattice: Lattice) -> bool:
@@ -194,7 +193,7 @@ def _scatters_as_poisson(sample: Sample, lattice: Lattice) -> bool:
 
     Given its total T, a scenario's (m − 1)S²/Ȳ has mean m − 1 and variance 2(m − 1)(1 − 1/T).
     """
-    if not (lattice.low == 0 and lattice.step == 1 and _tied_at(0, sample, lattice)):
+    if not (lattice.low == 0 and lattice.step == 1 and tied_bounds(contents_of(sample))[0] == 0):
         return False
     totals = np.round(sample.means * sample.counts)
     rows = (totals > 1) & (sample.counts > 1)
@@ -234,5 +233,15 @@ def _poisson(sample: Sample, data: Observations) -> NoiseSpecification:
     whole = whole and bool(np.allclose(totals, np.round(totals), rtol=1e-9, atol=1e-6))
     if sample.kind == "errors" or not whole or (lattice.low if lattice else totals.min()) < 0:
         raise InputError("noise='poisson' needs replicates that are counts: 0, 1, 2, ...")
+    return _counted(data)
+
+
+def _events(data: Observations, options: NoiseOptions) -> NoiseSpecification:
+    if options.family not in (None, NoiseFamily.POISSON) or options.variance is not None:
+        raise InputError("Events have Poisson's law. Leave noise and variance out.")
+    return _counted(data)
+
+
+def _counted(data: Observations) -> NoiseSpecification:
     law = Poisson(data.scale.inward(0.0), 1 / data.scale.spread)
     return NoiseSpecification(law, NoiseFamily.POISSON, VarianceSource.EXACT, (0.0, np.inf))

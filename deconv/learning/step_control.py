@@ -47,12 +47,13 @@ def _scaled_step(
 ) -> Floats:
     """The change in the noise, scaled so that its length is the rms change in a mean's law."""
     relative = (new.sd - old.sd) / np.maximum(old.sd, 0.3 * old.typical_sd)
-    factor = float(binned.factors[len(binned.factors) // 2])
+    mesh, factor = binned.mesh, float(binned.factors[len(binned.factors) // 2])
     skewness = factor**0.5 * (new.skewness - old.skewness) / 6
     kurtosis = factor * (new.kurtosis_over_gamma - old.kurtosis_over_gamma) / 24
     # Sds vary by about a third.
     exponent = factor**0.5 * new.skewness * (new.skewness_exponent - old.skewness_exponent) / 18
-    return np.append(np.sqrt(masses) * relative[binned.mesh.free], [skewness, kurtosis, exponent])
+    at_masses = np.append(relative[mesh.free], np.interp(mesh.atoms, mesh.nodes, relative))
+    return np.append(np.sqrt(masses) * at_masses, [skewness, kurtosis, exponent])
 
 
 def _blend(old: NoiseMoments, new: NoiseMoments, share: float) -> NoiseMoments:

@@ -11,7 +11,6 @@ from deconv.data.sample import Sample
 from deconv.distribution import evaluate
 from deconv.errors import InputError
 from deconv.grid.observations import Observations, Scale
-from deconv.parallel import portable
 from variance import loess_on_extra, loess_on_sample
 from variance.arrays import Floats
 
@@ -60,7 +59,7 @@ def choose_variance(sample: Sample, data: Observations, variance: Any) -> Varian
     if sample.kind == "errors":
         return VarianceFunction(VarianceSource.KNOWN_ERRORS)
     if callable(variance):
-        curve = _checked_curve(Rescaled(portable(variance), data.scale), data)
+        curve = _checked_curve(Rescaled(variance, data.scale), data)
         return VarianceFunction(VarianceSource.GIVEN, curve=curve)
     if not isinstance(variance, str):
         return VarianceFunction(VarianceSource.GIVEN, float(variance) / unit)

@@ -7,9 +7,7 @@ from typing import Any
 import numpy as np
 
 from variance.arrays import Floats
-from variance.family import NoiseMoments, standard_cdf
-
-ATOM_WIDTH = 0.01  # the half-width of the peak that stands for an atom
+from variance.family import NoiseMoments, standard_cdf, standard_draws
 
 
 @dataclass(frozen=True)
@@ -17,27 +15,17 @@ class Continuous:
     """Noise with a variance function, and either estimated moments or a known standard law.
 
     `curve` is a given variance function, which takes the place of the moments' own.
-    `known(z, m)` is the cdf of the standardised mean of m replicates. Within `ATOM_WIDTH` of one of
-    the `atoms`, the mean is that very value.
+    `known(z, m)` is the cdf of the standardised mean of m replicates.
     """
 
     moments: NoiseMoments
     curve: Callable[[Floats], Floats] | None = None
     known: Callable[[Floats, Floats], Floats] | None = None
-    atoms: tuple[float, ...] = ()
 
     def variance(self, x: Floats) -> Floats:
         return (self.curve or self.moments.variance)(x)
 
     def cdf(self, y: Floats, x: Floats, factor: Floats, *, cell: Floats, least_sd: Any) -> Floats:
-        cdf = self._smooth_cdf(y, x, factor, cell, least_sd)
-        for atom in self.atoms:
-            cdf = np.where(np.abs(x - atom) < ATOM_WIDTH, y >= atom, cdf)
-        return cdf
-
-    def _smooth_cdf(
-        self, y: Floats, x: Floats, factor: Floats, cell: Floats, least_sd: Any
-    ) -> Floats:
         # Sheppard's correction: rounding to the lattice is part of the variance already.
         h = self.variance(x)
         variance = h * factor - cell**2 / 12
@@ -51,3 +39,10 @@ class Continuous:
         return standard_cdf(
             z, skew, self.moments.kurtosis_over_gamma * (skewness_factor * share) ** 2
         )
+
+    def draw(self, x: Floats, m: int, rng: np.random.Generator) -> Floats:
+        """`m` replicates at each `x`, from the moments."""
+        moments, sd = self.moments, np.sqrt(self.variance(x))[:, None]
+        size = moments.skewness_factor(sd)
+        skewness, kurtosis = moments.skewness * size, moments.kurtosis_over_gamma * size**2
+        return np.asarray(x[:, None] + sd * standard_draws(skewness, kurtosis, (len(x), m), rng))

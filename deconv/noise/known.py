@@ -1,9 +1,10 @@
 """Noise of a known law: the cdf of the standardised mean of m replicates."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import special
 
 from deconv.errors import InputError
 from variance.arrays import Floats
@@ -68,6 +69,18 @@ class Laplace:
 
     def stats(self, moments: str) -> tuple[float, float, float, float]:
         return 0.0, 2.0, 0.0, 3.0
+
+
+class StudentT(NamedTuple):
+    """Student's law, likewise. It has a variance."""
+
+    df: float
+
+    def cdf(self, x: Floats) -> Floats:
+        return np.asarray(special.stdtr(self.df, x))
+
+    def stats(self, moments: str) -> tuple[float, float, float, float]:
+        return 0.0, self.df / (self.df - 2), 0.0, np.inf
 
 
 def standardise_law(law: Any, single: bool) -> tuple[KnownLaw, float]:

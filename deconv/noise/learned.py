@@ -100,7 +100,12 @@ class Learned:
         cumulative = np.cumsum(self.probabilities)
         cell = np.searchsorted(cumulative, row + rng.random(row.shape)) - row * cells
         beyond = x - np.clip(x, nodes[0], nodes[-1])
-        return np.asarray(self.values[cell.clip(0, cells - 1)] + beyond[:, None])
+        cell = cell.clip(0, cells - 1)
+        values = self.values[cell] + 3**0.5 * self.spreads[cell] * rng.uniform(-1, 1, cell.shape)
+        values += beyond[:, None]
+        if self.step:
+            values = self.origin + self.step * np.round((values - self.origin) / self.step)
+        return np.asarray(values)
 
     @cached_property
     def _variances(self) -> Floats:

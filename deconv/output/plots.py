@@ -53,8 +53,22 @@ def density(record: FitRecord, ax: Axes | None, bootstrap: Resamples | None) -> 
         ax.fill_between(x, *band, color=CORRECTED, alpha=0.25, lw=0, label="95% band", zorder=2)
     ax.plot(x, record.law.pdf(x), color=CORRECTED, lw=2, label="deconvolved", zorder=3)
     ax.set_ylim(bottom=0)
+    if record.law.atoms:
+        _mark_atoms(record, ax, x)
     ax.legend(frameon=False)
     return ax
+
+
+def _mark_atoms(record: FitRecord, ax: Axes, x: Floats) -> None:
+    """A stem with its probability for each. The axis suits the density, not an atom's bar."""
+    atoms, top = record.law.atoms, ax.get_ylim()[1]
+    top = min(top, 2.5 * float(record.law.pdf(x).max())) or top
+    ax.set_ylim(0, top)
+    heights = top * (0.35 + 0.5 * atoms.masses)
+    ax.vlines(atoms.locations, 0, heights, color=SECOND, lw=2, zorder=4)
+    ax.scatter(atoms.locations, heights, color=SECOND, zorder=4, label="atom")
+    for location, mass, height in zip(atoms.locations, atoms.masses, heights, strict=True):
+        ax.annotate(f"{mass:.1%}", (location, height), (5, 4), textcoords="offset points")
 
 
 def tail(record: FitRecord, ax: Axes | None, side: str, bootstrap: Resamples | None) -> Axes:
@@ -90,6 +104,8 @@ def variance(record: FitRecord, ax: Axes | None) -> Axes:
     rows = np.flatnonzero(~np.isnan(sample.sds) & (sample.means >= low) & (sample.means <= high))
     rows = rows[:: len(rows) // MOST_DOTS + 1]
     means, sds = sample.means[rows], sample.sds[rows]
+    if sample.kind == "events":
+        sds = np.sqrt(means)  # over one unit of exposure, as h is
     ax.plot(means, sds**2, ".", color=NAIVE, ms=3, label="scenarios", rasterized=True)
     x = np.linspace(*_ends(record.law.ppf([0.001, 0.999])), 200).clip(low, high)
     if len(rows) >= 10 and not known:
@@ -153,4 +169,5 @@ def _view(record: FitRecord) -> tuple[float, float]:
     own = record.law.ppf([0.001, 0.999])
     low = max(min(first, own[0]), lower - 1.5 * reach)
     high = min(max(last, own[1]), upper + 1.5 * reach)
+    low, high = _ends(np.append([low, high], record.law.atoms.locations))
     return low - 0.03 * (high - low), high + 0.03 * (high - low)

@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from deconv.data.sample import Sample
-from deconv.distribution import Distribution
+from deconv.distribution import Distribution, plain_law
 from deconv.results.record import FitRecord, Resamples
 from variance.arrays import Floats
 
@@ -34,7 +34,7 @@ def naive_figures(sample: Sample, levels: Sequence[float]) -> Floats:
 
 def figures(law: Distribution, levels: Sequence[float]) -> Floats:
     """The same figures of a distribution. The table marks extrapolations, so nothing warns."""
-    law = Distribution(law.grid, law.density)
+    law = plain_law(law)
     return np.array([law.mean(), law.std(), *law.ppf(levels), law.expected_shortfall(SHORTFALL)])
 
 
@@ -70,7 +70,8 @@ def model_facts(record: FitRecord) -> Table:
     few, many = sample.counts.min(), sample.counts.max()
     each = f"{few:,}" if few == many else f"{few:,} to {many:,}"
     data = f"{sample.n:,} scenarios, "
-    data += "known errors" if sample.kind == "errors" else f"{each} replicates each"
+    kinds = {"errors": "known errors", "events": "events over an exposure"}
+    data += kinds.get(sample.kind, f"{each} replicates each")
     data += ", weighted" * (sample.weights is not None)
     if sample.extra:
         data += f"; {sample.extra_cost:,} extra replicates"
@@ -84,12 +85,18 @@ def model_facts(record: FitRecord) -> Table:
         ],
         ["noise", f"{record.noise_name}; variance function: {record.variance_name}"],
         ["constraints", record.constraints or "none"],
+        *([["atoms", _atoms(record)]] if record.law.atoms else []),
         [
             "variance",
             f"scenarios {split.scenarios:.4g} (analysis of variance: {split.scenarios_anova:.4g}), "
             f"noise of a mean {split.noise:.4g}",
         ],
     ]
+
+
+def _atoms(record: FitRecord) -> str:
+    pairs = zip(record.law.atoms.locations, record.law.atoms.masses, strict=True)
+    return ", ".join(f"{mass:.1%} at {location:.6g}" for location, mass in pairs)
 
 
 def checks(record: FitRecord) -> Table:

@@ -49,7 +49,7 @@ def split_variance(sample: Sample, fitted: Fitted, fitted_variance: float) -> Va
 def replicate_variances(sample: Sample, fitted: Fitted) -> Floats:
     """Each scenario's S², or the model's mean variance where there is none."""
     variances: Floats = contents_of(sample).moments.cumulants[0]
-    if sample.kind == "errors" or sample.counts.min() > 1:
+    if sample.kind in ("errors", "events") or sample.counts.min() > 1:
         return variances
     return np.where(sample.counts > 1, variances, mean_variance(fitted))
 
@@ -61,7 +61,7 @@ def variance_function(fitted: Fitted, x: ArrayLike) -> Any:
     variance = fitted.noise.law.variance(z)
     if fitted.noise.variance_source is VarianceSource.KNOWN_ERRORS:
         squares = binned.factors @ binned.class_given_x[:, 0] * np.ones(len(binned.mesh.points))
-        variance = np.interp(z, binned.mesh.points, squares)
+        variance = np.interp(z, *binned.mesh.in_order(squares))
     return np.where(np.isnan(at), np.nan, variance * fitted.scale.spread**2)[()]
 
 
@@ -69,7 +69,7 @@ def mean_variance(fitted: Fitted) -> float:
     """The mean of h(X) under the fit, in the user's units."""
     mesh = fitted.binned.mesh
     average = fitted.noise.law.variance(mesh.points) @ mesh.spreading @ fitted.masses
-    return float(average * fitted.scale.spread**2)
+    return float(average * fitted.scale.spread**2) * fitted.screening.noisy_share
 
 
 def total_and_noise(means: Floats, noises: Floats, weights: Floats | None) -> tuple[float, float]:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from deconv.data.precision import variance_factors
 from deconv.data.sample import Sample, contents_of
 from deconv.data.table_checks import column_effect
 from deconv.learning.noise_check import NoiseCheck
@@ -97,7 +98,8 @@ def diagnose(sample: Sample, fitted: Fitted) -> Diagnostics:
         signal < LEAST_SIGNAL,
         signal,
         columns.material,
-        *columns,
+        columns.share,
+        columns.p_value,
         supported_levels(fitted),
         tuple(warnings),
         check is not None and check.failed,
@@ -138,7 +140,11 @@ def supported_levels(fitted: Fitted) -> tuple[float, float]:
         enough = (shares > 0) & (shares**2 >= TAIL_SCENARIOS * squares * (1 - 1e-9))
         first = int(enough.argmax()) if enough.any() else -1
         tails.append(min(TAIL_SCENARIOS * float(squares[first] / shares[first]), 0.5))
-    return tails[0], 1 - tails[1]
+    # An atom is seen without noise, so a tail that ends in one is known to its end.
+    atoms, law = fitted.screening.atoms, fitted.law()
+    beyond = law.cdf(atoms.locations) - atoms.masses, law.sf(atoms.locations)
+    low, high = (tail * fitted.screening.noisy_share for tail in tails)
+    return low * all(beyond[0] >= low), 1 - high * all(beyond[1] >= high)
 
 
 def _goodness_of_fit(fitted: Fitted) -> tuple[float, float]:
@@ -155,7 +161,7 @@ def _signal_share(sample: Sample, fitted: Fitted) -> float:
     share = 1 - noise / total
     if share < LEAST_SIGNAL and len(fitted.binned.factors) > 1:
         # A few very noisy scenarios do not spoil what the precise ones say.
-        factors = noises if sample.kind == "errors" else 1 / sample.counts
+        factors = variance_factors(contents_of(sample))
         precise = (factors <= np.median(factors)) * (
             1.0 if sample.weights is None else sample.weights
         )
@@ -202,8 +208,11 @@ def _other_doubts(sample: Sample, fitted: Fitted) -> list[str]:
             "The penalty has collapsed to far below what the data support, so the density is "
             "likely to be spiky. Use penalty='reml' or method='qp'."
         )
-    if fitted.method == "logspline" and len(binned.mesh.atoms) > 1:
-        doubts.append("A log-spline cannot follow several atoms of tied means. Use method='qp'.")
+    if sample.counts.max() > 1 and not (sample.sds > 0).any() and sample.kind != "counts":
+        doubts.append(
+            "The replicates are identical within every scenario, so no noise is removed. If the "
+            "simulator is random, they reuse one seed: give each replicate its own."
+        )
     below = np.cumsum(binned.histogram.shares.sum(axis=0))
     if fitted.method == "qp-plain" and np.ptp(np.searchsorted(below, [0.1, 0.9])) < SQUEEZED:
         doubts.append("The even grid squeezes most means into a few bins. Use method='qp'.")

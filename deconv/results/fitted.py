@@ -2,6 +2,9 @@
 
 from dataclasses import dataclass, replace
 
+import numpy as np
+
+from deconv.distribution import Atoms, Distribution
 from deconv.fitting.constraints import Bounds, Constraints
 from deconv.fitting.logspline import LogSplineFit
 from deconv.fitting.penalty import PenaltyCurve
@@ -11,6 +14,7 @@ from deconv.grid.observations import Scale
 from deconv.learning.estimate import NoiseEstimate
 from deconv.learning.latent_law import Reference
 from deconv.learning.noise_check import NoiseCheck
+from deconv.learning.screening import Screening
 from deconv.learning.variance_function import VarianceSource
 from deconv.noise.law import NoiseLaw
 from variance.arrays import Floats
@@ -18,7 +22,7 @@ from variance.arrays import Floats
 
 @dataclass(frozen=True)
 class Fitted:
-    """The binned data, the noise and the solution. Its size does not grow with the sample."""
+    """The binned data, the noise and the solution, for the rows that the `screening` left."""
 
     method: str
     scale: Scale
@@ -28,14 +32,28 @@ class Fitted:
     solution: QpFit | LogSplineFit
     masses: Floats
     grid: Floats  # the nodes in the user's units, with each bound exactly as given
+    declared_atoms: tuple[float, ...]  # the mesh's atoms, in the user's units
+    screening: Screening
     noise_check: NoiseCheck | None
     reference: Reference | None
     may_learn: bool  # whether the options allowed a learned law
 
     @property
     def density(self) -> Floats:
-        """The density at the nodes."""
+        """The density at the nodes, for the noisy rows."""
         return self.binned.mesh.density(self.masses)
+
+    def law(self) -> Distribution:
+        """The estimate, in the user's units."""
+        return Distribution(*self.parts())
+
+    def parts(self) -> tuple[Floats, Floats, Atoms]:
+        """Its grid, its density up to a factor, and its atoms."""
+        found, declared = self.screening.atoms, self.masses[len(self.binned.mesh.areas) :]
+        locations = np.append(found.locations, self.declared_atoms)
+        atoms = Atoms(locations, np.append(found.masses, self.screening.noisy_share * declared))
+        density = self.density
+        return self.grid, density if density.any() else density + 1, atoms
 
     @property
     def constraints(self) -> Constraints:
@@ -52,7 +70,8 @@ class Fitted:
     def bounds(self) -> Bounds:
         """The known support, in the user's units."""
         low, high = map(self.scale.outward, self.constraints.support)
-        return min(low, self.grid[0]), max(high, self.grid[-1])
+        points = [*self.grid[[0, -1]], *self.screening.atoms.locations]
+        return min(low, *points), max(high, *points)
 
     @property
     def centre_error(self) -> float:
@@ -68,7 +87,10 @@ class Fitted:
             and self.noise.variance_source is not VarianceSource.EXACT
         )
 
-    def with_draw(self, masses: Floats, noise: NoiseLaw, shift: float) -> "Fitted":
+    def with_draw(
+        self, masses: Floats, noise: NoiseLaw, shift: float, screening: Screening
+    ) -> "Fitted":
         """This fit with a resample's masses and noise, moved along by `shift`."""
         grid = self.grid + shift * self.scale.spread
-        return replace(self, masses=masses, noise=replace(self.noise, law=noise), grid=grid)
+        estimate = replace(self.noise, law=noise)
+        return replace(self, masses=masses, noise=estimate, grid=grid, screening=screening)

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from deconv.data.precision import variance_factors
 from deconv.data.sample import Sample, contents_of
 from deconv.data.subsample import Rows
 from deconv.limits import check_positive
@@ -19,6 +20,7 @@ Summary = Callable[[Floats, Floats], Floats]  # of cell edges and cell probabili
 LOCAL = np.linspace(-6, 6, 49)  # extra points around each mean, in its sds: for narrow noise
 BLOCK = 512  # scenarios at a time
 TABLE, TABLE_VARIANCES = 601, 33  # with one count, a summary is a smooth function of Ȳ and S²
+VAGUEST = 1e16  # a variance that stands for an infinite one
 LEAST_SD = 1e-7  # on the standard scale: an exact measurement
 CALIBRATION_ROWS, CALIBRATION_POINTS = 1500, 16  # that fit the likelihood of S²
 
@@ -36,15 +38,23 @@ class Statistics(NamedTuple):
 
 def summarise(sample: Sample, fitted: Fitted, summaries: Sequence[Summary]) -> Floats:
     """A row for each summary of the scenarios' posteriors, on the standard scale."""
-    variances = (sample.sds / fitted.scale.spread) ** 2
-    factors = variances if sample.kind == "errors" else 1 / sample.counts
-    seen = Statistics(
-        *(x[:, None] for x in (fitted.scale.inward(sample.means), factors, variances))
-    )
+    found, on_atom = _of_noisy(sample, fitted, summaries), fitted.screening.on_atom(sample)
+    edges = fitted.scale.inward(sample.means[on_atom])[:, None] * np.ones(2)
+    found[:, on_atom] = [summary(edges, np.ones((len(edges), 1))) for summary in summaries]
+    return found
+
+
+def _of_noisy(sample: Sample, fitted: Fitted, summaries: Sequence[Summary]) -> Floats:
+    unit = fitted.scale.spread**2
+    factors = variance_factors(contents_of(sample)) / (unit if sample.kind == "errors" else 1)
+    columns = fitted.scale.inward(sample.means), np.minimum(factors, VAGUEST), sample.sds**2 / unit
+    seen = Statistics(*(column[:, None] for column in columns))
     law, rows = fitted.noise.law, contents_of(sample).rows
     if isinstance(law, Learned) and rows and len(rows.positions) == sample.n:
         return _from_replicates(sample, rows, seen, fitted, law, summaries)
-    of_variance = None if sample.kind == "errors" else _variance_likelihood(seen, fitted)
+    telling = (sample.counts > 1) & ~fitted.screening.on_atom(sample)
+    telling &= True if sample.weights is None else sample.weights > 0
+    of_variance = _variance_likelihood(seen.take(telling), fitted)
     size = TABLE * (TABLE_VARIANCES if of_variance else 2)
     if sample.n > size and np.ptp(factors) == 0 and not fitted.binned.cells.any():
         return _from_table(seen, fitted, of_variance, summaries)
@@ -57,6 +67,11 @@ def mean_of(edges: Floats, probabilities: Floats) -> Floats:
     """The posterior mean."""
     mean: Floats = np.einsum("ij,ij->i", edges[:, 1:] + edges[:, :-1], probabilities) / 2
     return mean
+
+
+def atom_probability(edges: Floats, probabilities: Floats) -> Floats:
+    """The posterior probability of lying on an atom: in a cell without width."""
+    return np.asarray(np.einsum("ij,ij->i", np.diff(edges) == 0, probabilities))
 
 
 def exceedance_of(threshold: float) -> Summary:
@@ -159,13 +174,13 @@ def _from_table(
 
 def _variance_likelihood(seen: Statistics, fitted: Fitted) -> VarianceLikelihood | None:
     """None where S² says nothing of X that the mean does not."""
-    law, rows = fitted.noise.law, np.flatnonzero(seen.factors < 1)
-    if not isinstance(law, Continuous) or len(rows) < CALIBRATION_POINTS:
+    law = fitted.noise.law
+    if not isinstance(law, Continuous) or len(seen.means) < CALIBRATION_POINTS:
         return None
     shapeless = not (law.moments.skewness or law.moments.kurtosis_over_gamma)
     if shapeless and np.ptp(law.variance(fitted.binned.mesh.nodes)) < 1e-9:
         return None
-    rows = rows[np.argsort(seen.means[rows, 0])][:: len(rows) // CALIBRATION_ROWS + 1]
+    rows = np.argsort(seen.means[:, 0])[:: len(seen.means) // CALIBRATION_ROWS + 1]
     _, x, probabilities = _given_means(some := seen.take(rows), fitted)
     below, levels = np.cumsum(probabilities, axis=1), np.arange(0.5, CALIBRATION_POINTS)
     places = np.column_stack([(below < level / CALIBRATION_POINTS).sum(axis=1) for level in levels])
@@ -193,7 +208,7 @@ def _given_means(seen: Statistics, fitted: Fitted) -> tuple[Floats, Floats, Floa
     joint = np.maximum(upper - lower, 0) * prior
     # A mean that nothing on the grid can explain goes to the nearest point of it.
     lost = np.flatnonzero(joint.sum(axis=1) <= 0)
-    joint[lost, np.abs(x[lost] - y[lost]).argmin(axis=1)] = 1
+    joint[lost, np.where(prior > 0, np.abs(x - y), np.inf)[lost].argmin(axis=1)] = 1
     return edges, x, joint / joint.sum(axis=1, keepdims=True)
 
 
@@ -207,11 +222,16 @@ def _cells(seen: Statistics, fitted: Fitted) -> tuple[Floats, Floats, Floats, Fl
     if binned.cells.any() and np.ptp(binned.cells) > 0:  # each count has its own lattice
         cell = cell * factors / binned.factors[nearest, None]
     sd = np.maximum(np.sqrt(noise.variance(y) * factors), np.maximum(cell / 2, LEAST_SD))
-    fixed = np.broadcast_to(np.union1d(nodes, binned.mesh.points), (len(y), 3 * len(nodes) - 2))
+    mesh, atom_masses = binned.mesh, fitted.masses[len(binned.mesh.areas) :]
+    shared = np.concatenate([nodes, mesh.points, mesh.atoms])  # each atom twice: a cell of no width
+    fixed = np.broadcast_to(shared, (len(y), len(shared)))
     edges = np.sort(np.hstack([fixed, np.clip(y + sd * LOCAL, nodes[0], nodes[-1])]), axis=1)
-    x = (edges[:, 1:] + edges[:, :-1]) / 2
-    prior = np.interp(x, nodes, fitted.density + 1e-12 * fitted.density.max()) * np.diff(edges)
+    x, widths = (edges[:, 1:] + edges[:, :-1]) / 2, np.diff(edges)
+    prior = np.interp(x, nodes, fitted.density + 1e-12 / np.ptp(nodes)) * widths
+    for atom, mass in zip(mesh.atoms, atom_masses, strict=True):
+        prior[np.arange(len(y)), ((x == atom) & (widths == 0)).argmax(axis=1)] += mass
     if binned.class_probabilities is not None:
-        place = np.minimum(np.searchsorted(binned.mesh.points, x), len(binned.mesh.points) - 1)
-        prior *= binned.class_probabilities[nearest[:, None], place] + 1e-6
+        points, of_class = mesh.in_order(binned.class_probabilities)
+        place = np.minimum(np.searchsorted(points, x), len(points) - 1)
+        prior *= of_class[nearest[:, None], place] + 1e-6
     return edges, x, prior, cell, sd

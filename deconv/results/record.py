@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from deconv.data.sample import Sample, contents_of
+from deconv.data.table_checks import column_effect
 from deconv.distribution import Distribution
 from deconv.fitting.constraints import Bounds
 from deconv.fitting.penalty import PenaltyCurve
@@ -26,6 +27,7 @@ NOISE_NAMES = {
     NoiseFamily.ASSUMED_NORMAL: "normal (assumed: these data cannot show a skewness)",
     NoiseFamily.GUESSED_SKEWED: "skewed (a guess, since normal noise does not fit)",
     NoiseFamily.LAPLACE: "laplace",
+    NoiseFamily.STUDENT: "Student's t, for estimated errors ({law.known.frozen.df:.3g} df)",
     NoiseFamily.SCIPY: "scipy.stats.{law.known.frozen.dist.name}",
     NoiseFamily.BINOMIAL: "binomial",
     NoiseFamily.POISSON: "poisson",
@@ -76,7 +78,7 @@ class Resamples(Protocol):
 
 def record_fit(sample: Sample, fitted: Fitted, diagnostics: Diagnostics) -> FitRecord:
     """Gather the record."""
-    law, constraints = Distribution(fitted.grid, fitted.density), fitted.constraints
+    law, constraints = fitted.law(), fitted.constraints
     return FitRecord(
         sample=sample,
         law=law,
@@ -91,5 +93,5 @@ def record_fit(sample: Sample, fitted: Fitted, diagnostics: Diagnostics) -> FitR
         variance_split=split_variance(sample, fitted, law.var()),
         residuals=residuals(fitted),
         diagnostics=diagnostics,
-        columns_tested=contents_of(sample).moments.column_freedom > 0,
+        columns_tested=column_effect(contents_of(sample).moments).tested,
     )

@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from deconv.errors import warn
+from deconv.fitting.centres import Centre
+from deconv.fitting.logspline import LogSplineFit
 from deconv.fitting.penalty import random_penalty_offset
 from deconv.grid.binned_model import BinnedModel
 from deconv.learning.noise_check import NoiseCheck
@@ -68,19 +70,29 @@ def _draw(fitted: Fitted, rng: np.random.Generator) -> tuple[Any, ...]:
     if not fitted.noise.certain:
         convolution = binned.convolution(binned.kernel(noise))
     # A random offset of the penalty's centre carries the smoothing bias that remains.
+    hats = fitted.masses[: len(binned.mesh.areas)]
     penalty_offset = random_penalty_offset(
-        len(fitted.solution.root), fitted.masses, float(binned.unit_weights.min()), rng
+        len(fitted.solution.root), hats, float(binned.unit_weights.min()), rng
     )
     shares = _resampled_shares(fitted, rng)
     if fitted.noise_check and fitted.noise_check.cdf_error.any():
         shares = shares + _form_error(fitted.binned, fitted.noise_check, rng)
-    if reference := fitted.reference:
-        # The learned law errs together with its reference, so the means must not undo that error.
-        centre = reference.draw(rng)
-        shares = _at_observed_mean(binned, shares) + convolution @ (centre - reference.masses)
-        penalty_offset = penalty_offset + fitted.solution.root @ centre / RELAX**0.5
-    masses = fitted.solution.refit(convolution, shares, RELAX, penalty_offset)
-    return masses, noise, rng.normal(0, fitted.centre_error) * fitted.shift_invariant
+    solution, centre = fitted.solution, None
+    if isinstance(solution, LogSplineFit):
+        masses = solution.refit(convolution, shares, RELAX, penalty_offset)
+    else:
+        if reference := fitted.reference:
+            # The learned law errs with its reference, so the means must not undo that error.
+            centre = Centre(reference.draw(rng), solution.multiple)
+            shares = _at_observed_mean(binned, shares)
+            shares = shares + convolution @ (centre.masses - reference.masses)
+        elif solution.families and rng.random() < solution.centred_share:
+            change = shares - binned.observed - (convolution - fitted.convolution) @ fitted.masses
+            centre = solution.families.draw((solution.precision * change) @ fitted.convolution, rng)
+        moved = float((shares - binned.observed) @ np.resize(binned.mesh.bin_centres, len(shares)))
+        masses = solution.refit(convolution, shares, RELAX, penalty_offset, centre, moved)
+    shift = rng.normal(0, fitted.centre_error) * fitted.shift_invariant
+    return masses, noise, shift, fitted.screening.draw(rng)
 
 
 def _form_error(binned: BinnedModel, check: NoiseCheck, rng: np.random.Generator) -> Floats:

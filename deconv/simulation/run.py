@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from deconv.data.arrays import as_weights
 from deconv.data.contents import KEPT_VALUES, Contents, contents_of_rows, join_stream
 from deconv.data.sample import Sample
 from deconv.errors import InputError
@@ -101,6 +102,7 @@ def simulate(
     design = store.design if store else design
     drawn = design.draw()
     contents = _run_chunks(design, drawn, n_jobs, store)
+    as_weights(contents.weights, n)  # a chunk's weights may all be zero, but not a run's
     if refine:
         settings = Refinement() if refine is True else refine
         contents = replace(

@@ -149,7 +149,7 @@ class _Problem:
 def _error_variances(means: Means) -> Floats:
     sample = means.sample
     squares, counts = (sample.sds[means.rows] / means.scale) ** 2, sample.counts[means.rows]
-    if sample.kind == "errors":
+    if sample.kind in ("errors", "events"):
         return np.asarray(squares)
     freedom = means.shares * (counts - 1)
     if not freedom.any():
@@ -168,7 +168,7 @@ def _guarded(problem: _Problem, h: float) -> float:
     plug-in rule takes it for a very rough density, and collapses.
     """
     means = problem.means
-    if means.sample.kind == "errors" or not problem.variances.all():
+    if means.sample.kind in ("errors", "events") or not problem.variances.all():
         return h
     variance = 1 / (problem.shares @ (1 / problem.variances))
     least = math.sqrt(variance / math.log(means.size + 2))

@@ -62,10 +62,8 @@ def test_the_mode_search_finds_the_best_of_all_modes():
     fitted = quiet_fit(two_peaks(), {"unimodal": True}, grid_size=40)._fitted
     solution = fitted.solution
     weighted = fitted.convolution.T * solution.precision
-    hessian, linear = (
-        weighted @ fitted.convolution + solution.root.T @ solution.root,
-        weighted @ fitted.binned.observed,
-    )
+    hessian = weighted @ fitted.convolution + solution.root.T @ solution.root
+    linear = hessian @ deconv.fit(two_peaks(), grid_size=40)._fitted.masses
     programs = [solution.shape.program(hessian, linear, mode) for mode in range(1, 39)]
     best = min(program.objective(deconv.solvers.solve(program).x) for program in programs)
     assert programs[0].objective(fitted.masses) == pytest.approx(best, abs=1e-4)

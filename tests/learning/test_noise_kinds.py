@@ -78,9 +78,9 @@ def test_a_loss_capped_at_both_ends(rng):
     estimate, z = deconv.fit(values), np.linspace(-0.9, 0.9, 100)
     np.testing.assert_allclose(estimate.pdf(z), stats.norm.pdf(z), atol=0.1)
     assert estimate.sf(0.98) == pytest.approx(stats.norm.sf(0.98), abs=0.02)
-    with pytest.warns(DeconvWarning) as caught:
-        deconv.fit(values, method="logspline")
-    assert any("several atoms" in str(warning.message) for warning in caught)
+    for fit in estimate, deconv.fit(values.round(2)), deconv.fit(values, method="logspline"):
+        assert fit.atoms.locations.tolist() == [-1, 1]
+        assert fit.atoms.masses == pytest.approx([np.mean(x == -1), np.mean(x == 1)])
 
 
 @pytest.mark.parametrize("given", [2, 8, lambda x: np.full(x.shape, 0.5)])

@@ -1,4 +1,5 @@
 import warnings
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -64,12 +65,13 @@ def test_resamples_have_the_bayesian_covariance_of_the_penalised_fit():
     # The data's part alone, H⁻¹IH⁻¹, is far too small for a curvature.
     estimate = deconv.fit(normal(4000), variance=4, noise="normal")
     fitted, middle = estimate._fitted, int(estimate.density.argmax())
+    uncentred = replace(fitted, solution=replace(fitted.solution, centred_share=0))
     c, root = fitted.convolution, fitted.solution.root
     hessian = c.T * fitted.solution.precision @ c + root.T @ root / resampling.RELAX
     contrast = np.zeros(len(estimate.grid))
     contrast[middle - 1 : middle + 2] = 1, -2, 1
     of_masses = contrast[1:-1] / fitted.binned.mesh.areas / fitted.scale.spread
-    found = np.std([contrast @ e.density for e in estimate.bootstrap(300, rng=0).resamples])
+    found = np.std([contrast @ e.law().density for e in resampling.resample(uncentred, 300, 0, 1)])
     assert found == pytest.approx((of_masses @ np.linalg.solve(hessian, of_masses)) ** 0.5, rel=0.2)
 
 

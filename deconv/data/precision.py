@@ -1,0 +1,44 @@
+"""How precise each scenario's mean is, whatever the kind of sample."""
+
+import numpy as np
+from scipy import special
+
+from deconv.data.contents import Contents
+from variance.arrays import Floats
+
+NORMAL_DF = 200.0  # a t law with this many degrees of freedom is as good as normal
+LEAST_DF = 2.5  # so that it has a variance
+
+
+def variance_factors(contents: Contents) -> Floats:
+    """What multiplies h(x) in the variance of each mean. With standard errors, h is one."""
+    if contents.exposure is not None:
+        return 1 / contents.exposure
+    if contents.kind != "errors":
+        return 1 / contents.moments.counts
+    return moderated_errors(contents)[0]
+
+
+def moderated_errors(contents: Contents) -> tuple[Floats, float]:
+    """Each error's variance, and the degrees of freedom of its t law: infinite if it was known.
+
+    Estimated variances are drawn toward their common law, a scaled inverse χ² (Smyth 2004).
+    """
+    variances, df = contents.moments.cumulants[0], contents.df
+    if df is None:
+        return variances, np.inf
+    estimated = np.isfinite(df) & np.isfinite(variances)
+    usable = estimated & (variances > 0)
+    if usable.sum() < 2:
+        return variances, np.inf
+    half = df[usable] / 2
+    logs = np.log(variances[usable]) - special.digamma(half) + np.log(half)
+    excess = logs.var(ddof=1) - special.zeta(2, half).mean()
+    tried = np.geomspace(1e6, 0.1, 400)
+    prior_df = float(np.interp(excess, special.zeta(2, tried / 2), tried))
+    prior = np.exp(logs.mean() + special.digamma(prior_df / 2) - np.log(prior_df / 2))
+    total, moderated = prior_df + df[estimated], variances.copy()
+    moderated[estimated] = (prior_df * prior + df[estimated] * variances[estimated]) / total
+    moderated[estimated] /= 1 - 2 / np.maximum(total, LEAST_DF)
+    typical = max(len(df) / np.sum(1 / total), LEAST_DF)
+    return moderated, typical if typical < NORMAL_DF else np.inf

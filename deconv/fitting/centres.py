@@ -1,0 +1,229 @@
+"""Centres for the penalty: the QP smooths the departure from a parametric law, not from zero.
+
+Each family is fitted together with its smooth departure. The fits of all families, at all λ, are
+averaged by their marginal likelihood. All of it is done in the coordinates of a `Spectrum`, where
+the data are independent with variance one, and a λ only reweighs them.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from deconv.fitting.constraints import Bounds
+from deconv.fitting.families import PARAMETERS, Family, families
+from deconv.grid.mesh import Mesh
+from variance.arrays import Floats, Ints
+from variance.smoothing import Spectrum
+
+MULTIPLES = 10 ** np.arange(-0.5, 5.1, 0.5)  # of the uncentred λ; the last leaves no departure
+FIRST_STEPS, JOINT_STEPS = 6, 4
+SETTLED = 0.1  # in deviance
+HOPELESS = 30.0  # a family that would still be this far behind the best is not pursued
+NUDGE = 1e-5  # of a parameter, for its derivative
+REACH = 8.0  # prior sds, past which a parameter is not let go
+ATOM_LOGIT = 0.0, 2.0  # the prior mean and sd of an atom's log odds
+
+
+class Centre(NamedTuple):
+    """The masses on which the penalty is centred, and the multiple of λ that holds it there."""
+
+    masses: Floats
+    multiple: float
+
+
+@dataclass(frozen=True)
+class Whitened:
+    """The data and the penalty, for each of the `MULTIPLES` of `penalty`."""
+
+    spectrum: Spectrum
+    penalty: float
+
+    @cached_property
+    def data(self) -> Floats:
+        return np.asarray(self.spectrum.score / np.sqrt(self.spectrum.informed))
+
+    @cached_property
+    def design(self) -> Floats:
+        """From masses to the expected `data`."""
+        return np.asarray(np.sqrt(self.spectrum.informed)[:, None] * self.spectrum.coordinates)
+
+    @cached_property
+    def weights(self) -> Floats:
+        """The inverse marginal variance of each datum about a centre, a row for each λ."""
+        rough = (MULTIPLES * self.penalty)[:, None] * self.spectrum.rough
+        return np.where(rough > 0, rough / (self.spectrum.informed + rough), 1)
+
+    def deviances(self, centres: Floats) -> Floats:
+        """−2 log marginal likelihood, indexed [centre, λ]."""
+        squares = (self.data - centres @ self.design.T) ** 2
+        return np.asarray(squares @ self.weights.T - np.log(self.weights).sum(axis=1))
+
+    def average(self, centres: Floats, shares: Floats, stiffening: float = 1.0) -> Floats:
+        """The mean of the fits by their `shares`, with every λ multiplied by `stiffening`."""
+        spectrum = self.spectrum
+        rough = (MULTIPLES * self.penalty * stiffening)[:, None] * spectrum.rough
+        pulled = rough * (shares.T @ centres @ spectrum.coordinates.T)
+        fits = (shares.sum(axis=0)[:, None] * spectrum.score + pulled) / (spectrum.informed + rough)
+        return np.asarray(spectrum.vectors @ fits.sum(axis=0))
+
+
+@dataclass(frozen=True)
+class Candidates:
+    """Families on a mesh, whose nodes are standardised to `edges` between the hats."""
+
+    members: list[Family]
+    edges: Floats
+    atoms: int
+
+    def masses(self, parameters: Floats, chosen: Ints) -> Floats:
+        """Of the `chosen` families, for `parameters` indexed [family, set, parameter].
+
+        The atoms' log odds come last. Sets after the first each change one parameter, in order.
+        """
+        cdfs = np.empty((*parameters.shape[:2], len(self.edges)))
+        for cdf, k, sets in zip(cdfs, chosen, parameters, strict=True):
+            used = len(self.members[k].start) + 1
+            cdf[:used] = self.members[k].cdf(self.edges, sets[:used].T[..., None])
+            cdf[used:] = cdf[0]
+        masses = np.maximum(cdfs[..., 1:] - cdfs[..., :-1], 1e-300)
+        masses /= masses.sum(axis=2, keepdims=True)
+        if not self.atoms:
+            return np.asarray(masses)
+        masses = np.concatenate([masses, np.exp(parameters[..., PARAMETERS:])], axis=2)
+        return np.asarray(masses / masses.sum(axis=2, keepdims=True))
+
+    def table(self, name: str, unused: float, of_atoms: float) -> Floats:
+        """A field of every family, padded."""
+        rows = [getattr(family, name) for family in self.members]
+        atoms = [of_atoms] * self.atoms
+        return np.array([[*row, *[unused] * (PARAMETERS - len(row)), *atoms] for row in rows])
+
+
+@dataclass(frozen=True)
+class FamilyFits:
+    """Each family's fit. `shares`, by marginal likelihood, are indexed [family, λ]."""
+
+    whitened: Whitened
+    candidates: Candidates
+    parameters: Floats
+    centres: Floats
+    slopes: Floats  # of the expected data in the parameters
+    prior_sds: Floats
+    covariances: Floats  # of the parameters, indexed as the shares
+    shares: Floats
+    edf: float
+
+    def draw(self, score_change: Floats, rng: np.random.Generator) -> Centre:
+        """A family and a λ by their shares, refitted to data whose score has changed by this."""
+        k, i = np.unravel_index(
+            rng.choice(self.shares.size, p=self.shares.ravel()), self.shares.shape
+        )
+        whitened, spectrum = self.whitened, self.whitened.spectrum
+        change = score_change @ spectrum.vectors / np.sqrt(spectrum.informed)
+        weights, sds = whitened.weights[i], self.prior_sds[k]
+        # The unknown departure and the prior are sources of error too.
+        change = weights * change + np.sqrt(weights * (1 - weights)) * rng.normal(size=len(change))
+        step = self.covariances[k, i] @ (self.slopes[k] @ change + rng.normal(size=len(sds)) / sds)
+        moved = self.parameters[k] + np.clip(step, -3 * sds, 3 * sds)
+        masses = self.candidates.masses(moved[None, None], np.array([k]))[0, 0]
+        return Centre(masses, float(MULTIPLES[i]))
+
+
+def fit_families(whitened: Whitened, mesh: Mesh, masses: Floats, support: Bounds) -> FamilyFits:
+    """Fit every family, from the moments of an earlier fit's `masses`."""
+    candidates = _candidates(mesh, masses, support)
+    means, sds = (
+        candidates.table("means", 0, ATOM_LOGIT[0]),
+        candidates.table("sds", 1, ATOM_LOGIT[1]),
+    )
+    start, hats = candidates.table("start", 0, 0), len(mesh.areas)
+    start[:, PARAMETERS:] = np.log((masses[hats:] + 0.05) / (masses[:hats].sum() + 0.05))
+    weights = whitened.weights
+    fit = _descend(whitened, candidates, start, weights[[-1] * len(start)], means, sds, FIRST_STEPS)
+    best = np.minimum(whitened.deviances(fit[1]).argmin(axis=1) + 1, len(weights) - 1)
+    fit = _descend(whitened, candidates, fit[0], weights[best], means, sds, JOINT_STEPS)
+    parameters, centres, slopes = fit
+    weighted = slopes[:, None] * weights[:, None, :]
+    hessians = weighted @ slopes[:, None].swapaxes(2, 3) + _diagonal(sds**-2)[:, None]
+    covariances = np.linalg.inv(hessians)
+    # Laplace's approximation.
+    priors = np.sum(((parameters - means) / sds) ** 2 + 2 * np.log(sds), axis=1)
+    priors -= [2 * family.log_odds for family in candidates.members]
+    deviances = whitened.deviances(centres) + priors[:, None] + np.linalg.slogdet(hessians)[1]
+    shares = special.softmax(-deviances / 2)
+    edf = np.sum(1 - weights, axis=1) + np.sum(covariances @ weighted * weighted, axis=(2, 3))
+    return FamilyFits(
+        whitened,
+        candidates,
+        parameters,
+        centres,
+        slopes,
+        sds,
+        covariances,
+        shares,
+        float(np.vdot(shares, edf)),
+    )
+
+
+def _candidates(mesh: Mesh, masses: Floats, support: Bounds) -> Candidates:
+    x, hats = mesh.nodes[mesh.free], masses[: len(mesh.areas)] + 1e-12
+    hats /= hats.sum()
+    mean = float(hats @ mesh.hat_means)
+    sd = float(np.sqrt(hats @ ((mesh.hat_means - mean) ** 2 + mesh.areas**2 / 6)))
+    low, high = ((bound - mean) / sd for bound in support)
+    if mesh.pinned[[0, -1]].all():  # no bound is near the data
+        low, high = -np.inf, np.inf
+    edges = np.concatenate([mesh.nodes[:1], (x[1:] + x[:-1]) / 2, mesh.nodes[-1:]])
+    members = families((mesh.hat_means - mean) / sd, hats, low, high)
+    return Candidates(members, (edges - mean) / sd, len(mesh.atoms))
+
+
+def _descend(
+    whitened: Whitened,
+    candidates: Candidates,
+    parameters: Floats,
+    weights: Floats,
+    means: Floats,
+    sds: Floats,
+    steps: int,
+) -> tuple[Floats, Floats, Floats]:
+    """Levenberg and Marquardt's steps for all families at once: parameters, centres and slopes."""
+    size = parameters.shape[1]
+    nudges = NUDGE * np.eye(size + 1, size, -1)
+
+    def evaluate(at: Floats, chosen: Ints) -> list[Floats]:
+        masses = candidates.masses(at[:, None] + nudges, chosen)
+        expected = masses @ whitened.design.T
+        residuals = whitened.data - expected[:, 0]
+        value = np.sum(weights[chosen] * residuals**2 - log_weights[chosen], axis=1)
+        value += np.sum(((at - means[chosen]) / sds[chosen]) ** 2, axis=1)
+        return [at, masses[:, 0], (expected[:, 1:] - expected[:, :1]) / NUDGE, residuals, value]
+
+    log_weights, damping = np.log(weights), np.ones(len(parameters))
+    now = evaluate(parameters.copy(), np.arange(len(parameters)))
+    for _ in range(steps):
+        at, _, slopes, residuals, value = now
+        weighted = slopes * weights[:, None]
+        hessians = weighted @ slopes.swapaxes(1, 2)
+        gradients = (weighted @ residuals[..., None])[..., 0] - (at - means) / sds**2
+        damped = hessians * (1 + 1e-10 * np.eye(size)) + _diagonal(sds**-2 + damping[:, None])
+        step = np.linalg.solve(damped, gradients[..., None])[..., 0]
+        gains = np.sum(step * gradients, axis=1)
+        chosen = np.flatnonzero((gains > SETTLED) & (value - 3 * gains < value.min() + HOPELESS))
+        if not len(chosen):
+            break
+        moved = np.clip(at + step, means - REACH * sds, means + REACH * sds)
+        trial = evaluate(moved[chosen], chosen)
+        better = trial[-1] < value[chosen]
+        for old, new in zip(now, trial, strict=True):
+            old[chosen[better]] = new[better]
+        worse = np.maximum(8 * damping, np.einsum("fii->f", hessians) / 300)
+        damping[chosen] = np.where(better, damping[chosen] / 5, worse[chosen])
+    return now[0], now[1], now[2]
+
+
+def _diagonal(entries: Floats) -> Floats:
+    return np.asarray(entries[..., None] * np.eye(entries.shape[-1]))

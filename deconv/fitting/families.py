@@ -1,0 +1,150 @@
+"""Parametric laws on which the penalty may be centred, each with a normal prior on its parameters.
+
+A family is a cdf ``F(z, t)`` in the standard units of an earlier fit. `t` is indexed by parameter
+first, and broadcasts. Most begin with a location and a log scale.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from variance.arrays import Floats
+from variance.family import gamma_cdf
+
+PARAMETERS = 5  # the most that a family has
+# Prior log odds favour the plainest laws, and doubt those that would show a false mode or spike.
+SIMPLE_ODDS = 1.5
+
+
+class Family(NamedTuple):
+    """A cdf, a first guess, the prior's means and sds, and the family's prior log odds."""
+
+    cdf: Callable[[Floats, Floats], Floats]
+    start: list[float]
+    means: list[float]
+    sds: list[float]
+    log_odds: float = 0.0
+
+
+def families(z: Floats, masses: Floats, low: float, high: float) -> list[Family]:
+    """The candidates, started from these `masses` at `z`. `low` and `high` are known bounds."""
+    skewness, kurtosis = float(masses @ z**3), float(masses @ z**4) - 3
+    lower, median, upper = np.interp([0.16, 0.5, 0.84], np.cumsum(masses) - masses / 2, z)
+    bulk, left = np.log((upper - lower) / 2), z < 0
+    (a, a_sd), (b, b_sd) = (_location_and_scale(z, masses * side) for side in (left, ~left))
+    odds = special.logit(np.clip(masses @ left, 0.02, 0.98))
+    flatness = np.log(np.clip(3 / max(-kurtosis, 0.1) - 1.5, 0.3, 20))
+
+    heights = masses / np.gradient(z)
+    peak, width = heights.argmax(), 0.15 / heights.max()
+
+    def plain(cdf: Callable[..., Floats], start: float, mean: float, sd: float) -> Family:
+        return Family(cdf, [0, 0, start], [0, 0, mean], [1, 1, sd])
+
+    found = [
+        Family(_normal, [0, 0], [0, 0], [1, 1], log_odds=SIMPLE_ODDS),
+        plain(_symmetric_beta, flatness, 1.7, 0.6),
+        plain(_gamma, np.clip(skewness, -3, 3), 0, 1),
+        Family(_lognormal, [0, bulk, np.clip(skewness / 3, -0.8, 0.8)], [0, 0, 0], [1, 1, 0.5]),
+        plain(_folded, np.clip(skewness / 3.5, -1, 1), 0, 0.6)._replace(log_odds=-3),
+        Family(_sinh_arcsinh, [median, bulk, 0, 0], [0, 0, 0, -0.2], [1, 1, 0.4, 0.3]),
+        Family(
+            _two_normals,
+            [a, b, odds, (a_sd + b_sd) / 2, a_sd - b_sd],
+            [0, 0, 0, -0.5, 0],
+            [1.2, 1.2, 1.5, 0.5, 0.4],
+            log_odds=-2,
+        ),
+        Family(
+            _peak_and_slab,
+            [z[peak], 0, special.logit(0.3), np.log(max(width, 1e-4)), 0],
+            [0, 0, -0.5, -2.5, 0],
+            [1.2, 1, 1.2, 1, 0.5],
+            log_odds=-3,
+        ),
+    ]
+    if np.isfinite(low) and np.isfinite(high):
+        mean = -low / (high - low)
+        size = np.log(max(-low * high - 1, 0.1))
+        start = [special.logit(mean), size]
+        return [*found, Family(partial(_beta, low, high), start, start, [1, 1.5], SIMPLE_ODDS)]
+    for bound in filter(np.isfinite, (low, high)):
+        start = [0, 2 * np.log(abs(bound))]
+        found.append(Family(partial(_gamma_from, bound), start, start, [1, 1.5], SIMPLE_ODDS))
+    return found
+
+
+def _location_and_scale(z: Floats, masses: Floats) -> tuple[float, float]:
+    masses = (masses + 1e-12) / (masses + 1e-12).sum()
+    return float(masses @ z), float(np.log(masses @ (z - masses @ z) ** 2 + 1e-6) / 2)
+
+
+def _scaled(z: Floats, t: Floats) -> Floats:
+    return np.asarray((z - t[0]) * np.exp(-t[1]))
+
+
+def _normal(z: Floats, t: Floats) -> Floats:
+    return np.asarray(special.ndtr(_scaled(z, t)))
+
+
+def _symmetric_beta(z: Floats, t: Floats) -> Floats:
+    """From U-shaped, through uniform, to normal."""
+    a = np.exp(t[2])
+    share = np.clip(0.5 + _scaled(z, t) / np.sqrt(8 * a + 4), 0, 1)
+    return np.asarray(special.betainc(a, a, share))
+
+
+def _gamma(z: Floats, t: Floats) -> Floats:
+    """Skewed either way, up to a jump or a spike at an unknown edge."""
+    return gamma_cdf(_scaled(z, t), t[2])
+
+
+def _lognormal(z: Floats, t: Floats) -> Floats:
+    sigma = np.where(np.abs(t[2]) < 1e-7, 1e-7, t[2])
+    logs = np.log(np.maximum(1 + sigma * _scaled(z, t), 1e-300))
+    return np.asarray(special.ndtr(logs / sigma + sigma / 2))
+
+
+def _folded(z: Floats, t: Floats) -> Floats:
+    """A quadratic in a normal variable, as a hedged book's loss is."""
+    angle = np.where(np.abs(t[2]) < 1e-6, 1e-6, np.clip(t[2], -1.55, 1.55))
+    slope, curve = np.cos(angle), np.sin(angle) / np.sqrt(2)
+    root = np.sqrt(np.maximum(slope**2 + 4 * curve * (curve + _scaled(z, t)), 0))
+    within = special.ndtr((root - slope) / (2 * curve)) - special.ndtr(
+        (-root - slope) / (2 * curve)
+    )
+    return np.asarray(within + (curve < 0))
+
+
+def _sinh_arcsinh(z: Floats, t: Floats) -> Floats:
+    """Jones and Pewsey's law, with a skewness and a weight of the tails."""
+    stretched = np.exp(t[3]) * np.arcsinh(_scaled(z, t)) - t[2]
+    return np.asarray(special.ndtr(np.sinh(np.clip(stretched, -20, 20))))
+
+
+def _two_normals(z: Floats, t: Floats) -> Floats:
+    first = special.ndtr((z - t[0]) * np.exp(-t[3] - t[4] / 2))
+    second = special.ndtr((z - t[1]) * np.exp(-t[3] + t[4] / 2))
+    return np.asarray(second + special.expit(t[2]) * (first - second))
+
+
+def _peak_and_slab(z: Floats, t: Floats) -> Floats:
+    """A narrow normal law and a wide one."""
+    peak, slab = (special.ndtr((z - t[k]) * np.exp(-t[k + 3])) for k in (0, 1))
+    return np.asarray(slab + special.expit(t[2]) * (peak - slab))
+
+
+def _beta(low: float, high: float, z: Floats, t: Floats) -> Floats:
+    """A power law at either known bound."""
+    a, b = np.exp(t[1]) * special.expit([t[0], -t[0]])
+    return np.asarray(special.betainc(a, b, np.clip((z - low) / (high - low), 0, 1)))
+
+
+def _gamma_from(bound: float, z: Floats, t: Floats) -> Floats:
+    """A power law at the one known bound."""
+    distance = np.maximum(1 - z / bound, 0) * np.exp(t[1] - t[0])
+    cdf = special.gammainc(np.exp(t[1]), distance)
+    return np.asarray(cdf if bound < 0 else 1 - cdf)

@@ -1,0 +1,42 @@
+"""Rows whose standard error dwarfs the spread of the precise rows: they must not shape the grid."""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import special
+
+from deconv.limits import MIN_SCENARIOS
+from variance.arrays import Floats
+
+VAGUE, VOID = 2.0, 30.0  # times that spread: the first widens the grid, the second tells nothing
+LEVEL = 1e-3
+
+
+def steering_rows(means: Floats, errors: Floats) -> NDArray[np.bool_]:
+    """The rows from which the scale and the grid are taken."""
+    return ~_swamped(means, errors, VAGUE)
+
+
+def void_rows(means: Floats, errors: Floats) -> NDArray[np.bool_]:
+    """The rows that say nothing of the law of X."""
+    void = np.isinf(errors)
+    void[~void] = _swamped(means[~void], errors[~void], VOID)
+    return void
+
+
+def _swamped(means: Floats, errors: Floats, ratio: float) -> NDArray[np.bool_]:
+    """The rows with such an error, provided that it alone explains where they lie."""
+    none = np.zeros(len(means), dtype=bool)
+    if len(means) < 2 * MIN_SCENARIOS:
+        return none
+    rank = max(len(means) // 10, MIN_SCENARIOS)
+    precise = errors <= np.partition(errors, rank)[rank]
+    for _ in range(3):  # let in the rows that are precise beside the spread so far
+        low, centre, high = np.quantile(means[precise], [1 / 6, 1 / 2, 5 / 6])
+        spread = max((high - low) / 2, float(np.median(errors[precise])))
+        precise |= errors <= VAGUE * spread
+    swamped = ~precise & (errors > ratio * spread)
+    if spread == 0 or not swamped.any():
+        return none
+    z = (means[swamped] - centre) / np.hypot(errors[swamped], 2 * spread)
+    shifted = special.chdtrc(1, z.sum() ** 2 / len(z)) < LEVEL
+    return none if shifted or special.chdtrc(len(z), z @ z) < LEVEL else swamped
