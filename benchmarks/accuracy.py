@@ -100,6 +100,10 @@ def kinds(draws, first):
         counts = 1 + rng.lognormal(4, 1.3, n).astype(int)
         return Sample.from_counts(rng.binomial(counts, x), counts), {}
 
+    def events(x, rng):
+        exposure = rng.lognormal(-1, 1, n)
+        return Sample.from_events(rng.poisson(x * exposure), exposure), {}
+
     def claims(x, rng):
         return rng.gamma(2 * rng.poisson(table(x, 20) / 20), 10), {}
 
@@ -114,6 +118,7 @@ def kinds(draws, first):
         "0/1 replicates, low rate": (rare, lambda x, r: (r.random((n, 20)) < table(x, 20), {})),
         "Poisson counts": (gamma, lambda x, r: (r.poisson(table(x, 2)), {"noise": "poisson"})),
         "successes in 1 to thousands of trials": (rare, trials),
+        "events over unequal exposures": (gamma, events),
         "compound Poisson losses": (gamma, claims),
         "ratings, 1 to 5": (beta, lambda x, r: (r.binomial(4, table(x, 3)) / 4, {})),
         "importance weights": (stats.norm(), weighted),

@@ -1,4 +1,7 @@
-"""The default fit against the raw means, over many problems: python benchmarks/sweep.py"""
+"""The default fit against the raw means, over many problems: python benchmarks/sweep.py [study]"""
+
+from functools import partial
+from itertools import product
 
 import numpy as np
 from problems import Mixture, main, over_draws, row
@@ -29,6 +32,19 @@ PATTERNS = {
     "even": np.ones_like,
     "rising": lambda u: 0.2 + u,
     "arched": lambda u: 0.2 + u * (1 - u) * 4,
+}
+# Quantile functions.
+PILES = {
+    "spike at an edge": stats.gamma(0.3).ppf,
+    "two spikes": stats.beta(0.2, 0.3).ppf,
+    "noiseless atom": lambda u: np.maximum(stats.norm.ppf(u) + 0.3, 0),
+    "noisy atom": lambda u: np.maximum(stats.norm.ppf(u) + 0.3, 0),
+}
+RESPONSES = {
+    "ramp": lambda t: t,
+    "plateau and ramp": lambda t: np.maximum(t - 0.45, 0),
+    "S-curve": lambda t: np.tanh(8 * t - 4),
+    "pole": lambda t: 1 / (1.1 - t),
 }
 SIZES, COUNTS, RATIOS = (100, 300, 2000, 10**4, 10**5), (2, 3, 5, 20, 200), (0.01, 0.1, 0.5, 2.0)
 LEVELS = (np.arange(20_000) + 0.5) / 20_000
@@ -62,25 +78,74 @@ def true_quantiles(shape):
     return np.interp(LEVELS, law.cdf(x), x)
 
 
-def sweep(draws, first):
-    """The mean Wasserstein distance over the raw means' own; rows above 1, then a summary."""
-    ratios, truths = {}, {shape: true_quantiles(shape) for shape in SHAPES}
-    for problem in problems():
-        true = truths[problem[0]]
+def distances(estimate, true):
+    """The Wasserstein distance from the `true` quantiles of the estimate, and of the raw means."""
+    raw = np.sort(estimate.sample.means)[(LEVELS * estimate.sample.n).astype(int)]
+    return np.abs(estimate.ppf(LEVELS) - true).mean(), np.abs(raw - true).mean()
 
-        def measure(seed, problem=problem, true=true):
-            estimate = deconv.fit(simulate(problem, true, seed))
-            raw = np.sort(estimate.sample.means)[(LEVELS * estimate.sample.n).astype(int)]
-            return np.abs(estimate.ppf(LEVELS) - true).mean(), np.abs(raw - true).mean()
 
-        ours, raw = over_draws(measure, draws, first).mean(axis=0)
-        ratios[problem] = ours / raw
-        if ours > raw:
-            row(*problem, f"{ours / raw:.2f}")
+def report(problems, draws, first):
+    """`problems` maps a tuple that ends in the noise ratio to the truth and ``data(seed)``."""
+    ratios = {}
+    for problem, (true, data) in problems.items():
+        found = over_draws(lambda s, t=true, d=data: distances(deconv.fit(d(s)), t), draws, first)
+        ratios[problem] = found[:, 0].mean() / found[:, 1].mean()
+        if ratios[problem] > 1:
+            row(*problem, f"{ratios[problem]:.2f}")
     for ratio in RATIOS:
         found = [value for problem, value in ratios.items() if problem[-1] == ratio]
         row(f"{ratio:.0%}", len(found), f"{np.median(found):.2f}", f"{max(found):.2f}")
 
 
+def sweep(draws, first):
+    """The mean Wasserstein distance over the raw means' own; rows above 1, then a summary."""
+    truths = {shape: true_quantiles(shape) for shape in SHAPES}
+    cases = {p: (truths[p[0]], partial(simulate, p, truths[p[0]])) for p in problems()}
+    report(cases, draws, first)
+
+
+def piles(draws, first):
+    """The same for spiked, U-shaped and atomic laws, under normal noise with m = 8."""
+
+    def data(name, n, sd, seed):
+        rng = np.random.default_rng(seed)
+        x = PILES[name](rng.random((n, 1)))
+        return rng.normal(x, sd * ((x != 0) | (name != "noiseless atom")), (n, 8))
+
+    cases = {}
+    for name, n, ratio in product(PILES, (100, 1000, 10_000), RATIOS):
+        true = PILES[name](LEVELS)
+        cases[name, n, ratio] = true, partial(data, name, n, np.sqrt(8 * ratio * true.var()))
+    report(cases, draws, first)
+
+
+def designed(draws, first):
+    """The same for an even sweep of a parameter, against the law over its whole range."""
+
+    def data(x, sd, seed):
+        return np.random.default_rng(seed).normal(x[:, None], sd, (len(x), 8))
+
+    cases = {}
+    for name, n, ratio in product(RESPONSES, (20, 60, 200), RATIOS):
+        true, x = np.sort(RESPONSES[name](LEVELS)), RESPONSES[name](np.linspace(0, 1, n))
+        cases[name, n, ratio] = true, partial(data, x, np.sqrt(8 * ratio * true.var()))
+    report(cases, draws, first)
+
+
+def unequal(draws, first):
+    """The same for standard errors that span a factor of 10⁴. The ratio is the median row's."""
+
+    def data(shape, n, sd, seed):
+        rng = np.random.default_rng(seed)
+        se = sd * 10 ** rng.uniform(-2, 2, n)
+        return deconv.Sample.from_errors(rng.normal(SHAPES[shape].rvs(n, random_state=rng), se), se)
+
+    cases = {}
+    for shape, n, ratio in product(("normal", "exponential", "three peaks"), (100, 2000), RATIOS):
+        true = true_quantiles(shape)
+        cases[shape, n, ratio] = true, partial(data, shape, n, np.sqrt(ratio * true.var()))
+    report(cases, draws, first)
+
+
 if __name__ == "__main__":
-    main([sweep], draws=30)
+    main([sweep, piles, designed, unequal], draws=12)

@@ -42,3 +42,26 @@ def test_pdf_cdf_and_ppf_agree(portfolio_fit):
     area = integrate.cumulative_trapezoid(portfolio_fit.pdf(x), x, initial=0)
     np.testing.assert_allclose(area, portfolio_fit.cdf(x), atol=1e-8)
     np.testing.assert_allclose(1 - area, portfolio_fit.sf(x), atol=1e-8)
+
+
+def test_atoms_against_a_fine_table_of_quantiles():
+    law = Distribution([0, 1], [1, 1], ([2, 0.5, 0], [0.1, 0.3, 0.2]))
+    uniform = (np.arange(40_000) + 0.5) / 40_000
+    points = np.sort(np.append(uniform, np.repeat([2, 0.5, 0], [10_000, 30_000, 20_000])))
+    x, levels = (
+        np.array([-1, 0, 0.2, 0.5, 0.7, 1.5, 2, 3]),
+        np.array([0, 0.1, 0.3, 0.5, 0.8, 0.95, 1]),
+    )
+    np.testing.assert_allclose(law.cdf(x), (points <= x[:, None]).mean(axis=1), atol=1e-9)
+    np.testing.assert_allclose(law.sf(x), (points > x[:, None]).mean(axis=1), atol=1e-9)
+    np.testing.assert_allclose(law.ppf(levels), np.quantile(points, levels), atol=1e-4)
+    assert (law.mean(), law.var(), law.pdf(0.5)) == pytest.approx(
+        (points.mean(), points.var(), 0.4)
+    )
+    assert law.expect(np.exp) == pytest.approx(np.exp(points).mean())
+    assert law.expected_shortfall(0.5) == pytest.approx(points[50_000:].mean())
+    assert law.expected_shortfall(0.5, "lower") == pytest.approx(points[:50_000].mean())
+    assert np.mean(law.rvs(10_000, rng=0) == 0.5) == pytest.approx(0.3, abs=0.02)
+    assert np.isnan(law.ppf([-1, np.nan, 2])).all() and not TRIANGLE.atoms
+    with pytest.raises(InputError, match="sum to 1 or less"):
+        Distribution([0, 1], [1, 1], ([0, 1], [0.7, 0.7]))

@@ -54,17 +54,6 @@ def first_guess(nodes: Floats, centres: Floats, cumulants: BinnedCumulants) -> N
     return NoiseMoments(nodes, sd, skewness).floored()
 
 
-def cautious_guess(
-    moments: NoiseMoments, cumulants: BinnedCumulants, bins: BinPosterior
-) -> NoiseMoments:
-    """The mean S² of the bins that each x sends its means to: too flat, but it cannot diverge."""
-    weights = cumulants.precisions[0][:, None] * cumulants.weights
-    reach = bins.likelihood / bins.marginal * weights[:, :, None]
-    totals = np.einsum("cbq,cb->q", reach, cumulants.means[0]) @ bins.interpolation
-    sd = np.sqrt(totals / (reach.sum(axis=(0, 1)) @ bins.interpolation))
-    return replace(moments, sd=sd).floored()
-
-
 def update_noise(
     moments: NoiseMoments,
     cumulants: BinnedCumulants,

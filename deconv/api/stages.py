@@ -5,6 +5,7 @@ import numpy as np
 from deconv.api.options import FitOptions
 from deconv.data.sample import Sample, contents_of
 from deconv.errors import InputError
+from deconv.fitting.anchor import Anchor, anchor_of
 from deconv.fitting.constraints import standardise
 from deconv.fitting.logspline import LogSplineFit, fit_logspline
 from deconv.fitting.qp import QpFit, fit_plain_qp, fit_qp
@@ -12,9 +13,8 @@ from deconv.fitting.shape_constraints import ShapeConstraints
 from deconv.grid.mesh import SAME_POINT, Mesh, build_mesh
 from deconv.grid.observations import Observations, Scale, observe
 from deconv.grid.ties import tied_bounds
-from deconv.learning.estimate import NoiseEstimate
 from deconv.learning.screening import screen
-from deconv.learning.selection import choose_noise_model
+from deconv.learning.selection import NoiseModel, choose_noise_model
 from deconv.learning.specification import NoiseFamily, plan_noise
 from deconv.results.fitted import Fitted
 from variance.arrays import Floats
@@ -32,22 +32,37 @@ def fit_sample(sample: Sample, options: FitOptions) -> Fitted:
     constraints = standardise(screening.constraints_on_the_rest(options.constraints), data, bounds)
     extent, plain = constraints.extent(), options.plain
     size = options.grid_size or default_grid_size(len(data.means), plain)
-    mesh = build_mesh(data, extent, size, stretch=not (options.grid_size or plain), even=plain)
+    mesh = build_mesh(
+        data,
+        extent,
+        size,
+        stretch=not (options.grid_size or plain),
+        even=plain,
+        refine=not (options.grid_size or plain),
+    )
     model = choose_noise_model(sample, data, spec, options.noise, mesh, extent)
 
     binned, convolution = model.binned, model.convolution
     shape = ShapeConstraints(binned.mesh, constraints, data.scale, options.solver)
     solution: QpFit | LogSplineFit
-    reference = model.reference if options.method == "qp" else None
+    # The reference knows nothing of declared atoms, and only this method has a centre.
+    reference = model.reference if options.method == "qp" and not mesh.atoms else None
     if options.method == "logspline":
         solution = fit_logspline(binned, convolution, model.start, shape, options.penalty)
     elif plain:
         solution = fit_plain_qp(binned, convolution, shape, options.penalty)
     else:
         centre = reference.masses if reference else None
-        mean = _known_mean(data, model.noise)
+        anchor, exact_noise = _anchor(data, model), model.noise.certain
         solution = fit_qp(
-            binned, convolution, model.free, shape, options.penalty, centre=centre, mean=mean
+            binned,
+            convolution,
+            model.free,
+            shape,
+            options.penalty,
+            centre=centre,
+            anchor=anchor,
+            exact_noise=exact_noise,
         )
 
     exact = [*filter(np.isfinite, bounds), *options.constraints.points()]
@@ -68,11 +83,15 @@ def fit_sample(sample: Sample, options: FitOptions) -> Fitted:
     )
 
 
-def _known_mean(data: Observations, noise: NoiseEstimate) -> float | None:
+def _anchor(data: Observations, model: NoiseModel) -> Anchor:
     """The mean of equally precise means needs no smoothing. A scipy law may have no mean."""
-    if len(data.factors) > 1 or noise.family is NoiseFamily.SCIPY:
-        return None
-    return float(np.average(data.means, weights=data.weights))
+    binned, mesh = model.binned, model.binned.mesh
+    held = not (len(data.factors) > 1 or model.noise.family is NoiseFamily.SCIPY)
+    # Under known errors, a declared atom makes a better estimate of the mean.
+    held &= not (mesh.atoms and model.noise.certain)
+    h = model.noise.law.variance(mesh.points) @ mesh.spreading @ model.free.masses
+    factor = data.factors @ binned.histogram.shares.sum(axis=1)
+    return anchor_of(binned, float(h * factor), hold_mean=held)
 
 
 def default_grid_size(n: int, plain: bool = False) -> int:

@@ -11,6 +11,7 @@ from deconv.data.lattice import Lattice
 from deconv.data.sample import Sample
 from deconv.distribution import Atoms, Distribution
 from deconv.errors import InputError
+from deconv.fitting.anchor import Anchor
 from deconv.fitting.penalty import curvature
 from deconv.fitting.qp import fit_qp, irls_step
 from deconv.grid.histogram import Histogram
@@ -131,4 +132,5 @@ def _scaled_up(
         irls_step(binned, convolution, curvature(binned.mesh), small.masses),
         small.solution.shape,
         "sure",
+        anchor=Anchor(),
     ).masses

@@ -64,7 +64,8 @@ def reduce_rows(values: Floats, counts: Ints) -> Moments:
             lattice = merge_lattices([lattice, find_lattice(block)])
         in_order = in_order and _rows_are_sorted(block, counts[rows])
         first = last
-    if in_order:  # sorting makes a column effect that says nothing about the random numbers
+    # Sorting makes a column effect that says nothing about the random numbers, and so does one row.
+    if in_order or n == 1:
         return Moments(counts, means, cumulants, lattice)
     squares = float(np.sum(column_sums**2 / _column_sizes(counts, cumulants[0], balanced)))
     return Moments(counts, means, cumulants, lattice, squares, width - 1)

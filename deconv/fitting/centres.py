@@ -177,7 +177,9 @@ def _candidates(mesh: Mesh, masses: Floats, support: Bounds) -> Candidates:
     if mesh.pinned[[0, -1]].all():  # no bound is near the data
         low, high = -np.inf, np.inf
     edges = np.concatenate([mesh.nodes[:1], (x[1:] + x[:-1]) / 2, mesh.nodes[-1:]])
-    members = families((mesh.hat_means - mean) / sd, hats, low, high)
+    members = families(
+        (mesh.hat_means - mean) / sd, hats, low, high, (np.array(mesh.atoms) - mean) / sd
+    )
     return Candidates(members, (edges - mean) / sd, len(mesh.atoms))
 
 

@@ -29,7 +29,7 @@ class Family(NamedTuple):
     log_odds: float = 0.0
 
 
-def families(z: Floats, masses: Floats, low: float, high: float) -> list[Family]:
+def families(z: Floats, masses: Floats, low: float, high: float, atoms: Floats) -> list[Family]:
     """The candidates, started from these `masses` at `z`. `low` and `high` are known bounds."""
     skewness, kurtosis = float(masses @ z**3), float(masses @ z**4) - 3
     lower, median, upper = np.interp([0.16, 0.5, 0.84], np.cumsum(masses) - masses / 2, z)
@@ -66,6 +66,8 @@ def families(z: Floats, masses: Floats, low: float, high: float) -> list[Family]
             log_odds=-3,
         ),
     ]
+    if len(atoms) == 1:  # effects about their null
+        found.append(Family(partial(_normal_about, atoms[0]), [0], [0], [1], SIMPLE_ODDS))
     if np.isfinite(low) and np.isfinite(high):
         mean = -low / (high - low)
         size = np.log(max(-low * high - 1, 0.1))
@@ -88,6 +90,10 @@ def _scaled(z: Floats, t: Floats) -> Floats:
 
 def _normal(z: Floats, t: Floats) -> Floats:
     return np.asarray(special.ndtr(_scaled(z, t)))
+
+
+def _normal_about(mean: float, z: Floats, t: Floats) -> Floats:
+    return np.asarray(special.ndtr((z - mean) * np.exp(-t[0])))
 
 
 def _symmetric_beta(z: Floats, t: Floats) -> Floats:

@@ -1,13 +1,13 @@
 """The QP estimator (Yang et al. 2021, equation 15), weighted or as published."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
+from deconv.fitting.anchor import Anchor
 from deconv.fitting.centres import MULTIPLES, Centre, FamilyFits, Whitened, fit_families
-from deconv.fitting.constraints import Constraints
 from deconv.fitting.least_squares import LeastSquares
 from deconv.fitting.penalty import PenaltyCurve, adaptive_penalty, curvature, with_rule
 from deconv.fitting.shape_constraints import ShapeConstraints
@@ -15,7 +15,7 @@ from deconv.grid.binned_model import BinnedModel
 from deconv.solvers.program import RIDGE
 from variance.arrays import Floats
 
-MOST_CENTRED = 0.85  # of the fit: the likelihood takes the noise for exact, and so is too sure
+MOST_CENTRED = 0.85  # of the fit under estimated noise, which the likelihood takes for exact
 TEMPERATURE = 4.0  # of weights exp(−SURE/T), at which their risk is bounded (Leung and Barron 2006)
 
 
@@ -37,7 +37,7 @@ class QpFit:
     families: FamilyFits | None = None
     centred_share: float = 0.0
     multiple: float = 1.0
-    mean: float | None = None
+    anchor: Anchor = field(default_factory=Anchor)
 
     def refit(
         self,
@@ -46,7 +46,6 @@ class QpFit:
         relax: float,
         penalty_offset: Floats,
         centre: Centre | None = None,
-        mean_change: float = 0.0,
     ) -> Floats:
         """The masses for other data, with λ over `relax` and the penalty's centre offset."""
         fit, root = LeastSquares(convolution, observed, self.precision), self.root / relax**0.5
@@ -58,8 +57,7 @@ class QpFit:
             score = fit.score - fit.information @ centre.masses
             score += centre.multiple**0.5 * penalty_offset @ root
             linear = hessian @ (centre.masses + np.linalg.solve(stiff, score))
-        mean = None if self.mean is None else self.mean + mean_change
-        return _solve_at_mean(self.shape, hessian, linear, mean)[0]
+        return self.anchor.solve(self.shape, hessian, linear, convolution, observed)[0]
 
 
 class IrlsStep(NamedTuple):
@@ -90,11 +88,12 @@ def fit_qp(
     rule: str | float,
     *,
     centre: Floats | None = None,
-    mean: float | None = None,
+    anchor: Anchor,
+    exact_noise: bool = False,
 ) -> QpFit:
     """Choose λ and the penalty's centre, with the weights of the `free` fit, and solve the QP.
 
-    A given `centre` takes the place of the families. The fit is moved to any `mean`.
+    A given `centre` takes the place of the families.
     """
     # A misfit that no density removes is a flaw of the noise model, and must not buy spikes.
     mesh, precision = binned.mesh, binned.precision(convolution @ free.masses) / free.dispersion
@@ -107,7 +106,7 @@ def fit_qp(
     if centre is None:
         families = fit_families(whitened, mesh, free.masses, shape.constraints.support)
         centres, shares, edf = families.centres, families.shares, families.edf
-        share = _centred_share(whitened, families)
+        share = _centred_share(whitened, families) * (1 if exact_noise else MOST_CENTRED)
     else:
         centres, best = centre[None], int(whitened.deviances(centre[None]).argmin())
         shares, multiple = np.eye(len(MULTIPLES))[[best]], float(MULTIPLES[best])
@@ -117,25 +116,12 @@ def fit_qp(
     # This program's optimum is that average, unless a constraint is in the way.
     weight = curve.chosen * spectrum.unit
     hessian = fit.information + weight * penalty
-    masses, solver = _solve_at_mean(shape, hessian, hessian @ target, mean)
+    masses, solver = anchor.solve(shape, hessian, hessian @ target, convolution, binned.observed)
     edf = share * edf + (1 - share) * spectrum.edf(curve.chosen)
     root = np.sqrt(weight) * root
     return QpFit(
-        masses, precision, root, shape, curve, edf, solver, families, share, multiple, mean
+        masses, precision, root, shape, curve, edf, solver, families, share, multiple, anchor
     )
-
-
-def _solve_at_mean(
-    shape: ShapeConstraints, hessian: Floats, linear: Floats, mean: float | None
-) -> tuple[Floats, str]:
-    """Hold the mean first and impose the constraints after, since they may rule that mean out."""
-    if mean is not None and shape.mesh.hat_means[1] < mean < shape.mesh.hat_means[-2]:
-        held = ShapeConstraints(shape.mesh, Constraints(mean=mean), solver=shape.solver)
-        masses, solver = held.solve_masses(hessian, linear)
-        if shape.constraints.given.keys() <= {"support", "atoms"}:  # which the mesh holds
-            return masses, solver
-        linear = hessian @ masses
-    return shape.solve_masses(hessian, linear)
 
 
 def _centred_share(whitened: Whitened, families: FamilyFits) -> float:
@@ -144,7 +130,7 @@ def _centred_share(whitened: Whitened, families: FamilyFits) -> float:
     fits = np.array([whitened.average(families.centres, families.shares), spectrum.solve(penalty)])
     residuals = np.sum((whitened.data - fits @ whitened.design.T) ** 2, axis=1)
     centred, plain = residuals + 2 * np.array([families.edf, spectrum.edf(penalty)])
-    return MOST_CENTRED * float(special.expit((plain - centred) / TEMPERATURE))
+    return float(special.expit((plain - centred) / TEMPERATURE))
 
 
 def fit_plain_qp(

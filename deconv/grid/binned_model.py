@@ -73,6 +73,15 @@ class BinnedModel:
         return self._rows(self.histogram.shares)
 
     @cached_property
+    def positions(self) -> Floats:
+        """The mean of the means in each bin, or its centre if it holds none."""
+        totals, shares = self.histogram.totals, self.histogram.shares.sum(axis=0)
+        centres = self.mesh.bin_centres.copy()
+        if totals is not None:
+            np.divide(totals.sum(axis=0), shares, out=centres, where=shares > 0)
+        return centres
+
+    @cached_property
     def squares(self) -> Floats:
         """The sum of the squared weights in each row: p̂/n without importance weights."""
         return self._rows(self.histogram.squares)

@@ -24,14 +24,15 @@ class Histogram:
     edges: Floats
     shares: Floats
     squares: Floats
+    totals: Floats | None = None  # of the means, times their shares
 
 
 def bin_means(data: Observations, bin_edges: Floats) -> Histogram:
     """The weighted histogram of the means in each class."""
     edges = class_edges(data, bin_edges)
-    shares, squares = _sums(data, bin_edges, lambda rows: [])
+    shares, squares, totals = _sums(data, bin_edges, lambda rows: [data.means[rows]])
     n = len(data.means)
-    return Histogram(edges, shares / n, squares / n**2)
+    return Histogram(edges, shares / n, squares / n**2, totals / n)
 
 
 def bin_cumulants(data: Observations, bin_edges: Floats) -> BinnedCumulants:

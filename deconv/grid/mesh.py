@@ -17,6 +17,7 @@ NEAR_BOUND = 0.3  # a bound this near the data, in the even coordinate, becomes 
 MAX_STRETCH = 2.5  # long tails may multiply the default number of points by this much
 FEWEST_EDGES = 5  # blind spots may not swallow the whole histogram
 SAME_POINT = 1e-7  # landmarks closer than this, on the standard scale, are one point
+PILE_STEPS = np.array([0.05, 0.2, 0.5])  # of the last interval
 GAUSS = (1 - 3**-0.5) / 2  # the two-point rule: exact for the mean and variance of each hat
 
 
@@ -126,9 +127,18 @@ class Mesh:
 
 
 def build_mesh(
-    data: Observations, extent: Extent, size: int, *, stretch: bool, even: bool = False
+    data: Observations,
+    extent: Extent,
+    size: int,
+    *,
+    stretch: bool,
+    even: bool = False,
+    refine: bool = False,
 ) -> Mesh:
-    """A mesh of about `size` nodes. With `stretch`, long tails get nodes of their own."""
+    """A mesh of about `size` nodes. With `stretch`, long tails get nodes of their own.
+
+    With `refine`, so does a bound at which the means pile up.
+    """
     cell = float(np.median(data.cells))
     first, last = data.quantiles[0] - cell / 2, data.quantiles[-1] + cell / 2
     wanted = [first, last, *extent.reached, *extent.atoms]
@@ -152,6 +162,7 @@ def build_mesh(
     low, high = extent.low if bounded[0] else past_low, extent.high if bounded[1] else past_high
     if extent.centre is None:
         nodes = _place(spacing, low, high, extent.landmarks, size - 1)
+        nodes = _refined_at_piles(nodes, bounded, data.quantiles) if refine else nodes
     else:
         nodes = _place_mirrored(spacing, low, high, extent, size // 2)
         bounded = [any(bounded)] * 2
@@ -161,6 +172,16 @@ def build_mesh(
     seen = (edges > first + data.blind_spots[0]) | (data.blind_spots[0] == 0)
     seen &= (edges < last - data.blind_spots[1]) | (data.blind_spots[1] == 0)
     return Mesh(nodes, free, edges[seen] if seen.sum() >= FEWEST_EDGES else edges, extent.atoms)
+
+
+def _refined_at_piles(nodes: Floats, bounded: list[bool], quantiles: Floats) -> Floats:
+    """Close in on a bound whose interval holds a tenth of the means: the density may be a spike."""
+    tenth = len(quantiles) // 10
+    ends = (nodes[0], nodes[1], quantiles[tenth]), (nodes[-1], nodes[-2], quantiles[-1 - tenth])
+    for at_bound, (end, inner, decile) in zip(bounded, ends, strict=True):
+        if at_bound and abs(decile - end) < abs(inner - end):
+            nodes = np.union1d(nodes, end + (inner - end) * PILE_STEPS)
+    return nodes
 
 
 def _place(spacing: Spacing, low: float, high: float, marks: Sequence[float], cells: int) -> Floats:

@@ -5,10 +5,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from deconv.grid.observations import Observations
+from deconv.learning.latent_fit import LatentFit
+from deconv.learning.latent_law import learned_law
 from deconv.learning.specification import NoiseFamily, NoiseSpecification
 from deconv.learning.variance_function import Rescaled, VarianceSource
 from deconv.noise.continuous import Continuous
 from deconv.noise.law import NoiseLaw
+from deconv.noise.learned import Learned
 from variance import LoessVariance
 from variance.arrays import Floats
 
@@ -26,16 +29,19 @@ class NoiseEstimate:
     nodes: Floats
     sd_covariance_root: Floats
     skewness_error: float = 0.0
-    converged: bool = True  # False where the correction gave way to a cautious curve
+    converged: bool = True  # whether the correction of the variance function settled
+    latent: LatentFit | None = None  # behind a learned law
 
     @property
     def certain(self) -> bool:
         """Whether resamples all have this very law."""
-        return not (self.sd_covariance_root.size or self.skewness_error)
+        return not (self.sd_covariance_root.size or self.skewness_error or self.latent)
 
     def draw(self, rng: np.random.Generator) -> NoiseLaw:
         """A law that the replicates support as well."""
         law = self.law
+        if self.latent and isinstance(law, Learned):
+            return learned_law(self.latent.draw(rng), law.origin, law.step)
         if self.certain or not isinstance(law, Continuous):
             return law
         sd = np.sqrt(law.variance(self.nodes))

@@ -48,6 +48,11 @@ class LatentFit:
         """A square root of the coefficients' posterior covariance."""
         return _inverse_root(self.information, self.model.precisions(self.variances))
 
+    def draw(self, rng: np.random.Generator, share: float = 1.0) -> "LatentFit":
+        """With this `share` of a random error in the coefficients."""
+        error = self.covariance_root @ rng.standard_normal(len(self.coefficients))
+        return replace(self, coefficients=self.coefficients + share * error)
+
 
 def fit_latent(replicates: Replicates) -> LatentFit:
     """Fit a few rows from two starts, and then all rows from the better."""

@@ -13,7 +13,7 @@ from deconv.noise.learned import Learned
 from variance.arrays import Floats
 
 LEVELS = special.ndtr(np.linspace(-REACH, REACH, 361))
-STEP = 0.05  # of a draw's finite difference
+STEP = 1e-3  # of a draw's finite difference
 
 
 def learned_law(fit: LatentFit, origin: float, step: float) -> Learned:
@@ -64,9 +64,8 @@ class Reference:
 
         The quantiles move linearly, since the likelihood's ridges are curved in the coefficients.
         """
-        error = self.fit.covariance_root @ rng.standard_normal(len(self.fit.coefficients))
-        change = self._quantiles(self.fit.coefficients + STEP * error) - self._fitted_quantiles
-        return self._on_mesh(np.sort(self._fitted_quantiles + change / STEP))
+        change = self._quantiles(self.fit.draw(rng, STEP).coefficients) - self._fitted_quantiles
+        return self._on_mesh(self._fitted_quantiles + change / STEP)
 
     @cached_property
     def _fitted_quantiles(self) -> Floats:
@@ -74,16 +73,20 @@ class Reference:
 
     def _quantiles(self, coefficients: Floats) -> Floats:
         x, masses = self.fit.model.law_of_x(coefficients)
-        # Each step of θ spreads its mass evenly over the X that it spans.
-        low, high = np.minimum(x[1:], x[:-1]), np.maximum(x[1:], x[:-1]) + 1e-9
-        density = (masses[1:] + masses[:-1]) / (high - low)
-        ends = np.concatenate([low, high])
-        order = np.argsort(ends)
-        heights = np.cumsum(np.concatenate([density, -density])[order])[:-1].clip(0)
-        cdf = np.append(0, np.cumsum(heights * np.diff(ends[order])))
-        return np.asarray(np.interp(LEVELS, cdf / cdf[-1], ends[order]))
+        points, cdf = _cdf_of_path(x, masses[1:] + masses[:-1])
+        return np.asarray(np.interp(LEVELS, cdf, points))
 
     def _on_mesh(self, quantiles: Floats) -> Floats:
         nodes = self.mesh.nodes[self.mesh.free]
-        below = np.interp((nodes[1:] + nodes[:-1]) / 2, quantiles, LEVELS, left=0, right=1)
+        below = np.interp((nodes[1:] + nodes[:-1]) / 2, *_cdf_of_path(quantiles, np.diff(LEVELS)))
         return np.append(np.diff(below, prepend=0, append=1), np.zeros(len(self.mesh.atoms)))
+
+
+def _cdf_of_path(x: Floats, masses: Floats) -> tuple[Floats, Floats]:
+    """Points and the cdf there, when each step of `x`, up or down, spreads its mass evenly."""
+    low, high = np.minimum(x[1:], x[:-1]), np.maximum(x[1:], x[:-1]) + 1e-9
+    density, ends = masses / (high - low), np.concatenate([low, high])
+    order = np.argsort(ends)
+    heights = np.cumsum(np.concatenate([density, -density])[order])[:-1].clip(0)
+    cdf = np.append(0, np.cumsum(heights * np.diff(ends[order])))
+    return ends[order], cdf / cdf[-1]

@@ -1,10 +1,11 @@
-"""The noise-learning algorithm, from top to bottom.
+"""Learn the noise's variance function, skewness and kurtosis: the algorithm, top to bottom.
 
 1. Bin the means and the replicates' cumulants on a coarse mesh, and take the moments at face value.
 2. Alternate a pilot fit of the density with an update of the moments, and of the law of the
    classes, until they settle.
-3. If the result misses the means, try rivals.
-4. Keep those parts of the winner that the specification left open.
+3. Keep those parts of the result that the specification left open.
+
+`selection` then checks that law against the replicates, and may learn one with no family.
 """
 
 from dataclasses import dataclass, replace
@@ -30,7 +31,7 @@ from deconv.learning.step_control import StepControl
 from deconv.noise.continuous import Continuous
 from deconv.noise.law import NoiseLaw
 from variance.arrays import Floats
-from variance.correction import NoiseUpdate, cautious_guess, first_guess, update_noise
+from variance.correction import NoiseUpdate, first_guess, update_noise
 from variance.cumulants import BinnedCumulants
 from variance.family import NoiseMoments
 
@@ -38,8 +39,6 @@ PILOT_SIZE = 36  # nodes; the noise model is far smoother than the density
 MAX_ROUNDS = 20
 TEST_ROUNDS = (2, 4)  # when to test the classes for dependence on X: once the noise is near
 ASSOCIATION_ROUNDS = 10  # the law of the classes settles slowly
-BETTER = 1.5  # a rival noise model must fit the means this much better to take over
-TRIED_SKEWNESS = (1.0, 2.0)  # up to an exponential law's
 
 
 @dataclass(frozen=True)
@@ -93,9 +92,6 @@ def learn_noise(
         problem = MomentProblem(spec, bin_cumulants(data, mesh.bin_edges), refined)
         law = _at_face_value(law, problem, mesh)
     pilot = _iterate(binned, law, problem)
-    misses = not pilot.converged or pilot.dispersion > BETTER
-    if misses and problem and spec.learn_variance and isinstance(law, Continuous):
-        pilot = _best_rival(pilot, binned, law, problem)
     return _conclude(as_specified(data, spec, mesh.nodes), spec, pilot), pilot
 
 
@@ -160,32 +156,6 @@ def _update_moments(
     )
 
 
-def _best_rival(
-    pilot: Pilot, binned: BinnedModel, start: Continuous, problem: MomentProblem
-) -> Pilot:
-    """A cautious variance function or, where no skewness can be seen, one of a few guesses."""
-    rivals = [_cautious(pilot, start, problem.cumulants)]
-    if problem.spec.family is NoiseFamily.ASSUMED_NORMAL:
-        side = 1 if start.moments.sd[-1] > start.moments.sd[0] else -1
-        guesses = (replace(start.moments, skewness=side * size) for size in TRIED_SKEWNESS)
-        tried = [_iterate(binned, replace(start, moments=guess), problem) for guess in guesses]
-        rivals += [rival for rival in tried if rival.converged]
-    best = min(rivals, key=lambda rival: (rival.dispersion, not rival.converged))
-    return pilot if pilot.converged and BETTER * best.dispersion > pilot.dispersion else best
-
-
-def _cautious(pilot: Pilot, start: Continuous, cumulants: BinnedCumulants) -> Pilot:
-    binned, moments = pilot.binned, start.moments
-    rough = curvature(binned.mesh)
-    law = replace(start, moments=replace(moments, sd=np.full(len(moments.sd), moments.typical_sd)))
-    kernel = binned.kernel(law)
-    fit = irls_step(binned, binned.convolution(kernel), rough, binned.naive_masses())
-    bins = bin_posterior(binned, law, kernel, fit, cumulants)
-    law = replace(law, moments=cautious_guess(moments, cumulants, bins))
-    fit = irls_step(binned, binned.convolution(binned.kernel(law)), rough, fit.masses)
-    return replace(pilot, law=law, masses=fit.masses, dispersion=fit.dispersion, converged=False)
-
-
 def _conclude(estimate: NoiseEstimate, spec: NoiseSpecification, pilot: Pilot) -> NoiseEstimate:
     if not (
         pilot.update and isinstance(pilot.law, Continuous) and isinstance(spec.law, Continuous)
@@ -198,9 +168,6 @@ def _conclude(estimate: NoiseEstimate, spec: NoiseSpecification, pilot: Pilot) -
         )
     if not spec.keep_higher_moments:
         moments = replace(moments, skewness=0.0, kurtosis_over_gamma=0.0)
-    elif spec.family is NoiseFamily.ASSUMED_NORMAL:
-        family = NoiseFamily.GUESSED_SKEWED if moments.skewness else spec.family
-        estimate = replace(estimate, family=family)
     elif spec.learn_higher_moments:
         error = pilot.update.skewness_error
         estimate = replace(estimate, family=_family_of(moments), skewness_error=error)

@@ -19,6 +19,7 @@ from variance.arrays import Floats, Ints
 LEVEL = 0.002
 PARTS = 4
 SHUFFLED = 1 << 15  # values
+FORM_ERROR = 2.0  # the density has absorbed part of the error, so the misfit shows only the rest
 MOST_THRESHOLDS = 12
 TAIL_ROWS = 25  # beyond the outermost threshold, for its count to be near normal
 FINEST = 2e-5  # one over the most rows' worth of precision that a law is held to
@@ -97,7 +98,7 @@ class QuarterMeans:
         misfit = self.observed - np.einsum("ckq,cq->k", quarter - full, prior)
         statistic, df = float(misfit @ np.linalg.solve(self.covariance, misfit)), len(misfit)
         # The part that is no chance, scaled from a quarter's count to the whole row's.
-        scale = self.shares @ (self.factors[1] / self.factors[0])
+        scale = FORM_ERROR * self.shares @ (self.factors[1] / self.factors[0])
         error = scale * np.sqrt(max(1 - df / (statistic + 1e-300), 0)) * misfit
         return NoiseCheck(statistic, df, self.levels, error)
 

@@ -87,7 +87,9 @@ def _learn(
 ) -> NoiseModel:
     latent = fit_latent(replicates)
     law = learned_law(latent, data.origin, float(data.cells[0] / data.factors[0]))
-    noise = NoiseEstimate(law, NoiseFamily.LEARNED, VarianceSource.LEARNED, law.nodes, np.empty(0))
+    noise = NoiseEstimate(
+        law, NoiseFamily.LEARNED, VarianceSource.LEARNED, law.nodes, np.empty(0), latent=latent
+    )
     if not data.cells.any():
         mesh = replace(mesh, bin_edges=clear_of_ties(mesh.bin_edges, data.means))
     return _evaluate(data, mesh, noise, pilot, quarters, Reference(latent, mesh))

@@ -34,7 +34,6 @@ class NoiseFamily(Enum):
     SKEWED = auto()
     HEAVY_TAILED = auto()
     ASSUMED_NORMAL = auto()  # the data cannot show a skewness
-    GUESSED_SKEWED = auto()  # nor can they here, but normal noise does not fit
     LAPLACE = auto()
     STUDENT = auto()  # standard errors that were themselves estimated
     SCIPY = auto()
@@ -170,8 +169,7 @@ def _from_moments(sample: Sample, data: Observations, options: NoiseOptions) -> 
         return replace(specification, learn_higher_moments=learn, keep_higher_moments=False)
     if shows_skewness or sample.kind == "errors":
         return replace(specification, learn_higher_moments=shows_skewness)
-    learn = specification.learn_variance
-    return replace(specification, family=NoiseFamily.ASSUMED_NORMAL, learn_higher_moments=learn)
+    return replace(specification, family=NoiseFamily.ASSUMED_NORMAL)
 
 
 def _with_variance(

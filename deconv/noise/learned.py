@@ -140,7 +140,8 @@ class Learned:
         high = (values + widths / 2).max(axis=1, keepdims=True)
         reach = REACH * np.sqrt(m * self._variances.max(axis=0))[:, None]
         down, up = (np.minimum(m * side, side + reach) for side in (nodes - low, high - nodes))
-        needed = np.quantile(down + up, 0.75) / (m * RESOLUTION)
+        finest = np.minimum(m * RESOLUTION, np.sqrt(self._variances.min(axis=0)) / 2 + 1e-9)
+        needed = np.quantile((down + up)[:, 0] / finest, 0.75)
         points = int(np.clip(2 ** np.ceil(np.log2(needed + 1)), FEWEST_POINTS, MOST_POINTS))
         steps = np.maximum((down + up) / (points - MARGIN), 1e-9)
         exact = steps <= self.step

@@ -193,8 +193,8 @@ def _other_doubts(sample: Sample, fitted: Fitted) -> list[str]:
     binned = fitted.binned
     if not fitted.noise.converged:
         doubts.append(
-            "The variance correction cannot follow this noise, so a flatter variance function "
-            "stands in. Look at plot_variance(); give variance= or noise=, or run more replicates."
+            "The variance correction did not settle, so the width may be wrong. Look at "
+            "plot_variance(); give variance= or noise=, or run more replicates."
         )
     if ratio := _variance_contradicted(sample, fitted):
         doubts.append(

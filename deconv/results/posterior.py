@@ -22,7 +22,8 @@ BLOCK = 512  # scenarios at a time
 TABLE, TABLE_VARIANCES = 601, 33  # with one count, a summary is a smooth function of Ȳ and S²
 VAGUEST = 1e16  # a variance that stands for an infinite one
 LEAST_SD = 1e-7  # on the standard scale: an exact measurement
-CALIBRATION_ROWS, CALIBRATION_POINTS = 1500, 16  # that fit the likelihood of S²
+FEWEST_ROWS = 30
+CALIBRATION_ROWS, CALIBRATION_POINTS = 2100, 32  # that fit the likelihood of S²
 
 
 class Statistics(NamedTuple):
@@ -175,7 +176,7 @@ def _from_table(
 def _variance_likelihood(seen: Statistics, fitted: Fitted) -> VarianceLikelihood | None:
     """None where S² says nothing of X that the mean does not."""
     law = fitted.noise.law
-    if not isinstance(law, Continuous) or len(seen.means) < CALIBRATION_POINTS:
+    if not isinstance(law, Continuous) or len(seen.means) < FEWEST_ROWS:
         return None
     shapeless = not (law.moments.skewness or law.moments.kurtosis_over_gamma)
     if shapeless and np.ptp(law.variance(fitted.binned.mesh.nodes)) < 1e-9:

@@ -25,7 +25,6 @@ NOISE_NAMES = {
     NoiseFamily.SKEWED: "skewed (skewness {law.moments.skewness:.2f})",
     NoiseFamily.HEAVY_TAILED: "heavy-tailed",
     NoiseFamily.ASSUMED_NORMAL: "normal (assumed: these data cannot show a skewness)",
-    NoiseFamily.GUESSED_SKEWED: "skewed (a guess, since normal noise does not fit)",
     NoiseFamily.LAPLACE: "laplace",
     NoiseFamily.STUDENT: "Student's t, for estimated errors ({law.known.frozen.df:.3g} df)",
     NoiseFamily.SCIPY: "scipy.stats.{law.known.frozen.dist.name}",

@@ -65,9 +65,9 @@ def _batch(fitted: Fitted, entropy: int, indices: range) -> list[tuple[Any, ...]
 
 def _draw(fitted: Fitted, rng: np.random.Generator) -> tuple[Any, ...]:
     binned = fitted.binned
-    noise = fitted.noise.draw(rng)
-    convolution = fitted.convolution
-    if not fitted.noise.certain:
+    noise, convolution = fitted.noise.law, fitted.convolution
+    if not (fitted.noise.certain or fitted.reference):
+        noise = fitted.noise.draw(rng)
         convolution = binned.convolution(binned.kernel(noise))
     # A random offset of the penalty's centre carries the smoothing bias that remains.
     hats = fitted.masses[: len(binned.mesh.areas)]
@@ -76,7 +76,7 @@ def _draw(fitted: Fitted, rng: np.random.Generator) -> tuple[Any, ...]:
     )
     shares = _resampled_shares(fitted, rng)
     if fitted.noise_check and fitted.noise_check.cdf_error.any():
-        shares = shares + _form_error(fitted.binned, fitted.noise_check, rng)
+        shares = shares + _without_shift(binned, _form_error(binned, fitted.noise_check, rng))
     solution, centre = fitted.solution, None
     if isinstance(solution, LogSplineFit):
         masses = solution.refit(convolution, shares, RELAX, penalty_offset)
@@ -84,13 +84,13 @@ def _draw(fitted: Fitted, rng: np.random.Generator) -> tuple[Any, ...]:
         if reference := fitted.reference:
             # The learned law errs with its reference, so the means must not undo that error.
             centre = Centre(reference.draw(rng), solution.multiple)
-            shares = _at_observed_mean(binned, shares)
+            # The draw of the reference carries the error in the mean already.
+            shares = binned.observed + _without_shift(binned, shares - binned.observed)
             shares = shares + convolution @ (centre.masses - reference.masses)
         elif solution.families and rng.random() < solution.centred_share:
             change = shares - binned.observed - (convolution - fitted.convolution) @ fitted.masses
             centre = solution.families.draw((solution.precision * change) @ fitted.convolution, rng)
-        moved = float((shares - binned.observed) @ np.resize(binned.mesh.bin_centres, len(shares)))
-        masses = solution.refit(convolution, shares, RELAX, penalty_offset, centre, moved)
+        masses = solution.refit(convolution, shares, RELAX, penalty_offset, centre)
     shift = rng.normal(0, fitted.centre_error) * fitted.shift_invariant
     return masses, noise, shift, fitted.screening.draw(rng)
 
@@ -106,11 +106,11 @@ def _form_error(binned: BinnedModel, check: NoiseCheck, rng: np.random.Generator
     return np.asarray(table * changes).ravel()
 
 
-def _at_observed_mean(binned: BinnedModel, shares: Floats) -> Floats:
-    """Without the error in the mean, which a draw of the reference carries already."""
-    y = np.resize(binned.mesh.bin_centres, len(shares))
+def _without_shift(binned: BinnedModel, change: Floats) -> Floats:
+    """A change in the shares, less the part that moves their mean."""
+    y = np.resize(binned.positions, len(change))
     y = y - binned.observed @ y
-    return np.asarray(shares - binned.squares * y * (shares @ y) / (binned.squares @ y**2))
+    return np.asarray(change - binned.squares * y * (change @ y) / (binned.squares @ y**2))
 
 
 def _resampled_shares(fitted: Fitted, rng: np.random.Generator) -> Floats:

@@ -18,13 +18,17 @@ FLOOR = 1e-4  # of the typical variance: a smaller S² or h says no more than th
 
 @dataclass(frozen=True)
 class VarianceLikelihood:
-    """S²/`scale` has the degrees of freedom ``efficiency * (m − 1)`` and `other_df`."""
+    """S² has the degrees of freedom ``efficiency * (m − 1)`` and `other_df`.
+
+    Its expected value, over the typical one, is raised to `power` and multiplied by `scale`.
+    """
 
     law: Continuous
     floor: float
     efficiency: float = 1.0
     other_df: float = 100.0
     scale: float = 1.0
+    power: float = 1.0
 
     def expected(self, x: Floats, y: Floats, factors: Floats) -> Floats:
         """E[S² | Ȳ = y, X = x], as in `variance.correction`."""
@@ -37,10 +41,10 @@ class VarianceLikelihood:
     def log_density(self, variances: Floats, expected: Floats, factors: Floats) -> Floats:
         """Of log S². It is flat for a single replicate."""
         df = self.efficiency * np.maximum(1 / factors - 1, 1e-9)
-        ratio = (
-            (np.nan_to_num(variances) + self.floor) / expected * df / (self.scale * self.other_df)
-        )
-        kernel = df / 2 * np.log(ratio) - (df + self.other_df) / 2 * np.log1p(ratio)
+        typical = self.floor / FLOOR
+        seen = np.log((np.nan_to_num(variances) + self.floor) / typical * df / self.other_df)
+        logs = seen - np.log(self.scale) - self.power * np.log(expected / typical)
+        kernel = df / 2 * logs - (df + self.other_df) / 2 * np.log1p(np.exp(logs))
         return np.asarray(kernel - special.betaln(df / 2, self.other_df / 2))
 
 
@@ -57,6 +61,6 @@ def fit_variance_likelihood(
         trial = VarianceLikelihood(law, floor, *np.exp(logs))
         return -float(special.logsumexp(trial.log_density(variances, expected, factors), 1).mean())
 
-    bounds = np.log([(0.01, 3), (0.5, 300), (0.1, 10)])
-    found = minimize(deviance, np.log([0.8, 30, 1]), method="L-BFGS-B", bounds=bounds, tol=1e-6)
+    bounds = np.log([(0.01, 1.5), (0.5, 300), (0.1, 10), (0.1, 2)])
+    found = minimize(deviance, np.log([0.8, 100, 1, 1]), method="L-BFGS-B", bounds=bounds, tol=1e-5)
     return VarianceLikelihood(law, floor, *np.exp(found.x))

@@ -18,7 +18,9 @@ every_method = pytest.mark.parametrize("method", ["qp", "qp-plain", "logspline"]
 
 def assert_valid(estimate):
     assert np.isfinite(estimate.density).all() and estimate.density.min() >= 0
-    assert np.trapezoid(estimate.density, estimate.grid) == pytest.approx(1)
+    assert np.trapezoid(
+        estimate.density, estimate.grid
+    ) + estimate.atoms.masses.sum() == pytest.approx(1)
     assert np.isfinite([estimate.mean(), estimate.std(), *estimate.posterior_mean()]).all()
     assert "nan" not in estimate.summary()
 

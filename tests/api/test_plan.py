@@ -4,6 +4,7 @@ from scipy import stats
 from support import normal
 
 import deconv
+from deconv.api.study import simulate_study
 from deconv.output.text import LEVELS
 
 pytestmark = pytest.mark.filterwarnings("ignore::deconv.DeconvWarning")
@@ -29,7 +30,6 @@ def test_costly_scenarios_call_for_more_replicates():
 
 @pytest.mark.parametrize("binary", [False, True])
 def test_a_study_scaled_up_from_its_bins_gains_accuracy(binary):
-    from deconv.api.study import simulate_study
 
     pilot = deconv.fit(normal(m=30) > 0 if binary else normal())
     x = np.linspace(*pilot.ppf([0.02, 0.98]), 50)
@@ -65,3 +65,18 @@ def test_the_predicted_tail_error_is_what_such_studies_show():
     misses = np.array([fit.cdf(stats.norm.ppf(levels)) - levels for fit in fits])
     tail_error = 1e5 * np.mean(misses**2 @ (1 / (levels * (1 - levels))))
     assert plan.error == pytest.approx(tail_error, rel=0.4)
+
+
+def test_studies_have_the_pilots_atoms_and_learned_law():
+    rng = np.random.default_rng(0)
+    x = np.minimum(rng.normal(size=(3000, 1)), 1)
+    capped = deconv.fit(x + (x < 1) * rng.normal(size=(3000, 8)))
+    for n in 3000, 100_000:
+        atoms = simulate_study(capped._fitted, n, 8, 0, 0).atoms
+        assert atoms.locations == [1] and atoms.masses == pytest.approx(
+            capped.atoms.masses, abs=0.02
+        )
+    book = deconv.fit(deconv.simulate(deconv.models.option_portfolio(), 5000, 8, rng=0))
+    levels = [0.05, 0.5, 0.95]
+    study = simulate_study(book._fitted, 50_000, 8, 0, 0)
+    np.testing.assert_allclose(study.ppf(levels), book.ppf(levels), atol=0.05 * book.std())

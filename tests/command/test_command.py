@@ -94,3 +94,17 @@ def test_framingham(capsys):
     assert printed["mean"] == pytest.approx(130.8, abs=0.3)
     assert printed["sd"] == pytest.approx(18.0, abs=0.4)
     assert printed["variance_split"]["scenarios_anova"] ** 0.5 == pytest.approx(18.04, abs=0.005)
+
+
+def test_atoms_reach_the_json_the_table_and_the_report(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    values = normal(400) * (np.arange(400) >= 100)[:, None]
+    pd.DataFrame(values[::-1]).add_prefix("run").to_csv("runs.csv", index=False)
+    assert main(["fit", "runs.csv", "--json", "--out", "law.csv", "--report", "r.html"]) == 0
+    assert json.loads(capsys.readouterr().out)["atoms"] == {
+        "locations": [0],
+        "masses": [pytest.approx(0.25)],
+    }
+    table = pd.read_csv("law.csv")
+    assert table.atom[table.x == 0].tolist() == pytest.approx([0.25]) == [table.atom.sum()]
+    assert "25.0% at 0" in (tmp_path / "r.html").read_text(encoding="utf-8")

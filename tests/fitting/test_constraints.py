@@ -63,6 +63,8 @@ def test_the_mode_search_finds_the_best_of_all_modes():
     solution = fitted.solution
     weighted = fitted.convolution.T * solution.precision
     hessian = weighted @ fitted.convolution + solution.root.T @ solution.root
+    design = fitted.convolution.cumsum(axis=0)
+    hessian += design.T * solution.anchor.cdf_weights @ design
     linear = hessian @ deconv.fit(two_peaks(), grid_size=40)._fitted.masses
     programs = [solution.shape.program(hessian, linear, mode) for mode in range(1, 39)]
     best = min(program.objective(deconv.solvers.solve(program).x) for program in programs)

@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
+from support import noisy
 
 import deconv
 from deconv import Sample
@@ -51,3 +52,33 @@ def test_a_standard_error_that_depends_on_x_informs_the_posterior():
     )
     exact = joint @ grid / joint.sum(axis=1)
     assert np.abs(deconv.fit(sample).posterior_mean() - exact).mean() < 0.1  # .35 without it
+
+
+@pytest.mark.parametrize("n", [3000, 21_000])
+def test_the_variance_of_the_replicates_informs_the_posterior(n):
+    rng = np.random.default_rng(0)
+    x = rng.choice([-1, 1], n) + rng.normal(size=n) / 3
+    values, grid = noisy(x, 1 + x**2, 32, rng), np.linspace(-3, 3, 601)
+    logs = stats.norm.logpdf(values[:300, :, None], grid, 1 + grid**2).sum(axis=1)
+    joint = np.exp(logs - logs.max(axis=1, keepdims=True)) * stats.norm.pdf(np.abs(grid), 1, 1 / 3)
+    found = deconv.fit(values).posterior_mean()[:300]
+    assert (
+        np.abs(found - joint @ grid / joint.sum(axis=1)).mean() < 0.04
+    )  # 0.15 from the mean alone
+
+
+@pytest.mark.filterwarnings("ignore::deconv.DeconvWarning")
+def test_a_variance_with_other_causes_hardly_counts():
+    rng = np.random.default_rng(0)
+    x = rng.gamma(9, size=4000)
+    values = noisy(x, x / 2 * rng.lognormal(0, 0.4, 4000), 12, rng)
+    low, high = deconv.fit(values, noise="normal").posterior_interval()
+    assert np.mean((low < x) & (x < high)) == pytest.approx(0.95, abs=0.025)
+
+
+def test_under_weights_the_prior_is_the_law_that_was_sampled():
+    rng = np.random.default_rng(0)
+    x = rng.normal(2, 1.3, 4000)
+    values, weights = noisy(x, 2, 4, rng), stats.norm.pdf(x) / stats.norm.pdf(x, 2, 1.3)
+    weighted = deconv.fit(values, {"mean": 0}, weights=weights)
+    np.testing.assert_allclose(weighted.posterior_mean(), deconv.fit(values).posterior_mean())

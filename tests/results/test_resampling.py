@@ -61,24 +61,31 @@ def test_an_interval_for_a_probability_past_the_data_warns():
         assert 0.1 < boot.interval(lambda e: e.sf(0)).low < 0.5
 
 
+def uncentred_resamples(estimate, count):
+    """Without the families, whose gain in precision has no closed form."""
+    fitted = estimate._fitted
+    fitted = replace(fitted, solution=replace(fitted.solution, centred_share=0))
+    return [draw.law() for draw in resampling.resample(fitted, count, 0, 1)]
+
+
 def test_resamples_have_the_bayesian_covariance_of_the_penalised_fit():
     # The data's part alone, H⁻¹IH⁻¹, is far too small for a curvature.
     estimate = deconv.fit(normal(4000), variance=4, noise="normal")
     fitted, middle = estimate._fitted, int(estimate.density.argmax())
-    uncentred = replace(fitted, solution=replace(fitted.solution, centred_share=0))
     c, root = fitted.convolution, fitted.solution.root
     hessian = c.T * fitted.solution.precision @ c + root.T @ root / resampling.RELAX
     contrast = np.zeros(len(estimate.grid))
     contrast[middle - 1 : middle + 2] = 1, -2, 1
     of_masses = contrast[1:-1] / fitted.binned.mesh.areas / fitted.scale.spread
-    found = np.std([contrast @ e.law().density for e in resampling.resample(uncentred, 300, 0, 1)])
+    found = np.std([contrast @ e.density for e in uncentred_resamples(estimate, 300)])
     assert found == pytest.approx((of_masses @ np.linalg.solve(hessian, of_masses)) ** 0.5, rel=0.2)
 
 
 def test_a_resample_may_gain_or_lose_a_tail_scenario():
     x = np.append(np.random.default_rng(0).normal(size=499), 30)
-    boot = quiet_fit(deconv.Sample.from_errors(x, 0.1)).bootstrap(1500, rng=0)
-    far = np.round([500 * e.sf(10) for e in boot.resamples])
+    fitted, rng = quiet_fit(deconv.Sample.from_errors(x, 0.1))._fitted, np.random.default_rng(0)
+    last = np.flatnonzero(fitted.binned.observed)[-1]
+    far = np.array([500 * resampling._resampled_shares(fitted, rng)[last] for _ in range(3000)])
     counts = np.maximum(np.arange(20)[:, None] + [-1, 0, 1], 0)
     chances = stats.poisson(1).pmf(np.arange(20))[:, None] / 3
     variance = np.sum(chances * counts**2) - np.sum(chances * counts) ** 2
@@ -90,10 +97,10 @@ def test_weighted_intervals_have_the_width_of_importance_sampling():
     x = rng.normal(1, 1.5, 3000)
     weights = stats.norm.pdf(x) / stats.norm.pdf(x, 1, 1.5)
     estimate = deconv.fit(deconv.Sample.from_errors(rng.normal(x, 0.05), 0.05, weights=weights))
-    boot, shares = estimate.bootstrap(400, rng=0), weights / weights.sum()
+    laws, shares = uncentred_resamples(estimate, 400), weights / weights.sum()
     for values, statistic in (x, lambda e: e.mean()), (x > 2.5, lambda e: e.sf(2.5)):
         error = np.linalg.norm(shares * (values - shares @ values))
-        assert np.std([statistic(e) for e in boot.resamples]) == pytest.approx(error, rel=0.2)
+        assert np.std([statistic(e) for e in laws]) == pytest.approx(error, rel=0.2)
 
 
 def test_intervals_cover():
