@@ -45,8 +45,9 @@ def fit_sample(sample: Sample, options: FitOptions) -> Fitted:
     binned, convolution = model.binned, model.convolution
     shape = ShapeConstraints(binned.mesh, constraints, data.scale, options.solver)
     solution: QpFit | LogSplineFit
-    # The reference knows nothing of declared atoms, and only this method has a centre.
-    reference = model.reference if options.method == "qp" and not mesh.atoms else None
+    # The reference knows nothing of declared atoms, and the families follow several modes better.
+    usable = model.reference and model.reference.fit.normal_score and not mesh.atoms
+    reference = model.reference if usable and options.method == "qp" else None
     if options.method == "logspline":
         solution = fit_logspline(binned, convolution, model.start, shape, options.penalty)
     elif plain:

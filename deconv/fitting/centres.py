@@ -22,6 +22,7 @@ MULTIPLES = 10 ** np.arange(-0.5, 5.1, 0.5)  # of the uncentred λ; the last lea
 FIRST_STEPS, JOINT_STEPS = 6, 4
 SETTLED = 0.1  # in deviance
 HOPELESS = 30.0  # a family that would still be this far behind the best is not pursued
+LINE = 0.1  # a line's roughness, against that of the smoothest curve
 NUDGE = 1e-5  # of a parameter, for its derivative
 REACH = 8.0  # prior sds, past which a parameter is not let go
 ATOM_LOGIT = 0.0, 2.0  # the prior mean and sd of an atom's log odds
@@ -51,10 +52,22 @@ class Whitened:
         return np.asarray(np.sqrt(self.spectrum.informed)[:, None] * self.spectrum.coordinates)
 
     @cached_property
+    def rough(self) -> Floats:
+        """The spectrum's roughness. A departure is not free to be a line, only nearly so."""
+        rough, informed, k = self.spectrum.rough, self.spectrum.informed, self.spectrum.nullity
+        return np.append(np.full(k, LINE * rough[k] / informed[k]), rough[k:])
+
+    @cached_property
+    def line_root(self) -> Floats:
+        """The rows that this adds to the root of the penalty, for λ = 1."""
+        k = self.spectrum.nullity
+        return np.asarray(np.sqrt(self.rough[:k, None]) * self.spectrum.coordinates[:k])
+
+    @cached_property
     def weights(self) -> Floats:
         """The inverse marginal variance of each datum about a centre, a row for each λ."""
-        rough = (MULTIPLES * self.penalty)[:, None] * self.spectrum.rough
-        return np.where(rough > 0, rough / (self.spectrum.informed + rough), 1)
+        rough = (MULTIPLES * self.penalty)[:, None] * self.rough + 1e-300
+        return np.asarray(rough / (self.spectrum.informed + rough))
 
     def deviances(self, centres: Floats) -> Floats:
         """−2 log marginal likelihood, indexed [centre, λ]."""
@@ -64,7 +77,7 @@ class Whitened:
     def average(self, centres: Floats, shares: Floats, stiffening: float = 1.0) -> Floats:
         """The mean of the fits by their `shares`, with every λ multiplied by `stiffening`."""
         spectrum = self.spectrum
-        rough = (MULTIPLES * self.penalty * stiffening)[:, None] * spectrum.rough
+        rough = (MULTIPLES * self.penalty * stiffening)[:, None] * self.rough
         pulled = rough * (shares.T @ centres @ spectrum.coordinates.T)
         fits = (shares.sum(axis=0)[:, None] * spectrum.score + pulled) / (spectrum.informed + rough)
         return np.asarray(spectrum.vectors @ fits.sum(axis=0))

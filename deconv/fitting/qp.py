@@ -38,6 +38,7 @@ class QpFit:
     centred_share: float = 0.0
     multiple: float = 1.0
     anchor: Anchor = field(default_factory=Anchor)
+    line_penalty: Floats | float = 0.0  # which only a centred fit has
 
     def refit(
         self,
@@ -52,7 +53,7 @@ class QpFit:
         penalty = root.T @ root
         hessian, linear = fit.information + penalty, fit.score + penalty_offset @ root
         if centre:
-            stiff = fit.information + centre.multiple * penalty
+            stiff = fit.information + centre.multiple * (penalty + self.line_penalty / relax)
             stiff += RIDGE * np.diag(stiff.diagonal())
             score = fit.score - fit.information @ centre.masses
             score += centre.multiple**0.5 * penalty_offset @ root
@@ -118,9 +119,9 @@ def fit_qp(
     hessian = fit.information + weight * penalty
     masses, solver = anchor.solve(shape, hessian, hessian @ target, convolution, binned.observed)
     edf = share * edf + (1 - share) * spectrum.edf(curve.chosen)
-    root = np.sqrt(weight) * root
+    root, line = np.sqrt(weight) * root, curve.chosen * whitened.line_root.T @ whitened.line_root
     return QpFit(
-        masses, precision, root, shape, curve, edf, solver, families, share, multiple, anchor
+        masses, precision, root, shape, curve, edf, solver, families, share, multiple, anchor, line
     )
 
 

@@ -25,10 +25,11 @@ STATE_EVIDENCE = 20.0  # Wald's χ², below which the hidden states are dropped
 # The first prior variance of each `Group`; those of functions of θ per unit of X's share of a
 # replicate's variance. A normal θ can fold X at an edge, and a free one can have several modes.
 NORMAL_SCORE = np.array([10, 1, 0.3, 0.03, 0.03, 0.001])
-FREE_SCORE = np.array([10, 1, 0.1, 0.01, 0.03, 1.0])
-PRIOR_ODDS = 6.0  # for the normal score, in deviance
+FREE_SCORE = np.array([10, 1, 0.1, 0.01, 0.03, 5.0])
 LEAST_VARIANCE = 0.1  # of the first: where the data are silent, a variance settles here
-FIRST_ROWS = 4000  # that choose between the starts
+MOST_GROWTH = 15.0  # of a variance, over the first
+RELAX = 8.0  # for intervals: times what the data added to a variance, which they understate
+FIRST_ROWS = 4000  # that bring the fit near
 ROUNDS, STEPS = 4, 15  # updates of the penalties, and quasi-Newton steps after each
 
 
@@ -48,14 +49,32 @@ class LatentFit:
         """A square root of the coefficients' posterior covariance."""
         return _inverse_root(self.information, self.model.precisions(self.variances))
 
+    @property
+    def normal_score(self) -> bool:
+        """Whether θ was held near the normal law."""
+        return bool(self.first_variances[Group.PRIOR] == NORMAL_SCORE[Group.PRIOR])
+
     def draw(self, rng: np.random.Generator, share: float = 1.0) -> "LatentFit":
         """With this `share` of a random error in the coefficients."""
-        error = self.covariance_root @ rng.standard_normal(len(self.coefficients))
+        bias, root = self._relaxed
+        error = bias + root @ rng.standard_normal(len(bias))
         return replace(self, coefficients=self.coefficients + share * error)
+
+    @cached_property
+    def _relaxed(self) -> tuple[Floats, Floats]:
+        """The posterior under a wider prior, for the error in the model's form."""
+        added = np.maximum(self.variances - LEAST_VARIANCE * self.first_variances, 0)
+        variances = self.variances + RELAX * added
+        if self.model.states > 1:  # they can stand in for a law of θ that is not normal
+            variances[Group.PRIOR] += FREE_SCORE[Group.PRIOR]
+        precisions = self.model.precisions(variances)
+        root = _inverse_root(self.information, precisions)
+        released = (self.model.precisions(self.variances) - precisions) * self.coefficients
+        return root @ (released @ root), root
 
 
 def fit_latent(replicates: Replicates) -> LatentFit:
-    """Fit a few rows from two starts, and then all rows from the better."""
+    """Fit a few rows and then all, with a normal θ if that will do, and else with a free one."""
     cells = pool(replicates)
     counts = np.concatenate([np.full(len(v), v.shape[1]) for v, _ in replicates.blocks])
     rows = np.column_stack([cells.totals(replicates), counts, np.ones(len(counts))])
@@ -63,12 +82,19 @@ def fit_latent(replicates: Replicates) -> LatentFit:
     few = likelihood.thinned(FIRST_ROWS)
     model, start, signal = _by_moments(cells, rows, replicates.weights)
     units = np.where(np.isin(list(Group), [Group.SLOPE, Group.CURVE, Group.WIGGLE]), signal, 1)
-    normal, free = (
-        _maximise(few, _update_variances(_maximise(few, LatentFit(model, start, first, first))))
-        for first in (units * NORMAL_SCORE, units * FREE_SCORE)
-    )
-    fit = free if free.deviance + PRIOR_ODDS < normal.deviance else normal
-    fit = _without_idle_states(_maximise(likelihood, _update_variances(fit)))
+
+    def from_start(first: Floats) -> LatentFit:
+        fit = _maximise(few, LatentFit(model, start, units * first, units * first))
+        fit = _maximise(few, _update_variances(fit))
+        return _without_idle_states(_maximise(likelihood, _update_variances(fit)))
+
+    fit = from_start(NORMAL_SCORE)
+    if (
+        _update_variances(fit).variances[Group.WIGGLE]
+        >= MOST_GROWTH * fit.first_variances[Group.WIGGLE]
+    ):
+        # So rough an X(θ) only imitates a law with several modes.
+        fit = from_start(FREE_SCORE)
     for _ in range(ROUNDS):
         last, fit = fit.deviance, _maximise(likelihood, _update_variances(fit))
         if abs(last - fit.deviance) < 1:
@@ -133,15 +159,17 @@ def _maximise(likelihood: Likelihood, fit: LatentFit) -> LatentFit:
 
 def _update_variances(fit: LatentFit) -> LatentFit:
     """MacKay's steps toward the greatest evidence, on the quadratic approximation."""
-    (groups, sizes), variances = fit.model.prior, fit.variances
+    (groups, sizes), variances, first = fit.model.prior, fit.variances, fit.first_variances
     score = fit.information @ fit.coefficients + fit.coefficients * fit.model.precisions(variances)
     for _ in range(4):
         precisions = fit.model.precisions(variances)
         root = _inverse_root(fit.information, precisions)
         mode, edf = root @ (score @ root), 1 - np.sum(root**2, axis=1) * precisions
         squares, edfs = (np.bincount(groups, x, len(Group)) for x in (mode**2 / sizes, edf))
-        variances = (squares + LEAST_VARIANCE * fit.first_variances / 2) / (edfs + 1 / 2)
-        variances[Group.LEVEL] = fit.first_variances[Group.LEVEL]
+        variances = (squares + LEAST_VARIANCE * first / 2) / (edfs + 1 / 2)
+        variances[Group.LEVEL] = first[Group.LEVEL]
+        rough = [Group.WIGGLE, Group.PRIOR]
+        variances[rough] = np.minimum(variances, MOST_GROWTH * first)[rough]
     return replace(fit, variances=variances)
 
 

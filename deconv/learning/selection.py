@@ -113,7 +113,8 @@ def _evaluate(
     else:
         start = binned.naive_masses()
     free = irls_step(binned, convolution, curvature(mesh), start)
-    check = quarters.check(noise.law, binned, free.masses) if quarters else None
+    masses = reference.masses if reference else free.masses
+    check = quarters.check(noise.law, binned, masses) if quarters else None
     if not quarters and noise.family is NoiseFamily.ASSUMED_NORMAL and data.counts.max() > 1:
         check = check_variances(data, noise.law, binned, free.masses)
         noise = replace(noise, skewness_error=check.skewness_error)

@@ -37,10 +37,11 @@ def test_the_fit_about_a_centre_and_its_marginal_likelihood():
     whitened, penalty = Whitened(spectrum, 0.3), 0.3 * spectrum.unit * rough.T @ rough
     shares = np.zeros((2, len(MULTIPLES)))
     shares[1, 2] = 1
+    penalty += 0.3 * whitened.line_root.T @ whitened.line_root
     stiff = MULTIPLES[2] * penalty
     expected = np.linalg.solve(design.T @ design + stiff, y @ design + stiff @ centres[1])
     np.testing.assert_allclose(whitened.average(centres, shares), expected, atol=1e-8)
-    prior = design @ spectrum.vectors[:, 2:] / np.sqrt(0.3 * spectrum.rough[2:])
+    prior = design @ np.linalg.cholesky(np.linalg.inv(penalty))
     slow = [
         [
             -2 * stats.multivariate_normal.logpdf(y, design @ c, np.eye(20) + prior @ prior.T / k)
