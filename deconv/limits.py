@@ -13,6 +13,7 @@ MAX_SCENARIOS = 100_000_000  # about 5 GB of per-scenario statistics
 MAX_REPLICATES = 100_000_000  # of one simulated scenario, which must fit in memory
 MIN_GRID, MAX_GRID = 10, 1000  # the work grows with the cube of the grid size
 MIN_RESAMPLES, MAX_RESAMPLES = 20, 100_000
+MAX_INPUTS, MAX_CATEGORIES = 200, 100  # columns of the scenarios' inputs, and levels of one
 MAX_MAGNITUDE = 1e70  # fourth powers must stay finite
 
 

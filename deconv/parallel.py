@@ -79,6 +79,20 @@ def _thread_pools() -> Any:
     return ThreadpoolController()
 
 
+def one_openmp_thread() -> AbstractContextManager[Any]:
+    """Likewise for scikit-learn's trees, whose threads stall each other on a busy machine."""
+    limit: AbstractContextManager[Any] = _openmp_pools().limit(limits=1, user_api="openmp")
+    return limit
+
+
+@cache
+def _openmp_pools() -> Any:
+    import sklearn.ensemble  # noqa: F401
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
 def portable(function: Callable[..., T]) -> Callable[..., T]:
     """A user's function, wrapped so that it survives pickling even if it is a lambda."""
     import joblib

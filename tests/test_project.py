@@ -23,7 +23,8 @@ def test_importing_and_fitting_load_nothing_heavy():
 import sys, numpy, deconv
 deconv.fit(numpy.random.default_rng(0).normal(size=(200, 5)) + numpy.arange(200)[:, None] / 50)
 deconv.read, deconv.plan, deconv.models
-print(*{"cvxpy", "statsmodels", "pandas", "matplotlib", "scipy.stats", "osqp"} & set(sys.modules))
+heavy = {"cvxpy", "statsmodels", "pandas", "matplotlib", "scipy.stats", "osqp", "sklearn"}
+print(*heavy & set(sys.modules))
 """
     done = subprocess.run(
         [sys.executable, "-c", code], capture_output=True, text=True, cwd=ROOT, check=True

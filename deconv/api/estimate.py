@@ -11,9 +11,10 @@ from numpy.typing import ArrayLike
 from deconv.api.bootstrap import Bootstrap
 from deconv.api.options import FitOptions
 from deconv.api.stages import fit_sample
+from deconv.data.inputs import as_inputs
 from deconv.data.sample import Sample, unweighted, with_rows
 from deconv.distribution import Distribution, as_points
-from deconv.errors import warn
+from deconv.errors import InputError, warn
 from deconv.fitting.penalty import PenaltyCurve
 from deconv.limits import check_number
 from deconv.output import plots, text
@@ -142,6 +143,16 @@ class Estimate(Distribution):
             columns["atom_probability"] = found[-1]
         return pd.DataFrame(columns, index=pd.Index(sample.labels, name="scenario"))
 
+    def predict(self, inputs: Any) -> Floats:
+        """E[X | inputs] for each row of `inputs`, which has the columns of the sample's."""
+        law = self._fitted.with_inputs
+        if not law or (rows := as_inputs(inputs)) is None:
+            raise InputError("predict needs inputs, and an estimate from a sample that has inputs.")
+        with single_threaded():
+            found = law.given.predict(rows.like(law.given.inputs, "inputs"))
+        low, high = map(self._fitted.scale.outward, self._fitted.constraints.support)
+        return np.asarray(np.clip(found, low, high))
+
     def bootstrap(
         self, n_resamples: int = 200, *, rng: Any = None, n_jobs: int | None = None
     ) -> Bootstrap:
@@ -182,6 +193,10 @@ class Estimate(Distribution):
         """How far the sample means depart from the estimate with the noise added back."""
         return plots.residuals(record_of(self), ax)
 
+    def plot_inputs(self, ax: Axes | None = None) -> Axes:
+        """The bias of a proxy, or else of the regression, and the sd of X that it leaves."""
+        return plots.inputs(record_of(self), ax)
+
     def report(
         self,
         path: str | os.PathLike[str],
@@ -218,7 +233,7 @@ class Estimate(Distribution):
     def _as_drawn(self) -> Fitted:
         """The posteriors' prior: under importance weights, the law that the scenarios came from."""
         weights = self._informative.weights
-        if weights is None or np.ptp(weights) == 0:
+        if weights is None or np.ptp(weights) == 0 or self._fitted.with_inputs:
             return self._fitted
         with single_threaded():
             return fit_sample(unweighted(self._sample), self._options.for_any_law())
@@ -238,6 +253,8 @@ class Estimate(Distribution):
         for atom in atoms.locations:  # without the rounding error of the round trip
             found[np.abs(found - atom) < 1e-9 * fitted.scale.spread] = atom
         points = np.append(grid, atoms.locations)
+        if fitted.with_inputs:  # a simulated scenario may lie outside the population's law
+            return found
         return np.clip(found, points.min(), points.max())
 
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from deconv.api.estimate import Estimate
+from deconv.api.input_stages import fit_any
 from deconv.api.options import check_options
-from deconv.api.stages import fit_sample
 from deconv.data.sample import as_sample
 from deconv.errors import SolverError, warn
 from deconv.parallel import single_threaded
@@ -24,6 +24,8 @@ def fit(
     solver: str = "auto",
     grid_size: int | None = None,
     weights: Any = None,
+    population: Any = None,
+    regression: Any = "auto",
 ) -> Estimate:
     """Estimate the distribution of the scenarios' true means.
 
@@ -55,6 +57,11 @@ def fit(
         The number of grid points. The default grows with the sample and with its tails.
     weights
         Importance weights, one per scenario, in place of any that the sample has.
+    population
+        The inputs of further scenarios, with the columns of the sample's. The law is then that of
+        these scenarios. The default is those of ``simulate(population=)``, if any.
+    regression
+        For a sample with inputs: "auto", a scikit-learn regressor, or None to ignore them.
 
     Raises
     ------
@@ -81,11 +88,13 @@ def fit(
         penalty=penalty,
         solver=solver,
         grid_size=grid_size,
+        regression=regression,
+        population=population,
     )
     sample = as_sample(data, weights)
     with single_threaded():
         try:
-            fitted = fit_sample(sample, options)
+            fitted = fit_any(sample, options)
         except np.linalg.LinAlgError as error:
             raise SolverError(
                 f"The fit broke down numerically ({error}). Look for wild values."

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from deconv.data.inputs import Inputs, as_inputs
 from deconv.errors import InputError, check_choice
 from deconv.fitting import logspline
 from deconv.fitting.constraints import Constraints, parse_constraints
@@ -24,6 +25,9 @@ class FitOptions:
     penalty: str | float = "sure"
     solver: str = "auto"
     grid_size: int | None = None
+    use_inputs: bool = True
+    regressor: Any = None  # None is the default regression
+    population: Inputs | None = None
 
     @property
     def plain(self) -> bool:
@@ -46,6 +50,8 @@ def check_options(
     penalty: str | float,
     solver: str,
     grid_size: int | None,
+    regression: Any,
+    population: Any,
 ) -> FitOptions:
     """Refuse whatever can be refused without seeing the data."""
     check_choice("method", method, METHODS)
@@ -56,6 +62,12 @@ def check_options(
         raise InputError(f"penalty must lie between 0 and {MAX_PENALTY:g}, not {penalty}.")
     if grid_size is not None:
         grid_size = check_integer("grid_size", grid_size, MIN_GRID, MAX_GRID)
+    if isinstance(regression, str):
+        check_choice("regression", regression, ("auto",))
+    elif regression is not None and not all(hasattr(regression, x) for x in ("fit", "predict")):
+        raise InputError(
+            f"regression must be 'auto', None or a scikit-learn regressor, not {regression!r}."
+        )
     given = parse_constraints(constraints)
     _check_combination(given, method, solver)
     return FitOptions(
@@ -65,6 +77,9 @@ def check_options(
         penalty=penalty,
         solver=solver,
         grid_size=grid_size,
+        use_inputs=regression is not None,
+        regressor=None if isinstance(regression, str) else regression,
+        population=as_inputs(population, name="the population"),
     )
 
 

@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from deconv.api.fit import fit
-from deconv.api.study import simulate_study
+from deconv.api.study import simulate_study, simulate_study_with_inputs
 from deconv.data.sample import as_sample
 from deconv.distribution import Distribution, plain_law
 from deconv.errors import InputError, warn
 from deconv.limits import MAX_SCENARIOS, check_integer, check_number, check_positive
 from deconv.output import plots, text
 from deconv.parallel import draw_entropy, run_tasks
+from deconv.results.fitted import Fitted
 from variance.arrays import Floats, Ints
 
 if TYPE_CHECKING:
@@ -42,6 +45,8 @@ class Plan:
         error of one quantile.
     ms, ns, errors, standard_errors
         Each design that was tried, its error, and that figure's simulation error.
+    saving
+        For a pilot with inputs: how many times the budget the same error would take without them.
     """
 
     n: int
@@ -52,6 +57,7 @@ class Plan:
     ns: Ints
     errors: Floats
     standard_errors: Floats
+    saving: float | None = None
 
     def summary(self) -> str:
         """The recommendation and the table behind it."""
@@ -59,7 +65,12 @@ class Plan:
         rows = [[f"{m:,}", f"{n:,}", f"{e:.4g}", f"{s:.4g}"] for m, n, e, s in columns]
         table = text.align([["m", "n", self.measure, "±"], *rows], right=True)
         advice = f"Run n = {self.n:,} scenarios with m = {self.m:,} replicates each."
-        return f"{advice}\nPredicted {self.measure}: {self.error:.3g}\n\n{table}"
+        advice += f"\nPredicted {self.measure}: {self.error:.3g}"
+        if self.saving is not None:
+            advice += (
+                f"\nWithout the inputs, it would take about {self.saving:.2g} times the budget."
+            )
+        return f"{advice}\n\n{table}"
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """The predicted error against m."""
@@ -113,30 +124,38 @@ def plan(
             "A plan needs a pilot with replicates; known errors and events have no m to choose."
         )
     estimate = fit(sample)
+    if (inputs := estimate._fitted.with_inputs) and not inputs.checked:
+        raise InputError("A plan needs two or more replicates of the pilot's scenarios. Run more.")
     if sample.weights is not None:
         warn("The plan is for scenarios drawn without importance sampling, unlike the pilot's.")
     ms = _candidates(
         estimate.variance_split().noise_per_replicate / estimate.var(), budget, outer_cost
     )
     ns = (budget / (ms + outer_cost)).astype(np.int64)
-    entropy = draw_entropy(rng)
-    tasks = [
-        (estimate._fitted, int(n), int(m), entropy, repeat)
-        for m, n in zip(ms, ns, strict=True)
-        for repeat in range(repeats)
-    ]
-    fits = run_tasks(simulate_study, tasks, total=len(tasks), n_jobs=n_jobs, label="plan")
-    truth = plain_law(estimate)
-    losses = np.reshape([_loss(law, truth, quantile) for law in fits], (len(ms), repeats))
+    designs = [(int(n), int(m)) for m, n in zip(ms, ns, strict=True)]
+    entropy, truth = draw_entropy(rng), plain_law(estimate)
+
+    def losses_of(study: Callable[..., Distribution], fitted: Fitted, law: Distribution) -> Floats:
+        tasks = [(fitted, *design, entropy, k) for design in designs for k in range(repeats)]
+        fits = run_tasks(study, tasks, total=len(tasks), n_jobs=n_jobs, label="plan")
+        return np.reshape([_loss(one, law, quantile) for one in fits], (len(ms), repeats))
+
+    study = partial(simulate_study_with_inputs, sample.cost) if inputs else simulate_study
+    # A regression that explains X needs no noise law, but the studies draw from one.
+    plain = fit(sample, regression=None)._fitted if inputs else estimate._fitted
+    losses = losses_of(study, replace(plain, with_inputs=inputs), truth)
     errors = losses.mean(axis=1)
     spread = losses.std(axis=1, ddof=1) / np.sqrt(repeats)
     m, error = _best(ms, errors)
+    saving = None
+    if inputs:  # a squared error falls no faster than one over the budget
+        saving = _best(ms, losses_of(simulate_study, plain, plain.law()).mean(axis=1))[1] / error
     n, measure = int(budget / (m + outer_cost)), "tail error"
     if quantile is not None:
         measure = f"rms error of the {100 * quantile:g}% quantile"
         error, errors, spread = error**0.5, errors**0.5, spread / (2 * errors**0.5 + 1e-300)
         estimate.ppf(quantile)  # warns if the pilot cannot speak for that quantile
-    return Plan(n, m, error, measure, ms, ns, errors, spread)
+    return Plan(n, m, error, measure, ms, ns, errors, spread, saving)
 
 
 def _candidates(noise_ratio: float, budget: float, outer_cost: float) -> Ints:

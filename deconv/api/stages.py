@@ -75,7 +75,7 @@ def fit_sample(sample: Sample, options: FitOptions) -> Fitted:
         convolution=convolution,
         solution=solution,
         masses=solution.masses,
-        grid=_user_grid(mesh, data.scale, exact),
+        grid=user_grid(mesh, data.scale, exact),
         declared_atoms=options.constraints.atoms,
         screening=screening,
         noise_check=model.check,
@@ -100,7 +100,7 @@ def default_grid_size(n: int, plain: bool = False) -> int:
     return int(np.clip(3 * n**0.5, 40, 200) if plain else np.clip(12 * n**0.25, 40, 120))
 
 
-def _user_grid(mesh: Mesh, scale: Scale, exact: list[float]) -> Floats:
+def user_grid(mesh: Mesh, scale: Scale, exact: list[float]) -> Floats:
     """The nodes in the user's units, without the rounding error of the round trip."""
     grid: Floats = scale.outward(mesh.nodes)
     for point in exact:

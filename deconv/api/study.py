@@ -4,11 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from deconv.api.input_stages import fit_any
 from deconv.api.options import FitOptions
 from deconv.api.stages import default_grid_size, fit_sample
 from deconv.data.contents import Contents, contents_of_rows, from_variances
+from deconv.data.inputs import as_inputs
 from deconv.data.lattice import Lattice
-from deconv.data.sample import Sample
+from deconv.data.sample import Sample, contents_of
 from deconv.distribution import Atoms, Distribution
 from deconv.errors import InputError
 from deconv.fitting.anchor import Anchor
@@ -28,6 +30,7 @@ from variance.arrays import Floats
 
 MOST_SCENARIOS = 20_000  # drawn one by one; a larger study is scaled up from its bins
 LEARNED_VALUES, LEARNED_ROWS = 100_000, 300  # under a learned law, whose fits are slow
+MOST_POPULATION = 100_000
 MOST_REPLICATES = 24  # more are stood in for by so many that give the mean the same law
 
 
@@ -57,6 +60,30 @@ def simulate_study(fitted: Fitted, n: int, m: int, entropy: int, repeat: int) ->
         )
     atoms = _blend(truth, study.law(), (drawn / n) ** 0.5).atoms
     return Distribution(study.grid, study.binned.mesh.density(masses), atoms)
+
+
+def simulate_study_with_inputs(
+    pilot_cost: int, fitted: Fitted, n: int, m: int, entropy: int, repeat: int
+) -> Distribution:
+    """Likewise. The one input is the pilot's prediction, with the error that this budget leaves."""
+    assert fitted.with_inputs
+    given, truth, law = fitted.with_inputs.given, fitted.law(), fitted.noise.law
+    most = max(LEARNED_VALUES // m, LEARNED_ROWS) if isinstance(law, Learned) else MOST_SCENARIOS
+    drawn, rng = min(n, most, MOST_SCENARIOS), stream(entropy, repeat, m)
+    further = 0 if given.population is None else len(given.population.values) * drawn // n + 1
+    own_error = given.own_error * pilot_cost / (drawn * m)
+    x, inputs = given.scenarios(
+        drawn + min(further, MOST_POPULATION), own_error, stream(entropy, repeat)
+    )
+    if isinstance(law, Continuous):
+        law = _with_fewer_replicates(law, fitted, min(MOST_REPLICATES / m, 1))
+    x = x[:drawn].clip(*map(fitted.scale.outward, fitted.constraints.support))
+    contents = contents_of(_sample(fitted, law, x, m, rng))
+    sample = Sample._of(replace(contents, inputs=as_inputs(inputs[:drawn])))
+    population = as_inputs(inputs[drawn:]) if further else None
+    with single_threaded():
+        study = fit_any(sample, FitOptions(population=population))
+    return _blend(truth, study.law(), (drawn / n) ** 0.5)
 
 
 def _with_fewer_replicates(law: Continuous, fitted: Fitted, share: float) -> Continuous:

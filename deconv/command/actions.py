@@ -11,8 +11,9 @@ import numpy as np
 
 import deconv
 from deconv.api.estimate import exceedance, record_of
+from deconv.data.sample import contents_of
 from deconv.errors import InputError
-from deconv.files import read_from_arguments
+from deconv.files import read_from_arguments, read_population
 from deconv.limits import check_number
 from deconv.output import text
 from deconv.output.files import picture_format, save_plot, save_table
@@ -48,7 +49,12 @@ def fit(arguments: Namespace) -> None:
         check_number("--threshold", arguments.threshold)
     sample, notes = _read(arguments)
     names = ("constraints", "method", "variance", "noise", "penalty", "solver", "grid_size")
-    estimate = deconv.fit(sample, **{name: getattr(arguments, name) for name in names})
+    options = {name: getattr(arguments, name) for name in names}
+    if arguments.population:
+        if not (inputs := contents_of(sample).inputs):
+            raise InputError("--population needs the sample's inputs. Name them with --inputs.")
+        options["population"] = read_population(arguments.population, inputs.names)
+    estimate = deconv.fit(sample, **options)
     bootstrap, levels = None, arguments.quantiles
     if arguments.resamples is not None or arguments.report:
         resamples = 200 if arguments.resamples is None else arguments.resamples
@@ -121,8 +127,8 @@ def _check_outputs(arguments: Namespace) -> None:
     """Refuse before the work starts, and before one file can overwrite another."""
     if arguments.plot:
         picture_format(arguments.plot)
-    source = getattr(arguments, "file", "-")
-    taken = {} if source == "-" else {Path(source).resolve(): "the input"}
+    sources = (getattr(arguments, name, None) or "-" for name in ("file", "population"))
+    taken = {Path(source).resolve(): "the input" for source in sources if source != "-"}
     for name in "plot", "out", "per_scenario", "report":
         if not (given := getattr(arguments, name, None)):
             continue
@@ -172,6 +178,10 @@ def _as_json(
         low, high = bootstrap.interval(lambda resample: text.figures(resample, levels))
         record["interval"] = {"confidence_level": 0.95, "low": named(low), "high": named(high)}
     record["atoms"] = {name: part.tolist() for name, part in asdict(estimate.atoms).items()}
+    if inputs := record_of(estimate).inputs:
+        record["inputs"] = {"count": inputs.count, "explained": inputs.explained}
+        if inputs.proxy:
+            record["inputs"]["proxy"] = named(text.empirical_figures(*inputs.proxy, levels))
     record["variance_split"] = asdict(estimate.variance_split())
     record["diagnostics"] = asdict(estimate.diagnostics)
     return record

@@ -74,6 +74,7 @@ def _add_model_arguments(parser: argparse.ArgumentParser) -> None:
     add("--noise", choices=NOISES, default="auto")
     add("--penalty", type=_number_or_name, default="sure", metavar="P", help="sure, reml or λ")
     add("--solver", choices=("auto", *SOLVERS), default="auto")
+    add("--population", metavar="FILE", help="further scenarios' inputs, whose law is wanted")
     add("--grid-size", type=int, metavar="K", help="the number of grid points")
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from deconv.data import arrays
+from deconv.data.inputs import Inputs, join_inputs
 from deconv.data.moments import Moments, join, reduce_rows
 from deconv.data.subsample import BUDGET, Rows, thin
 from deconv.errors import InputError
@@ -33,6 +34,8 @@ class Contents:
     subsample: Rows | None = None  # what a learned noise law needs, where `values` are not kept
     exposure: Floats | None = None  # of events
     df: Floats | None = None  # of standard errors that were themselves estimated
+    inputs: Inputs | None = None
+    population: Inputs | None = None  # further scenarios' inputs, without replicates
 
     @property
     def rows(self) -> Rows | None:
@@ -82,6 +85,10 @@ def join_contents(parts: list[Contents]) -> Contents:
         raise InputError(f"Samples of kinds {' and '.join(kinds)} cannot be joined. Use one kind.")
     if len({part.weights is None for part in parts}) > 1:
         raise InputError("Only some of the samples have weights. Give weights to all or to none.")
+    inputs = [part.inputs for part in parts if part.inputs]
+    if 0 < len(inputs) < len(parts):
+        raise InputError("Only some of the samples have inputs. Give inputs to all or to none.")
+    populations = [part.population for part in parts if part.population]
     sizes = [len(part.moments.means) for part in parts]
     arrays.check_size(sum(sizes))
     starts = np.cumsum([0, *sizes[:-1]])
@@ -104,6 +111,8 @@ def join_contents(parts: list[Contents]) -> Contents:
         sum(part.first_stage_cost for part in parts),
         exposure=_join_if_all([part.exposure for part in parts]),
         df=_join_df(parts),
+        inputs=join_inputs(inputs) if inputs else None,
+        population=join_inputs(populations) if populations else None,
     )
     rows = [(part.rows, start) for part, start in zip(parts, starts, strict=True)]
     if joined.values is not None or not all(kept for kept, _ in rows):
@@ -121,6 +130,7 @@ def take(contents: Contents, kept: NDArray[np.bool_]) -> Contents:
         for name in ("weights", "labels", "exposure", "df")
         if (column := getattr(contents, name)) is not None
     }
+    fields["inputs"] = contents.inputs and contents.inputs.take(kept)
     fields.setdefault("labels", np.flatnonzero(kept))
     moments = replace(
         old, counts=old.counts[kept], means=old.means[kept], cumulants=old.cumulants[:, kept]
@@ -167,7 +177,8 @@ def from_variances(counts: Ints, means: Floats, variances: Floats) -> Moments:
 
 def freeze(contents: Contents) -> Contents:
     """Make every array read-only."""
-    for holder in filter(None, (contents, contents.moments, contents.extra)):
+    holders = contents, contents.moments, contents.extra
+    for holder in filter(None, (*holders, contents.inputs, contents.population)):
         for field in vars(holder).values():
             if isinstance(field, np.ndarray):
                 field.flags.writeable = False

@@ -20,6 +20,7 @@ from deconv.data.contents import (
     join_contents,
     take,
 )
+from deconv.data.inputs import as_inputs, by_scenario
 from deconv.data.lattice import Lattice
 from deconv.data.moments import Moments
 from deconv.data.store import save_contents
@@ -45,6 +46,9 @@ class Sample:
         Whether to keep a copy of the values beside their statistics. The default keeps up to four
         million values. Otherwise whole rows of about a million values are kept, which is all that
         `deconv.fit` reads.
+    inputs
+        What is known of each scenario, such as its risk factors or a proxy's value: a column, a
+        matrix, or a frame with names and categories. `deconv.fit` regresses on them.
 
     Examples
     --------
@@ -63,10 +67,12 @@ class Sample:
         *,
         labels: Any = None,
         keep_replicates: bool | None = None,
+        inputs: Any = None,
     ) -> None:
         flat, counts = arrays.as_rows(values)
         labels = arrays.as_labels(labels, values, len(counts))
-        self._contents = freeze(contents_of_rows(flat, counts, weights, labels, keep_replicates))
+        contents = contents_of_rows(flat, counts, weights, labels, keep_replicates)
+        self._contents = freeze(replace(contents, inputs=as_inputs(inputs, len(counts))))
         warn_if_mislaid(flat, self._contents.moments, getattr(values, "columns", ()))
 
     @classmethod
@@ -76,10 +82,12 @@ class Sample:
         return sample
 
     @classmethod
-    def from_long(cls, scenario: Any, value: Any, *, weights: Any = None) -> Sample:
+    def from_long(
+        cls, scenario: Any, value: Any, *, weights: Any = None, inputs: Any = None
+    ) -> Sample:
         """From one row per replicate. Scenarios keep the order in which they first appear.
 
-        `weights` has one entry per scenario, in that order, or one per row.
+        `weights` and `inputs` have one entry per scenario, in that order, or one per row.
         """
         import pandas as pd
 
@@ -100,11 +108,19 @@ class Sample:
         if counts.min() == 0:
             raise InputError(f"Scenario {distinct[counts.argmin()]} has no values. Drop its rows.")
         flat = values[present][np.argsort(codes[present], kind="stable")]
-        return cls._of(contents_of_rows(flat, counts, weights, labels, None))
+        contents = contents_of_rows(flat, counts, weights, labels, None)
+        return cls._of(replace(contents, inputs=by_scenario(as_inputs(inputs), codes, distinct)))
 
     @classmethod
     def from_summary(
-        cls, mean: Any, sd: Any, count: Any, *, weights: Any = None, labels: Any = None
+        cls,
+        mean: Any,
+        sd: Any,
+        count: Any,
+        *,
+        weights: Any = None,
+        labels: Any = None,
+        inputs: Any = None,
     ) -> Sample:
         """From each scenario's mean, the sd of its replicates (divisor m − 1) and their count."""
         means = arrays.as_column("mean", mean)
@@ -112,11 +128,18 @@ class Sample:
         sds = arrays.as_column("sd", sd, len(means), missing=True)
         arrays.require("sd", sds, (sds >= 0) | (counts == 1), "0 or more")
         moments = from_variances(counts, means, np.where(counts > 1, sds**2, np.nan))
-        return cls._labelled("summary", moments, weights, labels, mean)
+        return cls._labelled("summary", moments, weights, labels, mean, inputs=inputs)
 
     @classmethod
     def from_errors(
-        cls, value: Any, se: Any, df: Any = None, *, weights: Any = None, labels: Any = None
+        cls,
+        value: Any,
+        se: Any,
+        df: Any = None,
+        *,
+        weights: Any = None,
+        labels: Any = None,
+        inputs: Any = None,
     ) -> Sample:
         """From one measurement per scenario and its standard error, a scalar or a column.
 
@@ -130,11 +153,17 @@ class Sample:
             df = arrays.as_unbounded("df", df, len(means))
             arrays.require("df", df, df >= 1, "1 or more")
         moments = from_variances(np.ones(len(means), dtype=np.int64), means, errors**2)
-        return cls._labelled("errors", moments, weights, labels, value, df=df)
+        return cls._labelled("errors", moments, weights, labels, value, inputs=inputs, df=df)
 
     @classmethod
     def from_events(
-        cls, events: Any, exposure: Any, *, weights: Any = None, labels: Any = None
+        cls,
+        events: Any,
+        exposure: Any,
+        *,
+        weights: Any = None,
+        labels: Any = None,
+        inputs: Any = None,
     ) -> Sample:
         """From Poisson counts, such as claims, deaths or failures, and each one's exposure.
 
@@ -144,11 +173,19 @@ class Sample:
         times = arrays.as_column("exposure", exposure, len(seen))
         arrays.require("exposure", times, times > 1e-30, "above 0")
         moments = from_variances(np.ones(len(seen), dtype=np.int64), seen / times, seen / times**2)
-        return cls._labelled("events", moments, weights, labels, events, exposure=times)
+        return cls._labelled(
+            "events", moments, weights, labels, events, inputs=inputs, exposure=times
+        )
 
     @classmethod
     def from_counts(
-        cls, successes: Any, trials: Any, *, weights: Any = None, labels: Any = None
+        cls,
+        successes: Any,
+        trials: Any,
+        *,
+        weights: Any = None,
+        labels: Any = None,
+        inputs: Any = None,
     ) -> Sample:
         """From binomial counts. The scenario's true mean is its probability of success."""
         hits = arrays.as_counts("successes", successes, None, least=0)
@@ -157,13 +194,14 @@ class Sample:
         arrays.require("successes", hits.astype(float), rates <= 1, "at most the trials")
         variances = rates * (1 - rates) * counts / np.where(counts > 1, counts - 1, np.nan)
         moments = replace(from_variances(counts, rates, variances), lattice=Lattice(0.0, 1.0, 1.0))
-        return cls._labelled("counts", moments, weights, labels, successes)
+        return cls._labelled("counts", moments, weights, labels, successes, inputs=inputs)
 
     @classmethod
     def _labelled(
         cls, kind: Kind, moments: Moments, weights: Any, labels: Any, source: Any, **more: Any
     ) -> Sample:
         n = len(moments.means)
+        more["inputs"] = as_inputs(more["inputs"], n)
         labels = arrays.as_labels(labels, source, n)
         return cls._of(Contents(kind, moments, arrays.as_weights(weights, n), labels, **more))
 
@@ -216,6 +254,16 @@ class Sample:
     def replicates(self) -> Floats | None:
         """The values, row after row, with `counts[i]` in row i; None where they were not kept."""
         return self._contents.values
+
+    @property
+    def inputs(self) -> Any:
+        """The inputs: a DataFrame if they have names or categories, else a matrix; or None."""
+        return self._contents.inputs and self._contents.inputs.as_given()
+
+    @property
+    def population(self) -> Any:
+        """Likewise, those of the further scenarios of `simulate(population=)`."""
+        return self._contents.population and self._contents.population.as_given()
 
     @property
     def extra(self) -> ExtraReplicates | None:

@@ -1,5 +1,6 @@
 """The stored form of a sample: a versioned `.npz` archive of plain arrays, without pickle."""
 
+import json
 import os
 from typing import Any, BinaryIO, get_args
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from deconv.atomic_write import atomic_write
 from deconv.data.contents import Contents, Kind
+from deconv.data.inputs import Inputs
 from deconv.data.lattice import Lattice
 from deconv.data.moments import Moments
 from deconv.data.subsample import Rows
@@ -14,7 +16,8 @@ from deconv.errors import InputError
 from variance.refinement import ExtraReplicates
 
 FORMAT = "nested-deconv sample"
-VERSION = 2  # version 1 has no subsample, exposure or df
+VERSION = 2  # version 1 has no subsample, exposure, df or inputs
+INPUT_FIELDS = ("inputs", "population")
 EXTRA_COLUMNS = ("scenarios", "means", "sds", "counts")
 
 
@@ -40,6 +43,10 @@ def save_contents(contents: Contents, path: str | os.PathLike[str]) -> None:
     }
     if contents.subsample:
         fields["subsample_positions"], fields["subsample_values"] = contents.subsample
+    for name in INPUT_FIELDS:
+        if inputs := getattr(contents, name):
+            fields |= {name: inputs.values, f"{name}_weights": inputs.weights}
+            fields[f"{name}_columns"] = json.dumps([inputs.names, inputs.categories])
     if contents.extra:
         fields |= {f"extra_{name}": value for name, value in vars(contents.extra).items()}
     with atomic_write(path) as file:
@@ -87,8 +94,19 @@ def _contents(fields: dict[str, Any]) -> Contents:
     }
     if "subsample_values" in fields:
         optional["subsample"] = Rows(fields["subsample_positions"], fields["subsample_values"])
+    optional |= {name: _inputs(fields, name) for name in INPUT_FIELDS if name in fields}
     cost = int(fields["first_stage_cost"])
     return Contents(fields["kind"].item(), moments, **optional, extra=extra, first_stage_cost=cost)
+
+
+def _inputs(fields: dict[str, Any], name: str) -> Inputs:
+    names, categories = json.loads(str(fields[f"{name}_columns"]))
+    values = fields[name].astype(float).reshape(len(fields[name]), len(categories))
+    if not np.isfinite(values).all():
+        raise ValueError(f"its {name} are not finite")
+    return Inputs(
+        values, tuple(names), tuple(map(tuple, categories)), fields.get(f"{name}_weights")
+    )
 
 
 def _checked(contents: Contents) -> Contents:
@@ -99,6 +117,7 @@ def _checked(contents: Contents) -> Contents:
         contents.kind in get_args(Kind)
         and all(column is None or column.shape == (n,) for column in columns)
         and (contents.kind == "events") == (contents.exposure is not None)
+        and (contents.inputs is None or len(contents.inputs.values) == n)
         and moments.cumulants.shape == (3, n)
         and moments.counts.dtype.kind == "i"
         and moments.counts.min() >= 1

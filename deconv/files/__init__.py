@@ -5,6 +5,6 @@
 """
 
 from deconv.files.arguments import add_reading_arguments, read_from_arguments
-from deconv.files.reader import Reading, read
+from deconv.files.reader import Reading, read, read_population
 
-__all__ = ["Reading", "add_reading_arguments", "read", "read_from_arguments"]
+__all__ = ["Reading", "add_reading_arguments", "read", "read_from_arguments", "read_population"]

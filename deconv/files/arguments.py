@@ -21,6 +21,7 @@ COLUMN_FLAGS = {
 TEXT_FLAGS = {
     "columns": ("LIST", "the replicates of a wide table, such as a,b,c or 2-9 or 'rep*'"),
     "ignore": ("LIST", "columns to leave out"),
+    "inputs": ("LIST", "the columns of the scenarios' inputs, or of a proxy's value"),
     "sheet": ("NAME", "the sheet of a workbook"),
     "encoding": ("NAME", "the text encoding, such as cp1251"),
     "delimiter": ("MARK", "the mark between cells, or: comma, semicolon, tab, space, bar"),

@@ -1,9 +1,11 @@
 """`read`: from a path to a `Sample`, with an account of how the file was understood."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, fields
+from typing import TypeVar
 
+from deconv.data.inputs import Inputs, as_inputs
 from deconv.data.sample import Sample
 from deconv.data.store import load_contents
 from deconv.errors import InputError, warn
@@ -12,13 +14,16 @@ from deconv.files.building.checks import usable_rows, within_range
 from deconv.files.building.totals import without_totals
 from deconv.files.common.options import Column, Columns, Options, spell
 from deconv.files.common.read_log import ReadLog, one_line
-from deconv.files.common.table import Block, Table
+from deconv.files.common.table import Block, Table, Wanted, join_blocks
 from deconv.files.formats.npy import npy_table
 from deconv.files.formats.parquet import parquet_table
 from deconv.files.formats.source import Source, open_source
 from deconv.files.formats.text import text_table
 from deconv.files.formats.workbook import workbook_table
+from deconv.files.layout.columns import named_columns
 from deconv.files.layout.detect import detect_layout
+
+T = TypeVar("T")
 
 # Options that only some formats can obey.
 FORMATS_OF_OPTION = {
@@ -56,6 +61,7 @@ def read(
     weights: Column | None = None,
     columns: Columns | None = None,
     ignore: Columns | None = None,
+    inputs: Columns | None = None,
     header: bool | None = None,
     skip: int = 0,
     transpose: bool = False,
@@ -91,6 +97,8 @@ def read(
     columns, ignore
         The replicates of a wide table, and columns to leave out: a list, or text such as
         "a,b,c", "2-9" or "rep*".
+    inputs
+        The numeric columns of the scenarios' inputs, likewise.
     header
         Whether a row names the columns.
     skip
@@ -125,11 +133,36 @@ def read_with(path: str | os.PathLike[str], options: Options) -> Reading:
         raise InputError(
             f"read takes a path, not {type(path).__name__}. For data in memory, use deconv.Sample."
         )
-    path, log = os.fsdecode(path), ReadLog()
+    log = ReadLog()
+    sample = _opened(path, log, lambda source: _read_source(source, options, log))
+    return Reading(sample, tuple(log.notes), tuple(log.doubts))
+
+
+def read_population(path: str | os.PathLike[str], names: Sequence[str]) -> Inputs:
+    """Further scenarios' inputs: the columns of these `names`, or all if there are none."""
+    log = ReadLog()
+
+    def inputs_in(source: Source) -> Inputs:
+        if source.format == "npz":
+            raise InputError("A population must be a table, not a stored sample.")
+        table = _open_table(source, Options(), log)
+        named = named_columns(table, "inputs", names) if names and any(table.names) else None
+        columns = named or list(range(len(table.names)))
+        values = join_blocks(list(table.blocks(Wanted(columns, None, keep_totals=True)))).values
+        inputs = as_inputs(dict(zip(names, values.T, strict=True)) if named else values)
+        assert inputs
+        return inputs
+
+    return _opened(path, log, inputs_in)
+
+
+def _opened(given: str | os.PathLike[str], log: ReadLog, work: Callable[[Source], T]) -> T:
+    """Do the `work` on a file, with its name on any error, and warn of the doubts."""
+    path = os.fsdecode(given)
     name = "Standard input" if path == "-" else path if path.isprintable() else repr(path)
     try:
         with open_source(path) as source:
-            sample = _read_source(source, options, log)
+            result = work(source)
     except InputError as error:
         raise InputError(f"{name}: {' '.join(str(error).splitlines())}") from error.__cause__
     except OSError as error:
@@ -139,7 +172,7 @@ def read_with(path: str | os.PathLike[str], options: Options) -> Reading:
     log.close()
     for doubt in log.doubts:
         warn(doubt)
-    return Reading(sample, tuple(log.notes), tuple(log.doubts))
+    return result
 
 
 def _read_source(source: Source, options: Options, log: ReadLog) -> Sample:

@@ -71,6 +71,16 @@ class Observations:
     effective_n: float
     blind_spots: Floats
 
+    @staticmethod
+    def of_law(
+        scale: Scale, x: Floats, masses: Floats, quantiles: Floats, n: float
+    ) -> "Observations":
+        """Weighted points without noise, for a grid that suits their law."""
+        ones, none = np.ones(len(x), int), np.zeros(1)
+        return Observations(
+            scale, x, quantiles, masses, ones, none, None, none, 0.0, none, n, np.zeros(2)
+        )
+
 
 def observe(sample: Sample, *, whole: bool = False) -> Observations:
     """Standardise a sample, refusing one from which no density can be estimated.

@@ -4,7 +4,6 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import linalg
 
 from deconv.learning.cells import Cells, pool
 from deconv.learning.latent_likelihood import Likelihood
@@ -17,6 +16,7 @@ from deconv.learning.latent_model import (
     LatentModel,
 )
 from deconv.learning.replicates import Replicates
+from deconv.regression.ridge import inverse_root
 from variance.arrays import Floats
 
 STRIDES = (24, 20, 16, 12, 8, 6)  # of the grid of θ: the finer ones are for precise means
@@ -47,7 +47,7 @@ class LatentFit:
     @cached_property
     def covariance_root(self) -> Floats:
         """A square root of the coefficients' posterior covariance."""
-        return _inverse_root(self.information, self.model.precisions(self.variances))
+        return inverse_root(self.information, self.model.precisions(self.variances))
 
     @property
     def normal_score(self) -> bool:
@@ -68,7 +68,7 @@ class LatentFit:
         if self.model.states > 1:  # they can stand in for a law of θ that is not normal
             variances[Group.PRIOR] += FREE_SCORE[Group.PRIOR]
         precisions = self.model.precisions(variances)
-        root = _inverse_root(self.information, precisions)
+        root = inverse_root(self.information, precisions)
         released = (self.model.precisions(self.variances) - precisions) * self.coefficients
         return root @ (released @ root), root
 
@@ -136,7 +136,7 @@ def _maximise(likelihood: Likelihood, fit: LatentFit) -> LatentFit:
 
     model, start, precisions = fit.model, fit.coefficients, fit.model.precisions(fit.variances)
     information = likelihood.information(model, start)
-    root = _inverse_root(information, precisions)
+    root = inverse_root(information, precisions)
 
     def penalised(coefficients: Floats) -> tuple[float, Floats]:
         value, gradient = likelihood.value_and_gradient(model, coefficients)
@@ -163,7 +163,7 @@ def _update_variances(fit: LatentFit) -> LatentFit:
     score = fit.information @ fit.coefficients + fit.coefficients * fit.model.precisions(variances)
     for _ in range(4):
         precisions = fit.model.precisions(variances)
-        root = _inverse_root(fit.information, precisions)
+        root = inverse_root(fit.information, precisions)
         mode, edf = root @ (score @ root), 1 - np.sum(root**2, axis=1) * precisions
         squares, edfs = (np.bincount(groups, x, len(Group)) for x in (mode**2 / sizes, edf))
         variances = (squares + LEAST_VARIANCE * first / 2) / (edfs + 1 / 2)
@@ -171,11 +171,3 @@ def _update_variances(fit: LatentFit) -> LatentFit:
         rough = [Group.WIGGLE, Group.PRIOR]
         variances[rough] = np.minimum(variances, MOST_GROWTH * first)[rough]
     return replace(fit, variances=variances)
-
-
-def _inverse_root(information: Floats, precision: Floats) -> Floats:
-    """R, with RRᵀ the inverse of the penalised information."""
-    # The ridge covers the rounding error of single precision.
-    hessian = information + np.diag(precision + 1e-6 * information.diagonal())
-    lower = np.linalg.cholesky(hessian)
-    return np.asarray(linalg.solve_triangular(lower, np.eye(len(lower)), lower=True).T)

@@ -70,6 +70,7 @@ def choose_noise_model(
         )
     noise, pilot = learn_noise(data, spec, RefinedScenarios.of(sample, data.scale), extent)
     simple = _evaluate(data, mesh, noise, pilot, quarters)
+    forced |= options.prefer_learned and options.may_learn
     rejected = simple.check is not None and simple.check.failed
     if not (learnable and (forced or (rejected and options.may_learn))):
         return simple

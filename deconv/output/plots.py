@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from deconv.errors import check_choice
+from deconv.errors import InputError, check_choice
 from deconv.results.record import FitRecord, Resamples
 from variance import loess_on_extra, loess_on_sample
 from variance.arrays import Floats
@@ -154,6 +154,22 @@ def residuals(record: FitRecord, ax: Axes | None) -> Axes:
     ax.axhline(0, color="k", lw=0.8)
     ax.vlines(positions, 0, values, color=CORRECTED)
     ax.plot(positions, values, "o", color=CORRECTED, ms=4)
+    return ax
+
+
+def inputs(record: FitRecord, ax: Axes | None) -> Axes:
+    """X's mean and sd about a proxy's value, or about the regression's prediction."""
+    if not (found := record.inputs):
+        raise InputError("This estimate used no inputs. Fit a sample that has some.")
+    name = "proxy" if found.proxy else "prediction"
+    ax = axes(ax, xlabel=name, ylabel=f"X − {name}")
+    low, high = found.bias - 2 * found.bias_error, found.bias + 2 * found.bias_error
+    ax.axhline(0, color="k", lw=0.8)
+    ax.fill_between(found.at, low, high, color=CORRECTED, alpha=0.25, lw=0, label="95% pointwise")
+    ax.plot(found.at, found.bias, color=CORRECTED, lw=2, label=f"mean of X − {name}")
+    if found.explained is not None:
+        ax.plot(found.at, found.sd, "--", color=SECOND, lw=2, label="unexplained sd")
+    ax.legend(frameon=False)
     return ax
 
 

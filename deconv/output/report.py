@@ -50,7 +50,7 @@ def write_report(
     ``scenarios(threshold=)`` gives the table of posteriors. `notes` say how the data were read.
     """
     figures, footnote = text.figure_table(record, levels, bootstrap)
-    main = {
+    main: dict[str, Any] = {
         "The density, with a simultaneous band.": lambda ax: plots.density(record, ax, bootstrap),
         "The upper tail.": lambda ax: plots.tail(record, ax, "upper", bootstrap),
     }
@@ -63,6 +63,10 @@ def write_report(
             plots.penalty, record, scree=False
         ),
     }
+    if record.inputs:
+        main["The bias along the inputs, and the sd that they leave."] = partial(
+            plots.inputs, record
+        )
     body = [
         f"<h1>{escape(title)}</h1>",
         *_warnings(record),

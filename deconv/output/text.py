@@ -9,6 +9,7 @@ import numpy as np
 
 from deconv.data.sample import Sample
 from deconv.distribution import Distribution, plain_law
+from deconv.results.input_record import InputRecord
 from deconv.results.record import FitRecord, Resamples
 from variance.arrays import Floats
 
@@ -21,9 +22,13 @@ Table = list[list[str]]
 
 def naive_figures(sample: Sample, levels: Sequence[float]) -> Floats:
     """The mean, sd, quantiles and expected shortfall of the sample means themselves."""
-    order = np.argsort(sample.means)
-    means = sample.means[order]
-    shares = np.ones(sample.n) if sample.weights is None else sample.weights[order]
+    return empirical_figures(sample.means, sample.weights, levels)
+
+
+def empirical_figures(values: Floats, weights: Floats | None, levels: Sequence[float]) -> Floats:
+    """The same of any values."""
+    order = np.argsort(values)
+    means, shares = values[order], np.ones(len(values)) if weights is None else weights[order]
     means, shares = means[shares > 0], shares[shares > 0] / shares.sum()
     below, mean = np.cumsum(shares), shares @ means
     sd = np.sqrt(shares @ (means - mean) ** 2 / (1 - shares @ shares))
@@ -52,8 +57,10 @@ def figure_table(
     names = ["mean", "sd", *(name + mark for name, mark in zip(names, marks, strict=True))]
     columns = {
         "naive": naive_figures(record.sample, levels),
-        "corrected": figures(record.law, levels),
     }
+    if record.inputs and record.inputs.proxy:
+        columns["proxy"] = empirical_figures(*record.inputs.proxy, levels)
+    columns["corrected"] = figures(record.law, levels)
     if bootstrap:
         columns["95% low"], columns["95% high"] = bootstrap.interval(lambda e: figures(e, levels))
     if truth:
@@ -79,6 +86,7 @@ def model_facts(record: FitRecord) -> Table:
     penalty = record.penalty_curve.chosen
     return [
         ["data", data],
+        *([["inputs", _inputs(record.inputs)]] if record.inputs else []),
         [
             "method",
             f"{record.method}, {len(record.law.grid)} grid points, λ = {penalty:.3g}",
@@ -92,6 +100,16 @@ def model_facts(record: FitRecord) -> Table:
             f"noise of a mean {split.noise:.4g}",
         ],
     ]
+
+
+def _inputs(inputs: InputRecord) -> str:
+    what = "a proxy" if inputs.proxy else f"{inputs.count} input{'s' * (inputs.count > 1)}"
+    what += f", with a population of {inputs.population:,}" * bool(inputs.population)
+    if inputs.explained is None:
+        return (
+            f"{what}; X is E[Y | inputs], and with one replicate the regression cannot be checked"
+        )
+    return f"{what}; the regression explains {inputs.explained:.1%} of X's variance"
 
 
 def _atoms(record: FitRecord) -> str:

@@ -24,6 +24,7 @@ TAIL_SCENARIOS = 3.0  # with fewer expected, a tail is empty in over 5% of sampl
 COLLAPSE = 20.0  # times below REML's λ, and plain SURE is fitting the noise
 SQUEEZED = 8  # grid points under the middle 80% of the means
 VARIANCE_RATIO = 1.25  # beyond chance, between a given variance and the replicates' own
+MATERIAL_SHARE = 0.1  # of the plain fit, in an estimate with inputs
 FAR_OUT = 1000.0  # times the bulk's spread
 
 
@@ -71,31 +72,30 @@ class Residuals(NamedTuple):
 def diagnose(sample: Sample, fitted: Fitted) -> Diagnostics:
     """Run every check."""
     p_value, distance = _goodness_of_fit(fitted)
-    misfit = p_value < FIT_LEVEL and distance > FIT_DISTANCE
+    # With inputs, the checks on the plain fit matter only if it has a real share in the estimate.
+    plain = fitted.plain_share > MATERIAL_SHARE
+    misfit = plain and p_value < FIT_LEVEL and distance > FIT_DISTANCE
     signal, columns = _signal_share(sample, fitted), column_effect(contents_of(sample).moments)
-    constraints = fitted.constraints
+    constraints, weak = fitted.constraints, plain and signal < LEAST_SIGNAL
     suspect = f"the constraints ({', '.join(constraints.given)}), " if constraints.given else ""
     messages = {
         f"With the noise added back, the estimate does not match the sample means (p = "
         f"{p_value:.1g}). Check {suspect}the variance, the noise law and any outliers.": misfit,
         f"Noise swamps the signal: only {signal:.0%} of the variance of the sample means comes "
-        "from the scenarios, so the shape is uncertain. Run more replicates per scenario.": (
-            signal < LEAST_SIGNAL
-        ),
+        "from the scenarios, so the shape is uncertain. Run more replicates per scenario.": weak,
         f"{columns.share:.0%} of the noise is common to a column, as when scenarios share inner "
         "random numbers. That part shifts the means but does not widen them, so the estimate is "
         "too narrow. Give each scenario its own random numbers; check that every column is a "
         "replicate.": columns.material,
     }
-    warnings = [message for message, fires in messages.items() if fires] + _other_doubts(
-        sample, fitted
-    )
-    check = fitted.noise_check
+    warnings = [message for message, fires in messages.items() if fires]
+    warnings += (_other_doubts(sample, fitted) if plain else []) + _input_doubts(fitted)
+    check = fitted.noise_check if plain else None
     return Diagnostics(
         misfit,
         p_value,
         distance,
-        signal < LEAST_SIGNAL,
+        weak,
         signal,
         columns.material,
         columns.share,
@@ -132,6 +132,10 @@ def residuals(fitted: Fitted) -> Residuals:
 
 def supported_levels(fitted: Fitted) -> tuple[float, float]:
     """The most extreme probabilities that have `TAIL_SCENARIOS` behind them."""
+    if (inputs := fitted.with_inputs) and inputs.plain_share < 0.5:
+        shares, squares = inputs.given.shares, inputs.given.squares
+        low, high = (min(TAIL_SCENARIOS * float(squares[k] / shares[k]), 0.5) for k in (0, -1))
+        return low, 1 - high
     histogram = fitted.binned.histogram
     tails = []
     for side in (1, -1):
@@ -169,6 +173,15 @@ def _signal_share(sample: Sample, fitted: Fitted) -> float:
             total, noise = total_and_noise(sample.means, noises, precise)
             share = max(share, 1 - noise / total) if total > 0 else share
     return max(share, 0.0)
+
+
+def _input_doubts(fitted: Fitted) -> list[str]:
+    if not (fitted.with_inputs and (outside := fitted.with_inputs.given.outside)):
+        return []
+    return [
+        f"{outside:.1%} of the population lies where no scenario was simulated, so the regression "
+        "extrapolates there. Simulate scenarios over the population's whole range."
+    ]
 
 
 def _noise_doubt(sample: Sample, fitted: Fitted, check: NoiseCheck) -> str:

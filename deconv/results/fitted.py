@@ -17,6 +17,7 @@ from deconv.learning.noise_check import NoiseCheck
 from deconv.learning.screening import Screening
 from deconv.learning.variance_function import VarianceSource
 from deconv.noise.law import NoiseLaw
+from deconv.results.input_law import InputLaw
 from variance.arrays import Floats
 
 
@@ -37,6 +38,7 @@ class Fitted:
     noise_check: NoiseCheck | None
     reference: Reference | None
     may_learn: bool  # whether the options allowed a learned law
+    with_inputs: InputLaw | None = None  # the estimate, if the rest is only the plain fit in it
 
     @property
     def density(self) -> Floats:
@@ -49,11 +51,18 @@ class Fitted:
 
     def parts(self) -> tuple[Floats, Floats, Atoms]:
         """Its grid, its density up to a factor, and its atoms."""
+        if self.with_inputs:
+            return self.with_inputs.parts()
         found, declared = self.screening.atoms, self.masses[len(self.binned.mesh.areas) :]
         locations = np.append(found.locations, self.declared_atoms)
         atoms = Atoms(locations, np.append(found.masses, self.screening.noisy_share * declared))
         density = self.density
         return self.grid, density if density.any() else density + 1, atoms
+
+    @property
+    def plain_share(self) -> float:
+        """The share of the estimate that rests on the noise law and the histogram of the means."""
+        return self.with_inputs.plain_share if self.with_inputs else 1.0
 
     @property
     def constraints(self) -> Constraints:
@@ -70,7 +79,7 @@ class Fitted:
     def bounds(self) -> Bounds:
         """The known support, in the user's units."""
         low, high = map(self.scale.outward, self.constraints.support)
-        points = [*self.grid[[0, -1]], *self.screening.atoms.locations]
+        points = [*self.parts()[0][[0, -1]], *self.screening.atoms.locations]
         return min(low, *points), max(high, *points)
 
     @property

@@ -8,10 +8,12 @@ import numpy as np
 from deconv.data.precision import variance_factors
 from deconv.data.sample import Sample, contents_of
 from deconv.data.subsample import Rows
+from deconv.learning.given_inputs import RESIDUAL_EDGES
 from deconv.limits import check_positive
 from deconv.noise.continuous import Continuous
 from deconv.noise.learned import Learned
 from deconv.results.fitted import Fitted
+from deconv.results.input_law import InputLaw
 from deconv.results.variance_likelihood import VarianceLikelihood, fit_variance_likelihood
 from variance.arrays import Floats
 
@@ -32,6 +34,8 @@ class Statistics(NamedTuple):
     means: Floats
     factors: Floats
     variances: Floats
+    centres: Floats  # of the prior, from the inputs
+    spreads: Floats
 
     def take(self, rows: Any) -> "Statistics":
         return Statistics(*(column[rows] for column in self))
@@ -39,6 +43,11 @@ class Statistics(NamedTuple):
 
 def summarise(sample: Sample, fitted: Fitted, summaries: Sequence[Summary]) -> Floats:
     """A row for each summary of the scenarios' posteriors, on the standard scale."""
+    if (law := fitted.with_inputs) and not law.checked:  # X is the regression itself
+        centres, spreads = _priors(sample, fitted)
+        edges = centres[:, None] + spreads[:, None] * law.given.residual
+        shares = np.broadcast_to(np.diff(RESIDUAL_EDGES), (sample.n, len(RESIDUAL_EDGES) - 1))
+        return np.array([summary(edges, shares / shares[0].sum()) for summary in summaries])
     found, on_atom = _of_noisy(sample, fitted, summaries), fitted.screening.on_atom(sample)
     edges = fitted.scale.inward(sample.means[on_atom])[:, None] * np.ones(2)
     found[:, on_atom] = [summary(edges, np.ones((len(edges), 1))) for summary in summaries]
@@ -49,7 +58,7 @@ def _of_noisy(sample: Sample, fitted: Fitted, summaries: Sequence[Summary]) -> F
     unit = fitted.scale.spread**2
     factors = variance_factors(contents_of(sample)) / (unit if sample.kind == "errors" else 1)
     columns = fitted.scale.inward(sample.means), np.minimum(factors, VAGUEST), sample.sds**2 / unit
-    seen = Statistics(*(column[:, None] for column in columns))
+    seen = Statistics(*(column[:, None] for column in (*columns, *_priors(sample, fitted))))
     law, rows = fitted.noise.law, contents_of(sample).rows
     if isinstance(law, Learned) and rows and len(rows.positions) == sample.n:
         return _from_replicates(sample, rows, seen, fitted, law, summaries)
@@ -57,9 +66,11 @@ def _of_noisy(sample: Sample, fitted: Fitted, summaries: Sequence[Summary]) -> F
     telling &= True if sample.weights is None else sample.weights > 0
     of_variance = _variance_likelihood(seen.take(telling), fitted)
     size = TABLE * (TABLE_VARIANCES if of_variance else 2)
+    if fitted.with_inputs:
+        return _from_statistics(seen, fitted, of_variance, summaries)
     if sample.n > size and np.ptp(factors) == 0 and not fitted.binned.cells.any():
         return _from_table(seen, fitted, of_variance, summaries)
-    keys = np.nan_to_num(np.hstack(seen if of_variance else seen[:2]))
+    keys = np.nan_to_num(np.hstack(seen[: 3 if of_variance else 2]))
     _, first, inverse = np.unique(keys, axis=0, return_index=True, return_inverse=True)
     return _from_statistics(seen.take(first), fitted, of_variance, summaries)[:, inverse.ravel()]
 
@@ -131,7 +142,7 @@ def _from_statistics(
     """A row for each summary; `seen` may hold several values of S² for each mean, side by side."""
     found = np.empty((len(summaries), *seen.variances.shape))
     for block in _blocks(len(seen.means)):
-        y, factors, variances = part = seen.take(block)
+        y, factors, variances, _, _ = part = seen.take(block)
         edges, x, probabilities = _given_means(part, fitted)
         expected = of_variance.expected(x, y, factors) if of_variance else x
         for k, column in enumerate(variances.T[:, :, None]):
@@ -157,7 +168,7 @@ def _from_table(
         return spots, np.interp(values, spots, np.arange(size))
 
     spots, place = axis(seen.means[:, 0], TABLE)
-    table, across = Statistics(spots[:, None], seen.factors[:TABLE], spots[:, None]), 0 * place
+    table, across = seen.take(slice(TABLE))._replace(means=spots[:, None]), 0 * place
     if of_variance:
         at_mean, at_spot = (
             of_variance.expected(s.means, s.means, s.factors) for s in (seen, table)
@@ -185,7 +196,7 @@ def _variance_likelihood(seen: Statistics, fitted: Fitted) -> VarianceLikelihood
     _, x, probabilities = _given_means(some := seen.take(rows), fitted)
     below, levels = np.cumsum(probabilities, axis=1), np.arange(0.5, CALIBRATION_POINTS)
     places = np.column_stack([(below < level / CALIBRATION_POINTS).sum(axis=1) for level in levels])
-    return fit_variance_likelihood(law, np.take_along_axis(x, places, axis=1), *some)
+    return fit_variance_likelihood(law, np.take_along_axis(x, places, axis=1), *some[:3])
 
 
 def _blocks(size: int) -> Iterator[slice]:
@@ -200,7 +211,7 @@ def _updated(probabilities: Floats, log_likelihood: Floats) -> Floats:
 
 def _given_means(seen: Statistics, fitted: Fitted) -> tuple[Floats, Floats, Floats]:
     """The cells' edges, middles, and probabilities given each scenario's mean."""
-    (y, factors, _), (edges, x, prior, cell, sd) = seen, _cells(seen, fitted)
+    (y, factors, *_), (edges, x, prior, cell, sd) = seen, _cells(seen, fitted)
     half = np.where(cell > 0, cell / 2, sd / 20)
     upper, lower = (
         fitted.noise.law.cdf(y + side * half, x, factors, cell=cell, least_sd=LEAST_SD)
@@ -213,9 +224,42 @@ def _given_means(seen: Statistics, fitted: Fitted) -> tuple[Floats, Floats, Floa
     return edges, x, joint / joint.sum(axis=1, keepdims=True)
 
 
+def _priors(sample: Sample, fitted: Fitted) -> tuple[Floats, Floats]:
+    """Each scenario's mean and sd given its inputs, with the regression's own error."""
+    if not ((law := fitted.with_inputs) and (inputs := contents_of(sample).inputs)):
+        return np.zeros(sample.n), np.zeros(sample.n)
+    given, calibration = law.given, law.given.calibration
+    predictions = given.predictions
+    if len(predictions) < sample.n:  # some rows were screened out
+        predictions = given.regression.predict(inputs, np.zeros(sample.n, int))
+    own = np.sqrt(given.own_error) * calibration.scale(predictions)
+    sd = np.maximum(
+        calibration.sd(predictions), np.maximum(own, calibration.mean_error(predictions))
+    )
+    centres = fitted.scale.inward(given.scale.outward(calibration.mean(predictions)))
+    return centres, sd * given.scale.spread / fitted.scale.spread + LEAST_SD
+
+
+def _cells_given_inputs(
+    local: Floats, centres: Floats, spreads: Floats, inputs: InputLaw, fitted: Fitted
+) -> tuple[Floats, Floats, Floats]:
+    """The prior is the residual's law about each centre, cut to the support, and any atoms."""
+    residual, mesh = inputs.given.residual, fitted.binned.mesh
+    own, atoms = centres + spreads * residual, np.tile(mesh.atoms, (len(local), 2))
+    edges = np.hstack([own, local.clip(own[:, :1], own[:, -1:]), atoms])
+    edges = np.sort(edges, axis=1).clip(*fitted.constraints.support)
+    x, widths = (edges[:, 1:] + edges[:, :-1]) / 2, np.diff(edges)
+    below = np.interp((edges - centres) / spreads, residual, RESIDUAL_EDGES)
+    prior = np.diff(below) * fitted.masses[: len(mesh.areas)].sum() + 1e-300
+    for atom, mass in zip(mesh.atoms, fitted.masses[len(mesh.areas) :], strict=True):
+        near = np.exp(-(((atom - centres) / spreads)[:, 0] ** 2) / 2)
+        prior[np.arange(len(x)), ((x == atom) & (widths == 0)).argmax(axis=1)] += mass * near
+    return edges, x, prior
+
+
 def _cells(seen: Statistics, fitted: Fitted) -> tuple[Floats, Floats, Floats, Floats, Floats]:
     """Each scenario's cells of x: edges, middles and prior; and its mean's lattice step and sd."""
-    y, factors, _ = seen
+    y, factors, _, centres, spreads = seen
     binned, noise = fitted.binned, fitted.noise.law
     nodes = binned.mesh.nodes
     nearest = np.abs(factors - binned.factors).argmin(axis=1)
@@ -224,6 +268,9 @@ def _cells(seen: Statistics, fitted: Fitted) -> tuple[Floats, Floats, Floats, Fl
         cell = cell * factors / binned.factors[nearest, None]
     sd = np.maximum(np.sqrt(noise.variance(y) * factors), np.maximum(cell / 2, LEAST_SD))
     mesh, atom_masses = binned.mesh, fitted.masses[len(binned.mesh.areas) :]
+    if inputs := fitted.with_inputs:
+        edges, x, prior = _cells_given_inputs(y + sd * LOCAL, centres, spreads, inputs, fitted)
+        return edges, x, prior, cell, sd
     shared = np.concatenate([nodes, mesh.points, mesh.atoms])  # each atom twice: a cell of no width
     fixed = np.broadcast_to(shared, (len(y), len(shared)))
     edges = np.sort(np.hstack([fixed, np.clip(y + sd * LOCAL, nodes[0], nodes[-1])]), axis=1)

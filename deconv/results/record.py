@@ -18,6 +18,7 @@ from deconv.learning.variance_function import VarianceSource
 from deconv.results.components import VarianceSplit, split_variance, variance_function
 from deconv.results.diagnostics import Diagnostics, Residuals, residuals
 from deconv.results.fitted import Fitted
+from deconv.results.input_record import InputRecord, record_inputs
 from deconv.results.resampling import Interval
 
 NOISE_NAMES = {
@@ -62,6 +63,7 @@ class FitRecord:
     residuals: Residuals
     diagnostics: Diagnostics
     columns_tested: bool  # whether the check for shared random numbers could run
+    inputs: InputRecord | None
 
 
 class Resamples(Protocol):
@@ -92,5 +94,6 @@ def record_fit(sample: Sample, fitted: Fitted, diagnostics: Diagnostics) -> FitR
         variance_split=split_variance(sample, fitted, law.var()),
         residuals=residuals(fitted),
         diagnostics=diagnostics,
+        inputs=record_inputs(sample, fitted.with_inputs) if fitted.with_inputs else None,
         columns_tested=column_effect(contents_of(sample).moments).tested,
     )

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from deconv.errors import warn
+from deconv.fitting.anchor import Anchor
 from deconv.fitting.centres import Centre
 from deconv.fitting.logspline import LogSplineFit
 from deconv.fitting.penalty import random_penalty_offset
@@ -55,12 +57,24 @@ def resample(fitted: Fitted, n_resamples: int, rng: Any, n_jobs: int | None) -> 
     entropy = draw_entropy(rng)
     batches = [(fitted, entropy, range(i, min(i + BATCH, total))) for i in range(0, total, BATCH)]
     results = run_tasks(_batch, batches, total=len(batches), n_jobs=n_jobs, label="bootstrap")
-    return [fitted.with_draw(*draw) for batch in results for draw in batch]
+    return [draw for batch in results for draw in batch]
 
 
-def _batch(fitted: Fitted, entropy: int, indices: range) -> list[tuple[Any, ...]]:
+def _batch(fitted: Fitted, entropy: int, indices: range) -> list[Fitted]:
     with single_threaded():
-        return [_draw(fitted, stream(entropy, index)) for index in indices]
+        return [_resample(fitted, stream(entropy, index)) for index in indices]
+
+
+def _resample(fitted: Fitted, rng: np.random.Generator) -> Fitted:
+    """With inputs, a draw of one of the two parts: so their disagreement counts as error too."""
+    if not (law := fitted.with_inputs):
+        return fitted.with_draw(*_draw(fitted, rng))
+    plain, given = replace(fitted, with_inputs=None), law.given
+    if from_plain := rng.random() < law.plain_share:
+        plain = plain.with_draw(*_draw(plain, rng))
+    else:
+        plain, given = replace(plain, screening=plain.screening.draw(rng)), given.draw(rng)
+    return replace(plain, with_inputs=law.mixed(given, plain.law(), float(from_plain)))
 
 
 def _draw(fitted: Fitted, rng: np.random.Generator) -> tuple[Any, ...]:
@@ -84,6 +98,7 @@ def _draw(fitted: Fitted, rng: np.random.Generator) -> tuple[Any, ...]:
         if reference := fitted.reference:
             # The learned law errs with its reference, so the means must not undo that error.
             centre = Centre(reference.draw(rng), solution.multiple)
+            solution = replace(solution, anchor=Anchor())
             # The draw of the reference carries the error in the mean already.
             shares = binned.observed + _without_shift(binned, shares - binned.observed)
             shares = shares + convolution @ (centre.masses - reference.masses)

@@ -17,6 +17,7 @@ from deconv.parallel import draw_entropy, run_tasks, share_out, single_threaded
 from deconv.simulation.checkpoint import Checkpoint
 from deconv.simulation.chunks import Design
 from deconv.simulation.model import Model
+from deconv.simulation.scenario_inputs import draw_inputs
 from variance.arrays import Floats
 from variance.refinement import ExtraReplicates, choose_extra_replicates
 
@@ -57,6 +58,8 @@ def simulate(
     n_jobs: int | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
     keep_replicates: bool | None = None,
+    inputs: bool | Callable[[Any], Any] = False,
+    population: int | None = None,
 ) -> Sample:
     """Draw `n` scenarios and `m` replicates of each.
 
@@ -81,6 +84,11 @@ def simulate(
         A folder for finished chunks. The same call resumes from it.
     keep_replicates
         As for `Sample`.
+    inputs
+        True keeps the scenarios as the sample's inputs, on which `fit` regresses. A function of the
+        scenarios, or of one with ``vectorized=False``, keeps what it returns.
+    population
+        The number of further scenarios to draw, which get inputs but no replicates.
 
     Examples
     --------
@@ -101,7 +109,8 @@ def simulate(
     store = None if checkpoint is None else Checkpoint(checkpoint, design, seeded=rng is not None)
     design = store.design if store else design
     drawn = design.draw()
-    contents = _run_chunks(design, drawn, n_jobs, store)
+    own, further = draw_inputs(design, drawn, inputs, population)
+    contents = replace(_run_chunks(design, drawn, n_jobs, store), inputs=own, population=further)
     as_weights(contents.weights, n)  # a chunk's weights may all be zero, but not a run's
     if refine:
         settings = Refinement() if refine is True else refine

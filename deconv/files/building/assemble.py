@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from deconv.data.arrays import as_weights, check_size
 from deconv.data.contents import KEPT_VALUES, Contents, contents_of_rows, join_stream
+from deconv.data.inputs import Inputs, as_inputs
 from deconv.data.sample import Sample
 from deconv.data.table_checks import warn_if_mislaid
 from deconv.errors import InputError
@@ -40,7 +41,12 @@ def assemble(blocks: Iterable[Block], layout: TableLayout, log: ReadLog) -> Samp
     given = {role: whole.values[:, i] for i, role in enumerate(layout.roles)} | layout.constants
     columns = [given[role] for role in LAYOUTS[layout.name]]
     labels = None if whole.labels is None else _typed(whole.labels, log)
-    return CONSTRUCTORS[layout.name](*columns, weights=given.get("weights"), labels=labels)
+    return CONSTRUCTORS[layout.name](
+        *columns,
+        weights=given.get("weights"),
+        labels=labels,
+        inputs=_inputs(whole.values[:, : len(layout.roles)], layout),
+    )
 
 
 def transposed(blocks: Iterable[Block], layout: TableLayout, names: list[str]) -> list[Block]:
@@ -78,12 +84,12 @@ def _chunks(blocks: Iterable[Block]) -> Iterator[Block]:
 
 
 def _wide(blocks: Iterable[Block], layout: TableLayout, log: ReadLog) -> Sample:
-    weights: list[Floats] = []
+    beside: list[Floats] = []  # the weights and the inputs
     labels: list[NDArray[np.str_]] = []
 
     def rows() -> Iterator[tuple[Floats, Ints]]:
         for chunk in _chunks(blocks):
-            weights.extend([chunk.values[:, 0].copy()] if layout.roles else [])
+            beside.append(chunk.values[:, : len(layout.roles)].copy())
             labels.extend([] if chunk.labels is None else [chunk.labels])
             values = chunk.values[:, len(layout.roles) :]
             present = ~np.isnan(values)
@@ -92,26 +98,25 @@ def _wide(blocks: Iterable[Block], layout: TableLayout, log: ReadLog) -> Sample:
     contents = _reduce(rows())
     names = _typed(np.concatenate(labels), log) if labels else None
     warn_if_mislaid(np.zeros(0), contents.moments)  # the columns were chosen, so only the shape
-    return _finish(contents, np.concatenate(weights) if weights else None, names)
+    return _finish(contents, np.vstack(beside), layout, names)
 
 
 def _long(blocks: Iterable[Block], layout: TableLayout, log: ReadLog) -> Sample:
-    weighted = "weights" in layout.roles
+    beside = [i for i, role in enumerate(layout.roles) if role != "value"]
     with tempfile.SpooledTemporaryFile(16 * KEPT_VALUES) as file:
         spill: Any = file
-        groups = Groups(spill)
+        groups = Groups(spill, [layout.roles[i] for i in beside])
         for block in blocks:
-            given = dict(zip(layout.roles, block.values.T, strict=True))
-            groups.add(block, given["value"], given.get("weights"))
+            groups.add(block, block.values[:, layout.roles.index("value")], block.values[:, beside])
         if not len(groups.counts):
             raise InputError(NO_DATA)
-        if groups.counts.max() == 1:
+        if groups.counts.max() == 1 and not layout.input_names:
             raise InputError(
                 "Every scenario has one value, so there are no replicates. Choose the column that "
                 f"groups the rows with {spell('scenario')}, or give {spell('se')}."
             )
         contents = _reduce(groups.chunks())
-    return _finish(contents, groups.weights if weighted else None, _typed(groups.labels, log))
+    return _finish(contents, groups.constants, layout, _typed(groups.labels, log))
 
 
 def _reduce(chunks: Iterable[tuple[Floats, Ints]]) -> Contents:
@@ -127,9 +132,25 @@ def _reduce(chunks: Iterable[tuple[Floats, Ints]]) -> Contents:
     return join_stream(parts())
 
 
-def _finish(contents: Contents, weights: Floats | None, labels: NDArray[Any] | None) -> Sample:
-    weights = as_weights(weights, len(contents.moments.means))
-    return Sample._of(replace(contents, weights=weights, labels=labels))
+def _finish(
+    contents: Contents, beside: Floats, layout: TableLayout, labels: NDArray[Any] | None
+) -> Sample:
+    """`beside` holds each scenario's weight, if it has one, and then its inputs."""
+    weights = as_weights(beside[:, 0], len(beside)) if "weights" in layout.roles else None
+    inputs = _inputs(beside, layout)
+    return Sample._of(replace(contents, weights=weights, labels=labels, inputs=inputs))
+
+
+def _inputs(table: Floats, layout: TableLayout) -> Inputs | None:
+    """From the table's last columns."""
+    names = layout.input_names
+    values = table[:, table.shape[1] - len(names) :]
+    distinct = all(names) and len(set(names)) == len(names)
+    return (
+        as_inputs(dict(zip(names, values.T, strict=True)) if distinct else values)
+        if names
+        else None
+    )
 
 
 def _typed(labels: NDArray[np.str_], log: ReadLog) -> NDArray[Any]:

@@ -19,6 +19,7 @@ COUNTING: Rule = "a whole number of 1 or more", lambda x: (x >= 1) & (x % 1 == 0
 RULES: dict[str, Rule] = {
     "se": NOT_NEGATIVE,
     "weights": NOT_NEGATIVE,
+    "inputs": ("a number", lambda x: ~np.isnan(x)),
     "count": COUNTING,
     "trials": COUNTING,
     "successes": ("a whole number of 0 or more", lambda x: (x >= 0) & (x % 1 == 0)),
@@ -52,7 +53,9 @@ def usable_rows(
             empty = absent.all(axis=1)
             missing += int(absent.sum() - empty.sum() * absent.shape[1])
         else:
-            needed = [i for i, role in enumerate(layout.roles) if role not in ("sd", "weights")]
+            needed = [
+                i for i, role in enumerate(layout.roles) if role not in ("sd", "weights", "inputs")
+            ]
             empty = absent[:, needed].any(axis=1)
         if empty.any():
             lack = "no values" if layout.name == "wide" else "a missing value"

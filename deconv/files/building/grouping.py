@@ -20,19 +20,19 @@ RECORD = np.dtype([("scenario", np.int32), ("value", float)])
 class Groups:
     """An external merge sort: runs sorted by scenario go to `spill`, and come back in slices."""
 
-    def __init__(self, spill: BinaryIO) -> None:
-        self._spill = spill
+    def __init__(self, spill: BinaryIO, roles: list[str]) -> None:
+        self._spill, self._roles = spill, roles
         self._codes: dict[str, int] = {}
         self._runs: list[tuple[int, int]] = []  # first record, and number of records
         self.counts: Ints = np.zeros(0, np.int64)
-        self.weights: Floats = np.zeros(0)
+        self.constants: Floats = np.zeros((0, len(roles)))  # of each scenario, in those roles
 
     @property
     def labels(self) -> NDArray[np.str_]:
         """The scenarios, in the order in which they first appear."""
         return np.array(list(self._codes), str)
 
-    def add(self, block: Block, values: Floats, weights: Floats | None) -> None:
+    def add(self, block: Block, values: Floats, constants: Floats) -> None:
         """Take in further rows."""
         known = self._codes
         labels = np.asarray(block.labels)
@@ -40,8 +40,8 @@ class Groups:
         firsts = [known.setdefault(label, len(known)) for label in labels[starts].tolist()]
         codes = np.repeat(firsts, np.diff(starts, append=len(labels)))
         check_size(len(known))
-        if weights is not None:
-            self._add_weights(block, codes, weights)
+        if self._roles:
+            self._add_constants(block, codes, constants)
         counts = np.bincount(codes, minlength=len(known))
         counts[: len(self.counts)] += self.counts
         self.counts = counts
@@ -51,14 +51,16 @@ class Groups:
         self._runs.append((self._spill.tell() // RECORD.itemsize, len(run)))
         self._spill.write(run.tobytes())
 
-    def _add_weights(self, block: Block, codes: Ints, weights: Floats) -> None:
+    def _add_constants(self, block: Block, codes: Ints, constants: Floats) -> None:
         distinct, first = np.unique(codes, return_index=True)
-        self.weights = np.append(self.weights, weights[first[distinct >= len(self.weights)]])
-        if (differs := self.weights[codes] != weights).any():
-            at = int(differs.argmax())
+        new = constants[first[distinct >= len(self.constants)]]
+        self.constants = np.vstack([self.constants, new])
+        if (differs := self.constants[codes] != constants).any():
+            at, column = np.argwhere(differs)[0]
+            what = "weight" if self._roles[column] == "weights" else "value of an input"
             raise InputError(
                 f"Row {block.rows[at]} gives scenario {quote(np.asarray(block.labels)[at])} a "
-                f"second weight. Give each one weight, or leave them out with {spell('ignore')}."
+                f"second {what}. Give each one {what}, or leave them out with {spell('ignore')}."
             )
 
     def chunks(self) -> Iterator[tuple[Floats, Ints]]:

@@ -41,6 +41,7 @@ class Options:
     weights: Column | None = None
     columns: Columns | None = None
     ignore: Columns | None = None
+    inputs: Columns | None = None
     header: bool | None = None
     skip: int = 0
     transpose: bool = False

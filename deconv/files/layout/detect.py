@@ -1,6 +1,6 @@
 """Decide a table's layout and which of its columns are read."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -35,12 +35,17 @@ class TableLayout:
     roles: tuple[str, ...]
     constants: dict[str, float]
     wanted: Wanted
+    input_names: tuple[str, ...] = ()  # of the last roles, which are all "inputs"
 
 
 def detect_layout(table: Table, options: Options, log: ReadLog) -> TableLayout:
     """Give every column a role or leave it out, and say so."""
     roles = Roles(table, options)
     stated = _stated_layout(options)
+    if not stated and _one_run_each(roles):
+        stated, options = "wide", replace(options, layout="wide")
+        roles.replicates = [roles.taken.pop("value")] if "value" in roles.taken else []
+        options = replace(options, value=None)
     layout = stated or _guess_layout(roles)
     _refuse_unused(layout, options)
     log.note(f"Layout: {DESCRIPTIONS[layout]}.")
@@ -57,9 +62,11 @@ def detect_layout(table: Table, options: Options, log: ReadLog) -> TableLayout:
     _report(roles, replicates, options, log)
     label = roles.taken.pop("scenario", roles.taken.pop("id", None))
     open_ended = layout == "wide" and not any(table.names) and options.columns is None
-    numeric = [*roles.taken.values(), *replicates]
+    numeric = [*roles.taken.values(), *roles.inputs, *replicates]
     wanted = Wanted(numeric, label, open_ended, options.keep_totals)
-    return TableLayout(layout, tuple(roles.taken), roles.constants, wanted)
+    taken = *roles.taken, *["inputs"] * len(roles.inputs)
+    names = tuple(table.names[column] for column in roles.inputs)
+    return TableLayout(layout, taken, roles.constants, wanted, names)
 
 
 def _stated_layout(options: Options) -> str | None:
@@ -67,6 +74,15 @@ def _stated_layout(options: Options) -> str | None:
         return options.layout or "wide"
     signs = SIGNS | {"mean": "summary", "count": "summary"}
     return next((layout for role, layout in signs.items() if role in options.roles), None)
+
+
+def _one_run_each(roles: Roles) -> bool:
+    """Whether a table with inputs has one value a row, and nothing that groups its rows."""
+    labels = [*roles.hinted("scenario", "id"), *roles.of_kind("text")]
+    labels += [roles.taken[role] for role in ("scenario", "id") if role in roles.taken]
+    lone = "value" in roles.taken or len(roles.of_kind("numbers") + roles.hinted("value")) == 1
+    plain = not any(map(roles.has, SIGNS)) and not any(map(roles.table.repeats, labels))
+    return bool(roles.inputs) and lone and plain
 
 
 def _guess_layout(roles: Roles) -> str:
@@ -107,6 +123,7 @@ def _refuse_unused(layout: str, options: Options) -> None:
     allowed |= {"columns", "transpose"} if layout == "wide" else set()
     allowed |= {"mean"} if layout == "errors" and options.value is None else set()
     allowed -= {"id"} if options.scenario is not None else set()
+    given += ["inputs"] * (options.inputs is not None and options.transpose)
     allowed -= {"weights"} if options.transpose else set()
     for name in given:
         if name not in allowed:
@@ -212,6 +229,8 @@ def _report(roles: Roles, replicates: list[int], options: Options, log: ReadLog)
     table = roles.table
     parts = [f"{role} {table.title(column)}" for role, column in roles.taken.items()]
     parts += [f"{role} {number:g} for all rows" for role, number in roles.constants.items()]
+    if roles.inputs:
+        parts.append(f"inputs {roles.titles(roles.inputs)}")
     if replicates:
         parts.append(f"{len(replicates):,} of replicates ({roles.titles(replicates)})")
     log.note(f"Columns: {'; '.join(parts)}.")

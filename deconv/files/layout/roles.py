@@ -19,8 +19,8 @@ class Roles:
     ----------
     taken, constants
         The column, or the one number, of each role that is settled.
-    replicates
-        The columns that `columns=` names.
+    replicates, inputs
+        The columns that `columns=` and `inputs=` name.
     free
         The other columns that `ignore=` does not name.
     hints
@@ -31,7 +31,13 @@ class Roles:
         self.table = table
         self.taken, self.constants = named_roles(table, options)
         self.ignored = named_columns(table, "ignore", options.ignore)
-        used = {*self.taken.values(), *self.ignored}
+        self.inputs = named_columns(table, "inputs", options.inputs)
+        if both := [column for column in self.inputs if column in self.taken.values()]:
+            raise InputError(
+                f"{spell('inputs')} names column {table.title(both[0])}, which has another role. "
+                "Give each role its own column."
+            )
+        used = {*self.taken.values(), *self.ignored, *self.inputs}
         chosen = named_columns(table, "columns", options.columns)
         self.replicates = [column for column in chosen if column not in used]
         if options.columns is not None and not self.replicates:

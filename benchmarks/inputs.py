@@ -1,0 +1,111 @@
+"""Fits that use the scenarios' inputs: python benchmarks/inputs.py [study ...]"""
+
+import time
+
+import numpy as np
+from problems import main, over_draws, row
+from realistic import ASKED, LEVELS
+from simulators import simulator
+
+import deconv
+import estimators
+
+NAMES = "put", "book", "straddle", "straddles", "queue", "hidden"
+POPULATION = 100_000
+
+
+def draw(name, model, seed, n=25_000, m=4):
+    """The replicates, their scenarios' inputs, and the population's."""
+    rng = np.random.default_rng(seed)
+    scenarios = model.outer(n + POPULATION, rng)
+    z = scenarios.reshape(len(scenarios), -1)[:, : 8 if name == "hidden" else None]
+    return model.inner(scenarios[:n], m, rng), z[:n], z[n:]
+
+
+def score(name, draws, first, fit, *more):
+    """A row: the distance of ``fit(values, z, population, rng)``, of `more`, and its coverage."""
+    model = simulator(name)
+    quantiles, true = model.truth.ppf(LEVELS), model.truth.ppf(ASKED)
+
+    def measure(seed):
+        data, rng = draw(name, model, seed), np.random.default_rng([seed, 1])
+        laws = [one(*data, rng) for one in (fit, *more)]
+        low, high = laws[0].bootstrap(79, rng=seed).interval(lambda e: e.ppf(ASKED))
+        distances = [np.abs(law.ppf(LEVELS) - quantiles).mean() / quantiles.std() for law in laws]
+        return [*distances, *((low <= true) & (true <= high))]
+
+    found = over_draws(measure, draws, first).mean(axis=0)
+    row(name, *(f"{x:.4f}" for x in found[:-4]), " ".join(f"{100 * x:.0f}" for x in found[-4:]))
+
+
+def ours(values, z, population, _, **options):
+    return deconv.fit(deconv.Sample(values, inputs=z), population=population, **options)
+
+
+def default(draws, first):
+    """25,000 × 4: the distance, that of a polynomial regression, and the coverage in %."""
+
+    def polynomial(values, z, population, _):
+        sample = deconv.Sample(values, inputs=z)
+        return estimators.regression(sample, 4 if z.shape[1] <= 2 else 2, population)
+
+    for name in NAMES:
+        score(name, draws, first, ours, polynomial)
+
+
+def line(draws, first):
+    """With a straight line as the regression: the distance and the coverage."""
+    from sklearn.linear_model import LinearRegression
+
+    for name in NAMES:
+        score(name, draws, first, lambda *data: ours(*data, regression=LinearRegression()))
+
+
+def withheld(draws, first):
+    """With half of the inputs withheld, on the problems that have several."""
+    for name in NAMES[3:]:
+        score(name, draws, first, lambda y, z, more, rng: ours(y, z[:, ::2], more[:, ::2], rng))
+
+
+def useless(draws, first):
+    """With twenty inputs of pure noise in place of the real ones, and then with none."""
+
+    def noise(values, _, __, rng):
+        return ours(values, *(rng.normal(size=(n, 20)) for n in (len(values), POPULATION)), rng)
+
+    for name in NAMES:
+        score(name, draws, first, noise, lambda values, *_: deconv.fit(values))
+
+
+def barriers(draws, first):
+    """The relative rms error of P(loss > the 90% quantile), at m = 2 and budgets of 10⁴ to 10⁶."""
+    for name in "barrier", "barriers":
+        model, errors = simulator(name), []
+        for budget in 10**4, 10**5, 10**6:
+
+            def measure(seed, name=name, model=model, n=budget // 2):
+                return [ours(*draw(name, model, seed, n, 2), None).sf(model.truth.ppf(0.9))]
+
+            found = over_draws(measure, draws if budget < 10**6 else -(-draws // 4), first)
+            errors.append(f"{np.sqrt(np.mean((found / 0.1 - 1) ** 2)):.1%}")
+        row(name, *errors)
+
+
+def speed(draws, first):
+    """Straddles, m = 4: seconds for a plain fit, a fit with its 20 inputs, and 200 resamples."""
+    model = simulator("straddles")
+
+    def timed(task, *arguments):
+        start = time.perf_counter()
+        return task(*arguments), time.perf_counter() - start
+
+    ours(*draw("straddles", model, first), None)
+    for n in 25_000, 250_000:
+        data = draw("straddles", model, first, n)
+        simple = timed(lambda v: deconv.fit(v, noise="skewed"), data[0])[1] if n < 10**5 else np.nan
+        (_, plain), (estimate, fit) = timed(deconv.fit, data[0]), timed(ours, *data, None)
+        row(n, *(f"{t:.2f}" for t in (simple, plain, fit, timed(estimate.bootstrap)[1])))
+
+
+if __name__ == "__main__":
+    main([default, line, withheld, useless, barriers, speed], draws=100)

@@ -1,0 +1,96 @@
+"""The default regression's first stage: a spline in each input, and products of pairs."""
+
+from dataclasses import dataclass, replace
+from itertools import combinations
+
+import numpy as np
+from scipy import linalg, special
+
+from deconv.regression.ridge import block_precisions
+from deconv.regression.splines import SplineBasis, spline_basis
+from variance.arrays import Floats, Ints
+
+TERMS, FEWEST_TERMS, MOST_TERMS = 200, 4, 16  # of the splines: in all, and of one input
+SURFACES, SURFACE_TERMS = 3, 5  # the strongest pairs get a smooth surface, of so many terms a side
+MOST_PRODUCTS = 300
+FALSE_PRODUCTS = 0.5  # expected among those that pass the screening
+BLOCK = 4096  # rows at a time
+
+
+@dataclass(frozen=True)
+class Additive:
+    """The columns' bases, the pairs that interact, and a column of coefficients for each fold."""
+
+    columns: Ints
+    bases: list[SplineBasis]
+    products: Ints
+    surfaces: list[tuple[int, int]]
+    coefficients: Floats
+
+    def features(self, z: Floats) -> tuple[Floats, Ints]:
+        """The design matrix of these rows, and the block of each of its columns."""
+        splines = [basis(z[:, j]) for j, basis in zip(self.columns, self.bases, strict=True)]
+        lines = np.column_stack([np.ones(len(z)), *(spline[:, 0] for spline in splines)])
+        parts = [lines, *(spline[:, 1:] for spline in splines)]
+        parts.append(lines[:, 1 + self.products[:, 0]] * lines[:, 1 + self.products[:, 1]])
+        for pair in self.surfaces:
+            first, second = (splines[k][:, :SURFACE_TERMS] for k in pair)
+            parts.append((first[:, :, None] * second[:, None]).reshape(len(z), -1))
+        sizes = [*[1] * lines.shape[1], *(part.shape[1] for part in parts[1:])]
+        return np.hstack(parts, dtype=np.float32), np.unique(
+            np.repeat(range(len(sizes)), sizes), return_inverse=True
+        )[1]
+
+    def predict(self, z: Floats) -> Floats:
+        """A column for each fold's fit."""
+        blocks = np.split(z, range(BLOCK, len(z), BLOCK))
+        return np.vstack([self.features(block)[0] @ self.coefficients for block in blocks])
+
+
+def without_pairs(z: Floats) -> Additive:
+    """The model of each input alone, not yet fitted."""
+    terms = int(np.clip(TERMS // z.shape[1], FEWEST_TERMS, MOST_TERMS))
+    bases = {j: basis for j, x in enumerate(z.T) if (basis := spline_basis(x, terms))}
+    return Additive(
+        np.array([*bases], int), [*bases.values()], np.empty((0, 2), int), [], np.empty(0)
+    )
+
+
+def with_pairs(model: Additive, z: Floats, residuals: Floats) -> Additive:
+    """Add the products that the weighted `residuals` call for, and surfaces for the strongest."""
+    if len(model.bases) < 2:
+        return model
+    pairs = zip(model.columns, model.bases, strict=True)
+    lines = np.column_stack(
+        [basis(z[:, j], np.eye(basis.values.shape[1], 1)) for j, basis in pairs]
+    )
+    lines *= np.sqrt(np.abs(residuals))[:, None]
+    scores = (lines.T * np.sign(residuals)) @ lines / np.sqrt((lines**2).T @ lines**2 + 1e-300)
+    every = np.array(list(combinations(range(len(scores)), 2)))
+    strengths = np.abs(scores[every[:, 0], every[:, 1]])
+    ranked = np.argsort(-strengths)[:MOST_PRODUCTS]
+    ranked = ranked[strengths[ranked] > -special.ndtri(min(FALSE_PRODUCTS / len(every), 1) / 2)]
+    surfaces = every if len(every) <= SURFACES else every[ranked[:SURFACES]]
+    return replace(model, products=every[ranked], surfaces=[(a, b) for a, b in surfaces.tolist()])
+
+
+def fit_additive(model: Additive, z: Floats, y: Floats, weights: Floats, folds: Ints) -> Additive:
+    """Fit without each fold in turn. `weights` are the inverse variances of `y`."""
+    blocks = model.features(z[:1])[1]
+    sums = np.zeros((folds.max() + 1, len(blocks) + 1, len(blocks) + 1))
+    for fold, total in enumerate(sums):
+        members = np.flatnonzero(folds == fold)
+        for rows in np.split(members, range(BLOCK, len(members), BLOCK)):
+            table = np.hstack([model.features(z[rows])[0], y[rows, None]], dtype=np.float32)
+            table *= np.sqrt(weights[rows, None])
+            total += table.T @ table
+    whole = sums.sum(axis=0)
+    precisions = block_precisions(whole[:-1, :-1], whole[-1, :-1], blocks)
+    live = np.flatnonzero(precisions < 1e3 * whole.diagonal()[:-1])
+    ridge = np.diag(precisions[live] + 1e-6 * whole.diagonal()[live])
+    coefficients = np.zeros((len(blocks), len(sums)))
+    for fold, total in enumerate(sums if len(live) else ()):
+        rest = whole - total
+        factor = linalg.cho_factor(rest[np.ix_(live, live)] + ridge, check_finite=False)
+        coefficients[live, fold] = linalg.cho_solve(factor, rest[-1, live], check_finite=False)
+    return replace(model, coefficients=coefficients)

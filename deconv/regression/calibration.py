@@ -1,0 +1,176 @@
+"""X's mean and variance given a prediction of it, whatever made that prediction."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from deconv.regression.ridge import block_precisions, inverse_root
+from deconv.regression.splines import SplineBasis, spline_basis
+from variance.arrays import Floats, Ints
+from variance.curves import shrinkage
+from variance.smoothing import blur
+
+MEAN_TERMS, VARIANCE_TERMS = 14, 3
+NEIGHBOURS = 150  # rows' worth of a wider average in each local one
+LEAST_SCATTER = 0.02  # of the average: no stretch may take all the weight
+THRESHOLD = 4.0  # two standard errors before any unexplained variance is believed
+RELAX = 1000.0  # for intervals: a curve's prior variance, in its first term's sampling variances
+
+
+class Means(NamedTuple):
+    """Each scenario's mean, its variance factor, and an unbiased estimate of its noise variance."""
+
+    values: Floats
+    factors: Floats
+    noises: Floats  # NaN where there is none
+
+
+class Scatter(NamedTuple):
+    """At each knot: the variance of a mean's noise per unit of its factor, and of the rest."""
+
+    knots: Floats
+    noise: Floats
+    rest: Floats
+
+    def at(self, predictions: Floats, factors: Floats | float) -> Floats:
+        """The variance of a residual."""
+        noise, rest = (np.interp(predictions, self.knots, x) for x in (self.noise, self.rest))
+        return np.asarray(noise * factors + rest)
+
+
+@dataclass(frozen=True)
+class Curve:
+    """Coefficients of a constant and a spline basis, and the mean and root of their error's law."""
+
+    coefficients: Floats
+    bias: Floats
+    root: Floats
+
+    def draw(self, rng: np.random.Generator) -> "Curve":
+        error = self.bias + self.root @ rng.standard_normal(self.root.shape[1])
+        return replace(self, coefficients=self.coefficients + error)
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """The prediction's `bias`, and X's unexplained variance as a `share` of a typical `scatter`."""
+
+    basis: SplineBasis
+    bias: Curve
+    scatter: Scatter
+    typical_factor: float
+    share: Curve
+
+    def mean(self, predictions: Floats) -> Floats:
+        """E[X | prediction]."""
+        return predictions + _design(self.basis, predictions, MEAN_TERMS) @ self.bias.coefficients
+
+    def mean_error(self, predictions: Floats) -> Floats:
+        """Its standard error."""
+        design = _design(self.basis, predictions, MEAN_TERMS)
+        return np.asarray(np.linalg.norm(design @ self.bias.root, axis=1))
+
+    def scale(self, predictions: Floats) -> Floats:
+        """The sd of a typical mean about that."""
+        return np.sqrt(self.scatter.at(predictions, self.typical_factor))
+
+    def sd(self, predictions: Floats) -> Floats:
+        """The sd of X given the prediction."""
+        inside = predictions.clip(*self.basis.knots[[1, -2]])
+        shares = _design(self.basis, inside, VARIANCE_TERMS) @ self.share.coefficients
+        return np.asarray(self.scale(predictions) * np.sqrt(shares.clip(0, 1.5)))
+
+    def draw(self, rng: np.random.Generator) -> "Calibration":
+        """One that the data support as well."""
+        return replace(self, bias=self.bias.draw(rng), share=self.share.draw(rng))
+
+
+def calibrate(predictions: Floats, means: Means) -> Calibration:
+    """Smooth the residuals, and then their squares less the noise, against the predictions."""
+    basis, errors = _basis_of(predictions), means.values - predictions
+    design = _design(basis, predictions, MEAN_TERMS)
+    blocks = np.minimum(np.arange(design.shape[1]), 2)
+    for _ in range(2):
+        scatter = local_scatter(predictions, errors, means, basis)
+        variances = scatter.at(predictions, means.factors)
+        bias = _smooth(design, means.values - predictions, 1 / variances, blocks)
+        errors = means.values - predictions - design @ bias.coefficients
+    typical, known = float(np.median(means.factors)), ~np.isnan(means.noises)
+    design = _design(basis, predictions[known].clip(*basis.knots[[1, -2]]), VARIANCE_TERMS)
+    unit = scatter.at(predictions[known], typical)
+    excess, weights = (errors**2 - means.noises)[known] / unit, (unit / variances[known]) ** 2
+    return Calibration(basis, bias, scatter, typical, _unexplained(design, excess, weights))
+
+
+def local_scatter(
+    predictions: Floats, residuals: Floats, means: Means, basis: SplineBasis | None = None
+) -> Scatter:
+    """Running means of the noise and of the squared residuals, for weights."""
+    basis = basis or _basis_of(predictions)
+    left, share = basis.locate(predictions)
+    knot, size = left + (share > 0.5), len(basis.knots)
+
+    def running(values: Floats, weights: Floats) -> Floats:
+        known = ~np.isnan(values)
+        sums, counts = (
+            np.bincount(knot[known], x[known], size) for x in (weights * values, weights)
+        )
+        overall = level = sums.sum() / max(counts.sum(), 1e-300)
+        for width in 8.0, 2.5:
+            near = blur(size, width) * width * 2.5
+            level = (near @ sums + NEIGHBOURS * level / width) / (
+                near @ counts + NEIGHBOURS / width
+            )
+        return np.asarray(np.maximum(level, LEAST_SCATTER * max(overall, 0)))
+
+    typical = np.median(means.factors) or means.factors.max() or 1.0
+    noise = running(means.noises / np.maximum(means.factors, 1e-100), np.ones(len(knot)))
+    expected = noise[knot] * means.factors
+    rest = running(residuals**2 - expected, 1 / np.maximum(means.factors / typical, 1) ** 2)
+    return Scatter(basis.knots, noise, rest + 1e-12)
+
+
+def _basis_of(predictions: Floats) -> SplineBasis:
+    """Constant predictions get a basis of zeros."""
+    flat = SplineBasis(predictions[0] + np.array([-1.0, 0, 1]), np.zeros((3, 1)))
+    basis = spline_basis(predictions, MEAN_TERMS) or flat
+    if len(basis.knots) > 2:
+        return basis
+    halves = np.array([[1, 0], [0.5, 0.5], [0, 1]])
+    return SplineBasis(halves @ basis.knots, halves @ basis.values)
+
+
+def _design(basis: SplineBasis, predictions: Floats, terms: int) -> Floats:
+    splines = basis(predictions, np.eye(basis.values.shape[1])[:, : terms + 1])
+    return np.column_stack([np.ones(len(predictions)), splines])
+
+
+def _smooth(design: Floats, values: Floats, weights: Floats, blocks: Ints) -> Curve:
+    """Shrunk toward zero by the marginal likelihood; its error is that of a far freer curve."""
+    information, score = design.T * weights @ design, (weights * values) @ design
+    precisions = block_precisions(information, score, blocks)
+    root = inverse_root(information, precisions)
+    free = inverse_root(information, np.minimum(precisions / 4, information[0, 0] / RELAX))
+    coefficients = root @ (score @ root)
+    # A heavy-tailed row counts as it scatters, not as its weight expects.
+    scores = design @ free * (weights * (values - design @ coefficients))[:, None]
+    spread = np.eye(len(free)) + scores.T @ scores - free.T @ information @ free
+    sizes, vectors = np.linalg.eigh(spread)
+    errors = free @ vectors * np.sqrt(sizes.clip(0))
+    return Curve(coefficients, free @ (score @ free) - coefficients, errors)
+
+
+def _unexplained(design: Floats, excess: Floats, weights: Floats) -> Curve:
+    """The share of the scatter that is not noise: none, unless the data show some."""
+    size = design.shape[1]
+    if len(excess) < 2:
+        return Curve(np.zeros(size), np.zeros(size), np.zeros((size, 1)))
+    level = float(np.average(excess, weights=weights))
+    weights = weights / (np.mean(weights * (excess - level) ** 2) + 1e-12)
+    kept = shrinkage(max(level, 0) ** 2 * weights.sum(), THRESHOLD)
+    shape = _smooth(design, excess - level, weights, np.minimum(np.arange(size), 1))
+    coefficients = shape.coefficients + level * np.eye(size)[0]
+    # Where none was believed, only its level is in doubt: a curve would be cut at zero, and biased.
+    root = kept * shape.root + (1 - kept) * np.eye(size) * np.eye(size)[0] / np.sqrt(weights.sum())
+    return Curve(kept * coefficients, (1 - kept) * level * np.eye(size)[0], root)

@@ -1,0 +1,134 @@
+"""Predictions that never saw their own scenario's replicates, by the default or any regressor."""
+
+from contextlib import nullcontext
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from deconv.data.inputs import Inputs
+from deconv.errors import InputError
+from deconv.parallel import one_openmp_thread
+from deconv.regression.additive import Additive, fit_additive, with_pairs, without_pairs
+from deconv.regression.calibration import Calibration, Means, calibrate, local_scatter
+from variance.arrays import Floats, Ints
+
+FOLDS, COSTLY_FOLDS = 20, 5  # of the default's first stage, and of anything that is refitted
+WORTH_BOOSTING = 0.01  # the least unexplained share of X's variance
+BOOSTING_ROWS = 500
+TREES = {"learning_rate": 0.2, "max_iter": 80, "max_leaf_nodes": 16, "min_samples_leaf": 40}
+
+
+@dataclass(frozen=True)
+class Regression:
+    """A fit without each fold: the additive model, its `link`, and any trees or user's models."""
+
+    additive: Additive | None = None
+    link: Calibration | None = None
+    models: list[Any] = field(default_factory=list)
+    units: tuple[float, float] = (0.0, 1.0)  # the centre and spread of what the models predict
+
+    def predict(self, inputs: Inputs, folds: Ints) -> Floats:
+        """Each row's prediction by the fit without the fold that `folds` names for it."""
+        predictions: Floats = np.zeros(len(folds))
+        if self.additive:
+            predictions = self.additive.predict(inputs.numeric())[np.arange(len(folds)), folds]
+        if self.link:
+            predictions = self.link.mean(predictions)
+        for fold, model in enumerate(self.models):
+            if (rows := folds % len(self.models) == fold).any():
+                some = inputs.take(rows)
+                with one_openmp_thread() if self.additive else nullcontext():
+                    found = _call(model.predict, _for(model, some))
+                predictions[rows] += (np.ravel(found) - self.units[0]) / self.units[1]
+        if not np.isfinite(predictions).all():
+            raise InputError("The regression predicted values that are not finite. Use another.")
+        return predictions
+
+
+def assign_folds(n: int) -> Ints:
+    """At random, but always the same."""
+    return np.random.default_rng(0).permutation(n) % min(FOLDS, n)
+
+
+def regress(inputs: Inputs, means: Means, folds: Ints) -> Regression:
+    """The default: splines and products, a link, and boosted trees on what they leave, if any."""
+    z, y = inputs.numeric(), means.values
+    model = without_pairs(z)
+    predictions: Floats = np.zeros(len(y))
+    for stage in range(3):  # each weighs the rows by the scatter about the last
+        weights = 1 / local_scatter(predictions, y - predictions, means).at(
+            predictions, means.factors
+        )
+        if stage == 1:
+            model = with_pairs(model, z, weights * (y - predictions))
+        model = fit_additive(model, z, y, weights, folds)
+        predictions = Regression(model).predict(inputs, folds)
+    link = calibrate(predictions, means)
+    fitted, unexplained = link.mean(predictions), np.mean(link.sd(predictions) ** 2)
+    unchecked = np.isnan(means.noises).all()
+    if len(y) < BOOSTING_ROWS or not (unchecked or unexplained > WORTH_BOOSTING * fitted.var()):
+        return Regression(model)
+    with one_openmp_thread():
+        trees = _boost(z, y - fitted, 1 / link.scatter.at(predictions, means.factors), folds)
+    return Regression(model, link, trees) if trees else Regression(model)
+
+
+def regress_with(
+    regressor: Any, inputs: Inputs, means: Means, folds: Ints, units: tuple[float, float]
+) -> Regression:
+    """A user's scikit-learn regressor, fitted to the means in the user's `units`."""
+    from sklearn.base import clone
+    from sklearn.utils.validation import has_fit_parameter
+
+    y, models = units[0] + units[1] * means.values, []
+    weights = 1 / local_scatter(0 * y, means.values, means).at(0 * y, means.factors)
+    weighted = np.ptp(means.factors) > 0 and has_fit_parameter(regressor, "sample_weight")
+    for fold in range(COSTLY_FOLDS):
+        rows, model = folds % COSTLY_FOLDS != fold, clone(regressor, safe=False)
+        more = {"sample_weight": weights[rows] / weights.mean()} if weighted else {}
+        _call(model.fit, _for(model, inputs.take(rows)), y[rows], **more)
+        models.append(model)
+    return replace(Regression(models=models), units=units)
+
+
+def _boost(z: Floats, residuals: Floats, weights: Floats, folds: Ints) -> list[Any]:
+    """Trees for each fold, or none if the first fold's own rows show no gain."""
+    from sklearn.ensemble import HistGradientBoostingRegressor
+
+    models = []
+    for fold in range(COSTLY_FOLDS):
+        held = folds % COSTLY_FOLDS == fold
+        model = HistGradientBoostingRegressor(
+            **TREES, max_bins=64, early_stopping=True, n_iter_no_change=6, random_state=0
+        )
+        model.fit(z[~held], residuals[~held], sample_weight=weights[~held] / weights.mean())
+        models.append(model)
+        if fold == 0:
+            step = model.predict(z[held])
+            gains = weights[held] * step * (2 * residuals[held] - step)
+            if gains.sum() <= np.linalg.norm(gains):
+                return []
+    return models
+
+
+def _for(model: Any, inputs: Inputs) -> Any:
+    """A pipeline may pick columns by name and encode categories; any other model needs numbers."""
+    return (
+        inputs.as_given() if hasattr(model, "named_steps") and _selects(model) else inputs.numeric()
+    )
+
+
+def _selects(pipeline: Any) -> bool:
+    first = next(iter(pipeline.named_steps.values()))
+    return hasattr(first, "transformers")
+
+
+def _call(method: Any, *arguments: Any, **options: Any) -> Any:
+    try:
+        return method(*arguments, **options)
+    except Exception as error:
+        raise InputError(
+            f"The regression raised {type(error).__name__}: {error}. Correct it, or leave "
+            "regression= out."
+        ) from error

@@ -1,0 +1,60 @@
+"""Cubic smoothing splines in one variable, as a few functions of falling prior variance."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg, special
+
+from variance.arrays import Floats, Ints
+from variance.smoothing import differences
+
+KNOTS = 64
+SUMMARY_ROWS = 20_000  # that place the knots
+
+
+@dataclass(frozen=True)
+class SplineBasis:
+    """Functions that are linear between and beyond the `knots`, where they have these `values`.
+
+    The first is the standardised variable. The others are uncorrelated with it and with each other,
+    and are scaled as a penalty on curvature would weigh them.
+    """
+
+    knots: Floats
+    values: Floats
+
+    def __call__(self, x: Floats, coefficients: Floats | None = None) -> Floats:
+        """A column for each function, or for each column of their `coefficients`."""
+        table = self.values if coefficients is None else self.values @ coefficients
+        left, share = self.locate(x)
+        return np.asarray(table[left] + share[:, None] * np.diff(table, axis=0)[left])
+
+    def locate(self, x: Floats) -> tuple[Ints, Floats]:
+        """Each value's interval, and its share of the way along it."""
+        left = np.searchsorted(self.knots[1:-1], x, side="right")
+        return left, (x - self.knots[left]) / np.diff(self.knots)[left]
+
+
+def spline_basis(x: Floats, terms: int) -> SplineBasis | None:
+    """Up to `terms` functions beside the line; None for a constant."""
+    if np.ptp(x) <= 1e-12 * np.abs(x).max():
+        return None
+    ordered = np.sort(np.append(x[:: len(x) // SUMMARY_ROWS + 1], [x.min(), x.max()]))
+    reach = -special.ndtri(1 / len(ordered))
+    places = special.ndtr(np.linspace(-reach, reach, KNOTS - 2)) * (len(ordered) - 1)
+    knots = np.unique(ordered[[0, *places.astype(int), -1]])
+    knots = knots[np.diff(knots, prepend=-np.inf) > 1e-9 * np.ptp(knots)]
+    place = np.interp(ordered, knots, np.arange(len(knots)))
+    shares = np.bincount(place.round().astype(int), minlength=len(knots)) / len(ordered)
+    line = (knots - shares @ knots) / np.sqrt(shares @ (knots - shares @ knots) ** 2)
+    if len(knots) < 3:
+        return SplineBasis(knots, line[:, None])
+    # Curvature in x, over a spacing halfway to that of the ranks: long tails may bend too.
+    spans = (line[2:] - line[:-2]) / 2
+    rough = (
+        differences(line, 2) / np.sqrt(spans * np.median(spans))[:, None] / spans[:, None] ** 0.5
+    )
+    sizes, vectors = linalg.eigh(rough.T @ rough, np.diag(shares + 0.01 / len(knots)))
+    curves = vectors[:, 2 : 2 + terms] * np.sqrt(sizes[2] / sizes[2 : 2 + terms])
+    curves -= shares @ curves + np.outer(line, (shares * line) @ curves)
+    return SplineBasis(knots, np.column_stack([line, curves]))
