@@ -17,7 +17,6 @@ from deconv.errors import InputError, warn
 from deconv.limits import MAX_SCENARIOS, check_integer, check_number, check_positive
 from deconv.output import plots, text
 from deconv.parallel import draw_entropy, run_tasks
-from deconv.results.fitted import Fitted
 from variance.arrays import Floats, Ints
 
 if TYPE_CHECKING:
@@ -134,22 +133,22 @@ def plan(
     ns = (budget / (ms + outer_cost)).astype(np.int64)
     designs = [(int(n), int(m)) for m, n in zip(ms, ns, strict=True)]
     entropy, truth = draw_entropy(rng), plain_law(estimate)
+    fitted, study = estimate._fitted, partial(simulate_study_with_inputs, pilot_cost=sample.cost)
+    if inputs:  # a regression that explains X needs no noise law, but the studies draw from one
+        fitted = replace(fit(sample, regression=None)._fitted, with_inputs=inputs)
 
-    def losses_of(study: Callable[..., Distribution], fitted: Fitted, law: Distribution) -> Floats:
+    def losses_of(study: Callable[..., Distribution]) -> Floats:
         tasks = [(fitted, *design, entropy, k) for design in designs for k in range(repeats)]
         fits = run_tasks(study, tasks, total=len(tasks), n_jobs=n_jobs, label="plan")
-        return np.reshape([_loss(one, law, quantile) for one in fits], (len(ms), repeats))
+        return np.reshape([_loss(one, truth, quantile) for one in fits], (len(ms), repeats))
 
-    study = partial(simulate_study_with_inputs, sample.cost) if inputs else simulate_study
-    # A regression that explains X needs no noise law, but the studies draw from one.
-    plain = fit(sample, regression=None)._fitted if inputs else estimate._fitted
-    losses = losses_of(study, replace(plain, with_inputs=inputs), truth)
+    losses = losses_of(partial(study, used=True) if inputs else simulate_study)
     errors = losses.mean(axis=1)
     spread = losses.std(axis=1, ddof=1) / np.sqrt(repeats)
     m, error = _best(ms, errors)
     saving = None
     if inputs:  # a squared error falls no faster than one over the budget
-        saving = _best(ms, losses_of(simulate_study, plain, plain.law()).mean(axis=1))[1] / error
+        saving = _best(ms, losses_of(partial(study, used=False)).mean(axis=1))[1] / error
     n, measure = int(budget / (m + outer_cost)), "tail error"
     if quantile is not None:
         measure = f"rms error of the {100 * quantile:g}% quantile"

@@ -63,9 +63,12 @@ def simulate_study(fitted: Fitted, n: int, m: int, entropy: int, repeat: int) ->
 
 
 def simulate_study_with_inputs(
-    pilot_cost: int, fitted: Fitted, n: int, m: int, entropy: int, repeat: int
+    fitted: Fitted, n: int, m: int, entropy: int, repeat: int, *, pilot_cost: int, used: bool
 ) -> Distribution:
-    """Likewise. The one input is the pilot's prediction, with the error that this budget leaves."""
+    """Likewise. The one input is the pilot's prediction, with the error that this budget leaves.
+
+    Unless it is `used`, the same study is fitted without it.
+    """
     assert fitted.with_inputs
     given, truth, law = fitted.with_inputs.given, fitted.law(), fitted.noise.law
     most = max(LEARNED_VALUES // m, LEARNED_ROWS) if isinstance(law, Learned) else MOST_SCENARIOS
@@ -80,9 +83,9 @@ def simulate_study_with_inputs(
     x = x[:drawn].clip(*map(fitted.scale.outward, fitted.constraints.support))
     contents = contents_of(_sample(fitted, law, x, m, rng))
     sample = Sample._of(replace(contents, inputs=as_inputs(inputs[:drawn])))
-    population = as_inputs(inputs[drawn:]) if further else None
+    population = as_inputs(inputs[drawn:]) if further and used else None
     with single_threaded():
-        study = fit_any(sample, FitOptions(population=population))
+        study = fit_any(sample, FitOptions(use_inputs=used, population=population))
     return _blend(truth, study.law(), (drawn / n) ** 0.5)
 
 

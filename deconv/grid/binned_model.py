@@ -17,6 +17,7 @@ CLASS_LEVEL = 0.05
 FILLED = 3.0  # expected scenarios, for a row's residual to be near normal
 SPARSE_FLOOR = 0.1  # of an average bin: with few scenarios, the next floor would cover most bins
 FLOOR = 0.3  # the least expected count that a bin's weight rests on: no weight is infinite
+LEAST_UNIT = 1e-4  # of the typical weight: rows of far lighter scenarios would swamp all others
 
 
 @dataclass(frozen=True)
@@ -91,7 +92,7 @@ class BinnedModel:
         """The typical weight of one scenario in each row: 1/n without importance weights."""
         shares, squares = self.histogram.shares.sum(axis=0), self.histogram.squares.sum(axis=0)
         near = blur(len(shares), len(shares) / 40)
-        unit = (near @ squares) / (near @ shares)
+        unit = np.maximum((near @ squares) / (near @ shares), LEAST_UNIT * squares.sum())
         return np.tile(unit, len(self.observed) // len(unit))
 
     @cached_property

@@ -74,8 +74,14 @@ def with_pairs(model: Additive, z: Floats, residuals: Floats) -> Additive:
     return replace(model, products=every[ranked], surfaces=[(a, b) for a, b in surfaces.tolist()])
 
 
-def fit_additive(model: Additive, z: Floats, y: Floats, weights: Floats, folds: Ints) -> Additive:
-    """Fit without each fold in turn. `weights` are the inverse variances of `y`."""
+def fit_additive(
+    model: Additive, z: Floats, y: Floats, weights: Floats, folds: Ints, groups: int
+) -> Additive:
+    """Fit without each fold in turn. `weights` are the inverse variances of `y`.
+
+    The penalties select terms, which would let a row's own noise into its prediction. So they are
+    chosen without each of so many `groups` of folds; with one group, from all the rows.
+    """
     blocks = model.features(z[:1])[1]
     sums = np.zeros((folds.max() + 1, len(blocks) + 1, len(blocks) + 1))
     for fold, total in enumerate(sums):
@@ -84,13 +90,14 @@ def fit_additive(model: Additive, z: Floats, y: Floats, weights: Floats, folds: 
             table = np.hstack([model.features(z[rows])[0], y[rows, None]], dtype=np.float32)
             table *= np.sqrt(weights[rows, None])
             total += table.T @ table
-    whole = sums.sum(axis=0)
-    precisions = block_precisions(whole[:-1, :-1], whole[-1, :-1], blocks)
-    live = np.flatnonzero(precisions < 1e3 * whole.diagonal()[:-1])
-    ridge = np.diag(precisions[live] + 1e-6 * whole.diagonal()[live])
-    coefficients = np.zeros((len(blocks), len(sums)))
-    for fold, total in enumerate(sums if len(live) else ()):
-        rest = whole - total
-        factor = linalg.cho_factor(rest[np.ix_(live, live)] + ridge, check_finite=False)
-        coefficients[live, fold] = linalg.cho_solve(factor, rest[-1, live], check_finite=False)
+    whole, coefficients = sums.sum(axis=0), np.zeros((len(blocks), len(sums)))
+    for group in range(groups):
+        others = whole - sums[group::groups].sum(axis=0) if groups > 1 else whole
+        precisions = block_precisions(others[:-1, :-1], others[-1, :-1], blocks)
+        live = np.flatnonzero(precisions < 1e3 * others.diagonal()[:-1])
+        ridge = np.diag(precisions[live] + 1e-6 * whole.diagonal()[live])
+        for fold in range(group, len(sums) if len(live) else 0, groups):
+            rest = whole - sums[fold]
+            factor = linalg.cho_factor(rest[np.ix_(live, live)] + ridge, check_finite=False)
+            coefficients[live, fold] = linalg.cho_solve(factor, rest[-1, live], check_finite=False)
     return replace(model, coefficients=coefficients)

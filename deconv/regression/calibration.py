@@ -75,10 +75,13 @@ class Calibration:
         """The sd of a typical mean about that."""
         return np.sqrt(self.scatter.at(predictions, self.typical_factor))
 
-    def sd(self, predictions: Floats) -> Floats:
-        """The sd of X given the prediction."""
-        inside = predictions.clip(*self.basis.knots[[1, -2]])
-        shares = _design(self.basis, inside, VARIANCE_TERMS) @ self.share.coefficients
+    def sd(self, predictions: Floats, *, cautious: bool = False) -> Floats:
+        """The sd of X given the prediction; if `cautious`, with its variance's error added."""
+        design = _design(self.basis, predictions.clip(*self.basis.knots[[1, -2]]), VARIANCE_TERMS)
+        shares = design @ self.share.coefficients
+        if cautious:
+            shares = np.maximum(shares + design @ self.share.bias, 0)
+            shares = np.hypot(shares, 2 * np.linalg.norm(design @ self.share.root, axis=1))
         return np.asarray(self.scale(predictions) * np.sqrt(shares.clip(0, 1.5)))
 
     def draw(self, rng: np.random.Generator) -> "Calibration":

@@ -62,7 +62,7 @@ def regress(inputs: Inputs, means: Means, folds: Ints) -> Regression:
         )
         if stage == 1:
             model = with_pairs(model, z, weights * (y - predictions))
-        model = fit_additive(model, z, y, weights, folds)
+        model = fit_additive(model, z, y, weights, folds, COSTLY_FOLDS if stage == 2 else 1)
         predictions = Regression(model).predict(inputs, folds)
     link = calibrate(predictions, means)
     fitted, unexplained = link.mean(predictions), np.mean(link.sd(predictions) ** 2)

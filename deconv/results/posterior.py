@@ -234,7 +234,8 @@ def _priors(sample: Sample, fitted: Fitted) -> tuple[Floats, Floats]:
         predictions = given.regression.predict(inputs, np.zeros(sample.n, int))
     own = np.sqrt(given.own_error) * calibration.scale(predictions)
     sd = np.maximum(
-        calibration.sd(predictions), np.maximum(own, calibration.mean_error(predictions))
+        calibration.sd(predictions, cautious=True),
+        np.maximum(own, calibration.mean_error(predictions)),
     )
     centres = fitted.scale.inward(given.scale.outward(calibration.mean(predictions)))
     return centres, sd * given.scale.spread / fitted.scale.spread + LEAST_SD

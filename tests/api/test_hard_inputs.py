@@ -199,3 +199,12 @@ def test_the_order_of_the_scenarios_does_not_matter(values, seed):
     np.testing.assert_allclose(
         quiet_fit(values[order]).cdf(estimate.grid), estimate.cdf(estimate.grid), atol=1e-4
     )
+
+
+@pytest.mark.filterwarnings("error::deconv.DeconvWarning")
+def test_weights_that_span_twenty_orders_of_magnitude():
+    rng = np.random.default_rng(0)
+    z = rng.uniform(-4, 10, 4096)
+    values = rng.normal(rng.normal(z, 0.5)[:, None], 1, (4096, 4))
+    estimate, levels = deconv.fit(values, weights=np.exp(-(z**2) / 2)), [0.5, 0.99, 0.9999]
+    np.testing.assert_allclose(estimate.ppf(levels), stats.norm.ppf(levels, 0, 1.25**0.5), atol=0.2)

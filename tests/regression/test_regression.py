@@ -1,0 +1,63 @@
+"""The regression's parts against slow formulas."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from deconv.data.inputs import as_inputs
+from deconv.regression.calibration import Means, calibrate
+from deconv.regression.out_of_fold import assign_folds, regress
+from deconv.regression.ridge import block_precisions
+
+
+def means_of(x, sd, rng):
+    values = rng.normal(x[:, None], np.reshape(sd, (-1, 1)), (len(x), 4))
+    return Means(values.mean(axis=1), np.ones(len(x)), values.var(axis=1, ddof=1) / 4)
+
+
+def test_a_blocks_penalty_is_near_that_of_the_greatest_evidence():
+    rng = np.random.default_rng(0)
+    design = rng.normal(size=(60, 22))
+    y = design[:, :20] @ rng.normal(0, 0.5, 20) + rng.normal(size=60)
+    found = block_precisions(design.T @ design, y @ design, np.repeat([0, 1], [20, 2]))
+    tried, gram = np.geomspace(0.5, 50, 200), design[:, :20] @ design[:, :20].T
+    evidence = [stats.multivariate_normal.logpdf(y, cov=np.eye(60) + gram / p) for p in tried]
+    assert found[0] == pytest.approx(tried[np.argmax(evidence)], rel=0.15)
+
+
+@pytest.mark.parametrize(
+    "function",
+    [
+        lambda z: np.abs(z[:, 0] - 0.5) + z[:, 1],
+        lambda z: z[:, 0] * z[:, 1] + z[:, 2],
+        lambda z: np.maximum(z[:, 0], z[:, 1]),
+        lambda z: np.exp((z[:, 0] + z[:, 1] + z[:, 2]) / 2),
+        lambda z: np.sign(z[:, 0]) * np.sign(z[:, 1]) + z[:, 2],
+    ],
+    ids=["kink", "product", "maximum", "steep corner", "steps"],
+)
+def test_the_default_follows(function):
+    rng = np.random.default_rng(0)
+    z = rng.normal(size=(6000, 6))
+    z[:, 4], z[:, 5] = 7, z[:, 0]  # a constant and a duplicate
+    x, folds = function(z), assign_folds(6000)
+    means = means_of(x, 1, rng)
+    predictions = regress(as_inputs(z), means, folds).predict(as_inputs(z), folds)
+    assert np.var(calibrate(predictions, means).mean(predictions) - x) < 0.08 * x.var()
+
+
+def test_a_prediction_never_sees_its_own_noise():
+    rng = np.random.default_rng(0)
+    z, folds, means = rng.normal(size=(300, 60)), assign_folds(300), means_of(np.zeros(300), 1, rng)
+    predictions = regress(as_inputs(z), means, folds).predict(as_inputs(z), folds)
+    # Fitted in the sample, 60 lines alone would correlate with the noise by 0.45.
+    assert np.corrcoef(predictions, means.values)[0, 1] < 0.3
+
+
+def test_calibration_finds_a_proxys_bias_and_what_it_leaves():
+    rng, at = np.random.default_rng(0), np.array([-1.0, 0, 1])
+    proxy = rng.normal(size=20_000)
+    x = proxy + 0.2 * proxy**2 + rng.normal(0, 0.5 * np.exp(proxy / 4))
+    found = calibrate(proxy, means_of(x, 1 + np.abs(proxy), rng))
+    np.testing.assert_allclose(found.mean(at), at + 0.2 * at**2, atol=0.04)
+    np.testing.assert_allclose(found.sd(at), 0.5 * np.exp(at / 4), rtol=0.12)
