@@ -58,7 +58,8 @@ class Likelihood:
             joint *= (np.sqrt(weight) / totals).astype(np.float32)
             basis, tilt, mean, prior = np.split(stacked.T @ joint, ends[:-1])
             observed = (basis[:, None] * block[:-2]).reshape(len(tilt), -1) + tilt * block[0]
-            scores = np.vstack([observed - mean * block[-2], prior])
+            # In double precision, or rounding leaves the sum of squares indefinite.
+            scores = np.vstack([observed - mean * block[-2], prior], dtype=float)
             information += scores @ scores.T
         return information
 

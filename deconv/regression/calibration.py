@@ -64,11 +64,11 @@ class Calibration:
 
     def mean(self, predictions: Floats) -> Floats:
         """E[X | prediction]."""
-        return predictions + _design(self.basis, predictions, MEAN_TERMS) @ self.bias.coefficients
+        return predictions + _design(self.basis, predictions) @ self.bias.coefficients
 
     def mean_error(self, predictions: Floats) -> Floats:
         """Its standard error."""
-        design = _design(self.basis, predictions, MEAN_TERMS)
+        design = _design(self.basis, predictions)
         return np.asarray(np.linalg.norm(design @ self.bias.root, axis=1))
 
     def scale(self, predictions: Floats) -> Floats:
@@ -92,14 +92,18 @@ class Calibration:
 def calibrate(predictions: Floats, means: Means) -> Calibration:
     """Smooth the residuals, and then their squares less the noise, against the predictions."""
     basis, errors = _basis_of(predictions), means.values - predictions
-    design = _design(basis, predictions, MEAN_TERMS)
-    blocks = np.minimum(np.arange(design.shape[1]), 2)
+    curves, typical = basis.values.shape[1] - 1, float(np.median(means.factors))
+    # Where the noise is large, so may a bias be: a second set of curves grows with it.
+    logs = np.log(local_scatter(predictions, errors, means, basis).at(basis.knots, typical)) / 2
+    growth = np.exp(blur(len(logs), 4.0) @ (logs - logs.max()))[:, None]
+    basis = replace(basis, values=np.hstack([basis.values, growth * basis.values[:, 1:]]))
+    design, blocks = _design(basis, predictions), np.repeat(range(4), [1, 1, curves, curves])
     for _ in range(2):
         scatter = local_scatter(predictions, errors, means, basis)
         variances = scatter.at(predictions, means.factors)
         bias = _smooth(design, means.values - predictions, 1 / variances, blocks)
         errors = means.values - predictions - design @ bias.coefficients
-    typical, known = float(np.median(means.factors)), ~np.isnan(means.noises)
+    known = ~np.isnan(means.noises)
     design = _design(basis, predictions[known].clip(*basis.knots[[1, -2]]), VARIANCE_TERMS)
     unit = scatter.at(predictions[known], typical)
     excess, weights = (errors**2 - means.noises)[known] / unit, (unit / variances[known]) ** 2
@@ -144,7 +148,7 @@ def _basis_of(predictions: Floats) -> SplineBasis:
     return SplineBasis(halves @ basis.knots, halves @ basis.values)
 
 
-def _design(basis: SplineBasis, predictions: Floats, terms: int) -> Floats:
+def _design(basis: SplineBasis, predictions: Floats, terms: int = 2 * MEAN_TERMS) -> Floats:
     splines = basis(predictions, np.eye(basis.values.shape[1])[:, : terms + 1])
     return np.column_stack([np.ones(len(predictions)), splines])
 

@@ -61,3 +61,12 @@ def test_calibration_finds_a_proxys_bias_and_what_it_leaves():
     found = calibrate(proxy, means_of(x, 1 + np.abs(proxy), rng))
     np.testing.assert_allclose(found.mean(at), at + 0.2 * at**2, atol=0.04)
     np.testing.assert_allclose(found.sd(at), 0.5 * np.exp(at / 4), rtol=0.12)
+
+
+def test_many_collinear_inputs_under_slight_noise():
+    rng, folds = np.random.default_rng(0), assign_folds(3000)
+    z = rng.normal(size=(3000, 1)) * rng.uniform(1, 2, 40)
+    predictions = regress(as_inputs(z), means_of(z[:, 0], 1e-4, rng), folds).predict(
+        as_inputs(z), folds
+    )
+    assert np.std(predictions - z[:, 0]) < 1e-3
