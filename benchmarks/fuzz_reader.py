@@ -9,8 +9,11 @@ import argparse
 import gzip
 import io
 import itertools
+import json
 import random
+import re
 import sys
+import tarfile
 import tempfile
 import time
 import traceback
@@ -25,11 +28,11 @@ import numpy as np
 import pandas as pd
 
 import deconv
-from deconv.files import read
+from deconv.files import read, read_groups
 from deconv.files.common import table
 from deconv.files.common.options import LAYOUTS, ROLES
 from deconv.files.formats import bulk, lines
-from deconv.files.layout.names import MEANINGS
+from deconv.files.layout.vocabulary import MEANINGS
 
 CELLS = [
     *["", " ", "NA", "#N/A", "#DIV/0!", "nan", "inf", "-inf", "1e999", "1e70", "-1e69", "1e-320"],
@@ -55,7 +58,13 @@ CELLS = [
 ]
 NAMES = [*MEANINGS, "", "", "rep1", "rep2", "rep3", "a", "b", "c", "s", "1", "2", "3", "x (kg)"]
 COLUMNS = [1, 2, 3, 0, 99, "a", "value", "id", "mean", "n", "2-3", "*", "[", "", 0.5, -1.0, 1e300]
-OPTIONS: dict[str, list[Any]] = dict.fromkeys([*ROLES, "columns", "ignore"], COLUMNS) | {
+OPTIONS: dict[str, list[Any]] = dict.fromkeys(
+    [*ROLES, "columns", "ignore", "inputs", "by"], COLUMNS
+) | {
+    "scenario": [*COLUMNS, "1,2", ["id", 2]],
+    "where": ["1=s1", "2>0", "id!=s3", "rep=1", "1<=s5", "value", {"n": [1, 2]}, {1: None}, 7],
+    "success": ["C", "C,I", ["I"], 1, "", "NA"],
+    "level": [0.9, 95, 1, -1],
     "layout": list(LAYOUTS),
     "header": [True, False],
     "skip": [1, 2, 50],
@@ -74,6 +83,15 @@ def written(write: Callable[[io.BytesIO], object]) -> bytes:
     return file.getvalue()
 
 
+def in_tar(data: bytes) -> bytes:
+    """A tar archive of one file."""
+    with tarfile.open(fileobj=(file := io.BytesIO()), mode="w") as archive:
+        entry = tarfile.TarInfo("table.csv")
+        entry.size = len(data)
+        archive.addfile(entry, io.BytesIO(data))
+    return file.getvalue()
+
+
 def sound_files(folder: Path) -> tuple[list[pd.DataFrame], list[bytes]]:
     """A table of each layout, and those tables in each binary format."""
     rng = np.random.default_rng(0)
@@ -85,12 +103,21 @@ def sound_files(folder: Path) -> tuple[list[pd.DataFrame], list[bytes]]:
         {"scenario": np.repeat(range(20), 3), "rep": [1, 2, 3] * 20, "value": values.ravel()},
         {"mean": values.mean(1), "sd": values.std(1), "n": trials},
         {"id": ids, "value": values.mean(1), "se": values.std(1)},
+        {"study": ids, "yi": values.mean(1), "vi": values.var(1), "country": ["A", "B"] * 10},
+        {"estimate": values.mean(1), "ci_low": values.min(1), "ci_high": values.max(1)},
+        {"events": trials, "exposure": values.std(1)},
+        {"id": ids * 3, "epoch": np.repeat([1, 2, 3], 20), "score": rng.choice(["C", "I"], 60)},
         {"n": trials, "s": rng.binomial(trials, 0.3)},
     ]
     frames = [pd.DataFrame(column) for column in columns]
     arrays = [values, np.asfortranarray(values), values.astype("f4"), frames[3].to_records()]
     files = [written(lambda file, a=array: np.save(file, a)) for array in arrays]
     files += [written(write) for frame in frames for write in (frame.to_parquet, frame.to_excel)]
+    files += [written(frames[0].set_axis(pd.RangeIndex(5, 25, name="id")).to_parquet)]
+    nested = pd.DataFrame({"id": ids, "runs": values.tolist(), "of": [{"a": 1}] * 20})
+    files += [written(nested.to_parquet), in_tar(frames[0].to_csv().encode())]
+    for frame, by_line in itertools.product([*frames, nested], (False, True)):
+        files.append(frame.to_json(orient="records", lines=by_line).encode())
     deconv.Sample(values, trials, labels=ids).save(folder / "sample.npz")
     return frames, [*files, (folder / "sample.npz").read_bytes()]
 
@@ -148,11 +175,13 @@ def invented_file(frames: list[pd.DataFrame], files: list[bytes], rng: random.Ra
     if draw < 0.3:
         return "".join(rng.choices(CELLS + list(",,,\n\n"), k=rng.randrange(60))).encode()
     rows = edited_rows(rng.choice(frames), rng)
-    if draw < 0.33:
+    if draw < 0.38:
         records = [dict(zip(rows[0], row, strict=False)) for row in rows[1:]]
-        return written(pd.DataFrame(records).to_parquet)
+        as_json = "\n".join(map(json.dumps, records)).encode()
+        return written(pd.DataFrame(records).to_parquet) if draw < 0.33 else as_json
     mark = rng.choice(",,,;\t |")
     text = rng.choice(["\n", "\r\n", "\r"]).join(mark.join(row) for row in rows)
+    text = re.sub("(?m)^.+$", r'"\g<0>"', text) if rng.random() < 0.03 else text
     text = text.replace(".", ",") if rng.random() < 0.1 else text
     data = text.encode(rng.choice(["utf-8"] * 5 + ["utf-8-sig", "utf-16", "cp1252"]), "replace")
     data = gzip.compress(data, mtime=0) if rng.random() < 0.05 else data
@@ -165,12 +194,13 @@ def outcome(path: Path, options: dict[str, Any]) -> str:
         warnings.simplefilter("error")
         warnings.simplefilter("ignore", deconv.DeconvWarning)
         try:
-            sample = read(path, **options)
+            grouped = "by" in options
+            samples = read_groups(path, **options).values() if grouped else [read(path, **options)]
         except deconv.InputError as error:
             if len(str(error).splitlines()) != 1:
                 raise AssertionError("the message is not one line") from error
             return "refused"
-    if not (sample.n and np.isfinite(sample.means).all() and len(sample.labels) == sample.n):
+    if not all(s.n and np.isfinite(s.means).all() and len(s.labels) == s.n for s in samples):
         raise AssertionError("the sample is unsound")
     return "read"
 

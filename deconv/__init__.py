@@ -25,11 +25,13 @@ from deconv.simulation.run import Refinement, simulate
 
 if TYPE_CHECKING:
     from deconv import models
+    from deconv.api.groups import GroupFits, fit_groups
     from deconv.api.plan import Plan, plan
-    from deconv.files import read
+    from deconv.files import read, read_groups
 
 # A fit needs none of these, so they load on first use.
 _DEFERRED = {"read": "files", "plan": "api.plan", "Plan": "api.plan"}
+_DEFERRED |= {"read_groups": "files", "fit_groups": "api.groups", "GroupFits": "api.groups"}
 
 __all__ = [
     "Bootstrap",
@@ -38,6 +40,7 @@ __all__ = [
     "Diagnostics",
     "Distribution",
     "Estimate",
+    "GroupFits",
     "InputError",
     "Interval",
     "Model",
@@ -48,9 +51,11 @@ __all__ = [
     "SolverError",
     "VarianceSplit",
     "fit",
+    "fit_groups",
     "models",
     "plan",
     "read",
+    "read_groups",
     "simulate",
 ]
 

@@ -2,8 +2,15 @@
 
 import difflib
 import inspect
+import re
 import warnings
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from typing import Any
+
+INNER = ("deconv", "estimators", "contextlib")  # packages whose frames a warning passes over
+_HELD: ContextVar[list[str] | None] = ContextVar("held warnings", default=None)
 
 
 class DeconvError(Exception):
@@ -24,10 +31,38 @@ class DeconvWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Issue a `DeconvWarning` that points at the caller's own line."""
+    if (held := _HELD.get()) is not None:
+        return held.append(message)
     level, frame = 1, inspect.currentframe()
-    while frame and frame.f_globals.get("__name__", "").split(".")[0] in ("deconv", "estimators"):
+    while frame and frame.f_globals.get("__name__", "").split(".")[0] in INNER:
         level, frame = level + 1, frame.f_back
-    warnings.warn(message, DeconvWarning, stacklevel=level)
+    return warnings.warn(message, DeconvWarning, stacklevel=level)
+
+
+@contextmanager
+def held_warnings() -> Iterator[list[str]]:
+    """Collect this thread's `DeconvWarning`s in place of issuing them."""
+    token = _HELD.set(held := list[str]())
+    try:
+        yield held
+    finally:
+        _HELD.reset(token)
+
+
+@contextmanager
+def silenced(*, message: str = "", module: str = "") -> Iterator[None]:
+    """Ignore another library's warnings, by the start of their text or of their module's name.
+
+    ``warnings.catch_warnings`` puts back the whole list of filters, so two threads can leave the
+    wrong one for good. This adds one filter, and takes that one out.
+    """
+    filters: Any = warnings.filters
+    filters.insert(0, entry := ("ignore", re.compile(message), Warning, re.compile(module), 0))
+    try:
+        yield
+    finally:
+        with suppress(ValueError):
+            filters.remove(entry)
 
 
 def check_choice(name: str, value: object, choices: Collection[str]) -> str:

@@ -1,9 +1,12 @@
 """Run independent tasks through joblib, with seeds that do not depend on the workers."""
 
+import operator
 import sys
+import threading
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, contextmanager
 from functools import cache, partial
+from itertools import islice
 from typing import Any, TypeVar
 
 import numpy as np
@@ -13,6 +16,7 @@ from deconv.limits import check_integer, check_rng
 
 T = TypeVar("T")
 QUIET_SECONDS = 2.0  # shorter work shows no bar
+_BLAS_OWNER = threading.Lock()
 
 
 def draw_entropy(rng: Any) -> int:
@@ -46,11 +50,27 @@ def run_tasks(
         raise InputError("n_jobs cannot be 0. Use 1 for no parallelism or -1 for every core.")
     # dask hangs on a task that cannot be hashed, and a partial always can.
     calls = (joblib.delayed(partial(task))(*argument) for argument in arguments)
-    # The tasks are sized already, and joblib's batches would leave a worker idle at the end.
-    results = joblib.Parallel(n_jobs=n_jobs, return_as="generator", batch_size=1)(calls)
+    # The tasks are sized already, and joblib's batches would leave a worker idle at the end. Its
+    # memory maps would make a large argument read-only.
+    settings = {"n_jobs": n_jobs, "batch_size": 1, "max_nbytes": None}
+    if joblib.parallel.get_active_backend()[0].supports_return_generator:
+        results = joblib.Parallel(**settings, return_as="generator")(calls)
+    else:
+        results = _in_rounds(calls, settings)
     watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
     bar = {"desc": label, "total": total, "initial": done, "delay": QUIET_SECONDS, "leave": False}
     yield from tqdm(results, **bar, disable=not watched)
+
+
+def _in_rounds(calls: Iterator[Any], settings: dict[str, Any]) -> Iterator[Any]:
+    """For a backend that returns only whole lists, and pickles no lambda."""
+    import joblib
+
+    size = 4 * joblib.effective_n_jobs(settings["n_jobs"])
+    with joblib.Parallel(**settings) as parallel:
+        while some := list(islice(calls, size)):
+            tasks = (portable(partial(task, *arguments)) for task, arguments, _ in some)
+            yield from parallel(joblib.delayed(operator.call)(task) for task in tasks)
 
 
 def share_out(task: Callable[[list[Any]], T], items: list[Any], n_jobs: int | None) -> list[T]:
@@ -66,17 +86,27 @@ def share_out(task: Callable[[list[Any]], T], items: list[Any], n_jobs: int | No
     return list(run_tasks(task, shares, total=count, n_jobs=n_jobs, label="extra replicates"))
 
 
-def single_threaded() -> AbstractContextManager[Any]:
-    """Hold BLAS to one thread: it is faster on small matrices, and rounds the same everywhere."""
-    limit: AbstractContextManager[Any] = _thread_pools().limit(limits=1, user_api="blas")
-    return limit
+@contextmanager
+def single_threaded() -> Iterator[None]:
+    """Hold BLAS to one thread: it is faster on small matrices, and rounds the same everywhere.
+
+    The limit is the whole process's. So only one thread at a time sets it, and that one lifts it.
+    """
+    if not _BLAS_OWNER.acquire(blocking=False):
+        yield
+        return
+    try:
+        with _thread_pools().limit(limits=1):
+            yield
+    finally:
+        _BLAS_OWNER.release()
 
 
 @cache
 def _thread_pools() -> Any:
     from threadpoolctl import ThreadpoolController
 
-    return ThreadpoolController()
+    return ThreadpoolController().select(user_api="blas")
 
 
 def one_openmp_thread() -> AbstractContextManager[Any]:
@@ -90,7 +120,7 @@ def _openmp_pools() -> Any:
     import sklearn.ensemble  # noqa: F401
     from threadpoolctl import ThreadpoolController
 
-    return ThreadpoolController()
+    return ThreadpoolController().select(user_api="openmp")
 
 
 def portable(function: Callable[..., T]) -> Callable[..., T]:

@@ -62,7 +62,7 @@ class Plan:
         """The recommendation and the table behind it."""
         columns = zip(self.ms, self.ns, self.errors, self.standard_errors, strict=True)
         rows = [[f"{m:,}", f"{n:,}", f"{e:.4g}", f"{s:.4g}"] for m, n, e, s in columns]
-        table = text.align([["m", "n", self.measure, "±"], *rows], right=True)
+        table = text.align([["m", "n", self.measure, "standard error"], *rows], right=True)
         advice = f"Run n = {self.n:,} scenarios with m = {self.m:,} replicates each."
         advice += f"\nPredicted {self.measure}: {self.error:.3g}"
         if self.saving is not None:

@@ -21,6 +21,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         warnings.simplefilter("default", DeconvWarning)
         warnings.showwarning = lambda message, *_, **__: _say("warning", message)
         try:
+            if sys.stdout is None:
+                raise OSError("Standard output is closed. Send it to a file, or to /dev/null.")
             arguments = build_parser().parse_args(argv)
             arguments.run(arguments)
             sys.stdout.flush()
@@ -43,4 +45,5 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _say(kind: str, message: object) -> None:
-    print(f"deconv: {kind}: {' '.join(str(message).split())}", file=sys.stderr)
+    if sys.stderr is not None:  # print would take stdout in its place
+        print(f"deconv: {kind}: {' '.join(str(message).split())}", file=sys.stderr)

@@ -1,8 +1,10 @@
 """What each subcommand does."""
 
 import json
+import os
 import sys
 from argparse import Namespace
+from collections.abc import Callable, Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -11,17 +13,19 @@ import numpy as np
 
 import deconv
 from deconv.api.estimate import exceedance, record_of
+from deconv.api.groups import results_of
+from deconv.command.records import JSON_FORMAT, as_json, density_table
 from deconv.data.sample import contents_of
 from deconv.errors import InputError
 from deconv.files import read_from_arguments, read_population
+from deconv.files.arguments import options_from_arguments
+from deconv.files.reader import read_groups_with
 from deconv.limits import check_number
-from deconv.output import text
+from deconv.output import groups, text
 from deconv.output.files import picture_format, save_plot, save_table
 from deconv.output.report import write_report
 
-JSON_FORMAT = 1
 DEMO_DESIGN = (2272, 22)  # the paper's best split of 50,000 replicates
-CSV_POINTS = 4  # rows of --out for each grid interval
 
 
 def demo(arguments: Namespace) -> None:
@@ -47,54 +51,108 @@ def fit(arguments: Namespace) -> None:
     _check_outputs(arguments)
     if arguments.threshold is not None:
         check_number("--threshold", arguments.threshold)
-    sample, notes = _read(arguments)
+    if arguments.by is not None:
+        return _fit_groups(arguments)
+    reading = read_from_arguments(arguments)
+    _print_reading(arguments, reading.notes, reading.doubts)
+    estimate = deconv.fit(reading.sample, **_model(arguments, reading.sample))
+    bootstrap, threshold = _resampled(estimate, arguments), arguments.threshold
+    levels, chance = arguments.quantiles, _chance(estimate, bootstrap, threshold)
+    if arguments.plot:
+        save_plot(lambda ax: estimate.plot(ax, bootstrap=bootstrap), arguments.plot)
+    if arguments.out:
+        save_table(density_table(estimate), arguments.out)
+    if arguments.per_scenario:
+        save_table(estimate.scenarios(threshold=threshold).reset_index(), arguments.per_scenario)
+    if arguments.report:
+        record, path, title = record_of(estimate), arguments.report, _title(arguments)
+        how = reading.notes, reading.doubts
+        write_report(record, estimate.scenarios, path, bootstrap, title, levels, *how, chance)
+    if arguments.json:
+        whole = as_json(estimate, list(levels), bootstrap, threshold) | {"reading": reading.notes}
+        return print(json.dumps(whole, indent=2))
+    summary = text.summary(record_of(estimate), levels, bootstrap, warnings=False)
+    return print("\n\n".join(filter(None, [summary, chance])))
+
+
+def _fit_groups(arguments: Namespace) -> None:
+    samples, log = read_groups_with(arguments.file, options_from_arguments(arguments))
+    _print_reading(arguments, log.notes, log.doubts)
+    model = _model(arguments, next(iter(samples.values())))
+    fits, threshold = (
+        deconv.fit_groups(samples, n_jobs=arguments.jobs, **model),
+        arguments.threshold,
+    )
+    bootstraps, levels = (
+        _resampled(fits, arguments) or {},
+        list(groups.LEVELS if arguments.quantiles is text.LEVELS else arguments.quantiles),
+    )
+    results = results_of(fits, levels, bootstraps or None)
+    if arguments.plot:
+        save_plot(fits.plot, arguments.plot)
+    if arguments.out:
+        save_table(_stacked(fits, density_table), arguments.out)
+    if arguments.per_scenario:
+        table = _stacked(fits, lambda one: one.scenarios(threshold=threshold).reset_index())
+        save_table(table, arguments.per_scenario)
+    if arguments.report:
+        groups.write_report(results, arguments.report, _title(arguments), log.notes)
+    if arguments.json:
+        parts = {
+            str(k): as_json(one, levels, bootstraps.get(k), threshold) for k, one in fits.items()
+        }
+        failures = {str(name): reason for name, reason in fits.failures.items()}
+        whole = {"format": JSON_FORMAT, "groups": parts, "failures": failures, "reading": log.notes}
+        return print(json.dumps(whole, indent=2))
+    chances = [f"{k}: {_chance(one, bootstraps.get(k), threshold)}" for k, one in fits.items()]
+    summary = groups.summary(results, warnings=False)
+    return print(summary, *["", *chances] * (threshold is not None), sep="\n")
+
+
+def _model(arguments: Namespace, sample: deconv.Sample) -> dict[str, Any]:
     names = ("constraints", "method", "variance", "noise", "penalty", "solver", "grid_size")
     options = {name: getattr(arguments, name) for name in names}
     if arguments.population:
         if not (inputs := contents_of(sample).inputs):
             raise InputError("--population needs the sample's inputs. Name them with --inputs.")
         options["population"] = read_population(arguments.population, inputs.names)
-    estimate = deconv.fit(sample, **options)
-    bootstrap, levels = None, arguments.quantiles
-    if arguments.resamples is not None or arguments.report:
-        resamples = 200 if arguments.resamples is None else arguments.resamples
-        bootstrap = estimate.bootstrap(resamples, rng=arguments.seed, n_jobs=arguments.jobs)
-    if arguments.plot:
-        save_plot(lambda ax: estimate.plot(ax, bootstrap=bootstrap), arguments.plot)
-    if arguments.out:
-        save_table(_density_table(estimate), arguments.out)
-    if arguments.per_scenario:
-        scenarios = estimate.scenarios(threshold=arguments.threshold)
-        save_table(scenarios.reset_index(), arguments.per_scenario)
-    if arguments.report and bootstrap:
-        title = "standard input" if arguments.file == "-" else Path(arguments.file).name
-        write_report(
-            record_of(estimate),
-            estimate.scenarios,
-            arguments.report,
-            bootstrap,
-            f"Deconvolution of {title}",
-            levels,
-            notes,
-        )
-    threshold = arguments.threshold
-    chance = None if threshold is None else exceedance(estimate, threshold)
-    if arguments.json:
-        record = _as_json(estimate, levels, bootstrap) | {"reading": notes}
-        print(json.dumps(record | ({} if chance is None else {"exceedance": chance}), indent=2))
-    else:
-        print(text.summary(record_of(estimate), levels, bootstrap, warnings=False))
-        if chance is not None:
-            ends = bootstrap.interval(lambda e: e.sf(threshold)) if bootstrap else None
-            interval = f" (95% interval {ends.low:.4g} to {ends.high:.4g})" if ends else ""
-            print(f"\nP(X > {threshold:g}) = {chance:.4g}{interval}")
+    return options
+
+
+def _resampled(fitted: deconv.Estimate | deconv.GroupFits, arguments: Namespace) -> Any:
+    if arguments.resamples is None and not arguments.report:
+        return None
+    resamples = 200 if arguments.resamples is None else arguments.resamples
+    return fitted.bootstrap(resamples, rng=arguments.seed, n_jobs=arguments.jobs)
+
+
+def _chance(estimate: deconv.Estimate, bootstrap: deconv.Bootstrap | None, x: float | None) -> str:
+    if x is None:
+        return ""
+    ends = bootstrap.interval(lambda e: e.sf(x)) if bootstrap else None
+    interval = f" (95% interval {ends.low:.4g} to {ends.high:.4g})" if ends else ""
+    return f"P(X > {x:g}) = {exceedance(estimate, x):.4g}{interval}"
+
+
+def _stacked(fits: deconv.GroupFits, table_of: Callable[[deconv.Estimate], Any]) -> Any:
+    import pandas as pd
+
+    table = pd.concat({name: table_of(one) for name, one in fits.items()}, names=["group"])
+    return table.reset_index(level=0).fillna({"atom": 0, "atom_probability": 0})
+
+
+def _title(arguments: Namespace) -> str:
+    name = "standard input" if arguments.file == "-" else Path(arguments.file).name
+    return f"Deconvolution of {name}"
 
 
 def plan(arguments: Namespace) -> None:
     """Recommend a design from a pilot file."""
     _check_outputs(arguments)
+    reading = read_from_arguments(arguments)
+    _print_reading(arguments, reading.notes, reading.doubts)
     advice = deconv.plan(
-        _read(arguments)[0],
+        reading.sample,
         arguments.budget,
         arguments.outer_cost,
         quantile=arguments.quantile,
@@ -112,15 +170,16 @@ def plan(arguments: Namespace) -> None:
     )
 
 
-def _read(arguments: Namespace) -> tuple[deconv.Sample, tuple[str, ...]]:
-    reading = read_from_arguments(arguments)
-    beside_warnings = arguments.json or sys.stdout.isatty()
-    for note in reading.notes:
-        if not (beside_warnings and note in reading.doubts):
-            print(note, file=sys.stderr if arguments.json else sys.stdout)
+def _print_reading(arguments: Namespace, notes: Sequence[str], doubts: Sequence[str]) -> None:
+    beside_warnings, stream = (
+        arguments.json or sys.stdout.isatty(),
+        sys.stderr if arguments.json else sys.stdout,
+    )
+    for note in notes if stream else ():
+        if not (beside_warnings and note in doubts):
+            print(note, file=stream)
     if not arguments.json:
         print()
-    return reading.sample, reading.notes
 
 
 def _check_outputs(arguments: Namespace) -> None:
@@ -128,60 +187,13 @@ def _check_outputs(arguments: Namespace) -> None:
     if arguments.plot:
         picture_format(arguments.plot)
     sources = (getattr(arguments, name, None) or "-" for name in ("file", "population"))
-    taken = {Path(source).resolve(): "the input" for source in sources if source != "-"}
+    taken = {Path(os.path.realpath(source)): "the input" for source in sources if source != "-"}
     for name in "plot", "out", "per_scenario", "report":
         if not (given := getattr(arguments, name, None)):
             continue
-        flag, path = "--" + name.replace("_", "-"), Path(given).resolve()
+        flag, path = "--" + name.replace("_", "-"), Path(os.path.realpath(given))
         if path in taken:
             raise InputError(f"{flag} {given} would overwrite {taken[path]}. Choose another name.")
         if path.is_dir() or not (path.parent.is_dir() or Path(given).exists()):
             raise InputError(f"Cannot write {flag} {given}. Name a file in a folder that exists.")
         taken[path] = f"the file of {flag}"
-
-
-def _density_table(estimate: deconv.Estimate) -> Any:
-    import pandas as pd
-
-    cells = len(estimate.grid) - 1
-    x = np.interp(
-        np.arange(CSV_POINTS * cells + 1) / CSV_POINTS, np.arange(cells + 1), estimate.grid
-    )
-    x, atoms = np.union1d(x, estimate.atoms.locations), estimate.atoms
-    columns = {"x": x, "pdf": estimate.pdf(x), "cdf": estimate.cdf(x)}
-    if atoms:
-        columns["atom"] = (x[:, None] == atoms.locations) @ atoms.masses
-    return pd.DataFrame(columns)
-
-
-def _as_json(
-    estimate: deconv.Estimate, levels: list[float], bootstrap: deconv.Bootstrap | None
-) -> dict[str, Any]:
-    def named(figures: Any) -> dict[str, Any]:
-        mean, sd, *quantiles, shortfall = figures.tolist()
-        return {
-            "mean": mean,
-            "sd": sd,
-            "quantiles": dict(zip(map(str, levels), quantiles, strict=True)),
-            "expected_shortfall": {str(text.SHORTFALL): shortfall},
-        }
-
-    estimate.ppf(levels)  # warns of extrapolation, which the text marks in its table
-    record: dict[str, Any] = {
-        "format": JSON_FORMAT,
-        "n": estimate.sample.n,
-        "method": estimate.method,
-    }
-    record |= named(text.figures(estimate, levels))
-    record["naive"] = named(text.naive_figures(estimate.sample, levels))
-    if bootstrap:
-        low, high = bootstrap.interval(lambda resample: text.figures(resample, levels))
-        record["interval"] = {"confidence_level": 0.95, "low": named(low), "high": named(high)}
-    record["atoms"] = {name: part.tolist() for name, part in asdict(estimate.atoms).items()}
-    if inputs := record_of(estimate).inputs:
-        record["inputs"] = {"count": inputs.count, "explained": inputs.explained}
-        if inputs.proxy:
-            record["inputs"]["proxy"] = named(text.empirical_figures(*inputs.proxy, levels))
-    record["variance_split"] = asdict(estimate.variance_split())
-    record["diagnostics"] = asdict(estimate.diagnostics)
-    return record

@@ -37,6 +37,8 @@ def build_parser() -> Parser:
 
     fit = commands.add_parser("fit", help="estimate the distribution from a file")
     add_reading_arguments(fit)
+    by = "fit each value of this column on its own, such as a date or a business line"
+    fit.add_argument("--by", metavar="COLUMN", action="append", help=by)
     _add_model_arguments(fit)
     _add_output_arguments(fit)
     fit.set_defaults(run=actions.fit)
@@ -72,7 +74,13 @@ def _add_model_arguments(parser: argparse.ArgumentParser) -> None:
     variances = "auto, corrected, loess, constant, or one replicate's variance"
     add("--variance", type=_number_or_name, default="auto", metavar="V", help=variances)
     add("--noise", choices=NOISES, default="auto")
-    add("--penalty", type=_number_or_name, default="sure", metavar="P", help="sure, reml or λ")
+    add(
+        "--penalty",
+        type=_number_or_name,
+        default="sure",
+        metavar="P",
+        help="sure, reml or a number",
+    )
     add("--solver", choices=("auto", *SOLVERS), default="auto")
     add("--population", metavar="FILE", help="further scenarios' inputs, whose law is wanted")
     add("--grid-size", type=int, metavar="K", help="the number of grid points")

@@ -5,6 +5,13 @@
 """
 
 from deconv.files.arguments import add_reading_arguments, read_from_arguments
-from deconv.files.reader import Reading, read, read_population
+from deconv.files.reader import Reading, read, read_groups, read_population
 
-__all__ = ["Reading", "add_reading_arguments", "read", "read_from_arguments", "read_population"]
+__all__ = [
+    "Reading",
+    "add_reading_arguments",
+    "read",
+    "read_from_arguments",
+    "read_groups",
+    "read_population",
+]

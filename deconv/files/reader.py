@@ -1,39 +1,29 @@
 """`read`: from a path to a `Sample`, with an account of how the file was understood."""
 
 import os
-from collections.abc import Callable, Iterable, Sequence
+import tempfile
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
-from typing import TypeVar
+from typing import Any
 
+import numpy as np
+
+from deconv.data.groups import Groups
 from deconv.data.inputs import Inputs, as_inputs
 from deconv.data.sample import Sample
 from deconv.data.store import load_contents
-from deconv.errors import InputError, warn
-from deconv.files.building.assemble import assemble, transposed
-from deconv.files.building.checks import usable_rows, within_range
+from deconv.errors import InputError, check_choice, held_warnings
+from deconv.files.building.assemble import assemble, transposed, typed
+from deconv.files.building.by_group import share_out
+from deconv.files.building.checks import check_stated_size, usable_rows, within_range
 from deconv.files.building.totals import without_totals
 from deconv.files.common.options import Column, Columns, Options, spell
-from deconv.files.common.read_log import ReadLog, one_line
+from deconv.files.common.read_log import ReadLog, quote
 from deconv.files.common.table import Block, Table, Wanted, join_blocks
-from deconv.files.formats.npy import npy_table
-from deconv.files.formats.parquet import parquet_table
-from deconv.files.formats.source import Source, open_source
-from deconv.files.formats.text import text_table
-from deconv.files.formats.workbook import workbook_table
+from deconv.files.formats.tables import IN_MEMORY, open_table, opened
 from deconv.files.layout.columns import named_columns
-from deconv.files.layout.detect import detect_layout
-
-T = TypeVar("T")
-
-# Options that only some formats can obey.
-FORMATS_OF_OPTION = {
-    "sheet": ("excel",),
-    "encoding": ("text",),
-    "delimiter": ("text",),
-    "decimal": ("text", "excel", "parquet"),
-    "header": ("text", "excel"),
-    "skip": ("text", "excel"),
-}
+from deconv.files.layout.detect import TableLayout, detect_layout
+from deconv.files.layout.selection import select
 
 
 @dataclass(frozen=True)
@@ -50,7 +40,7 @@ def read(
     *,
     layout: str | None = None,
     id: Column | None = None,
-    scenario: Column | None = None,
+    scenario: Columns | None = None,
     value: Column | None = None,
     se: Column | float | None = None,
     mean: Column | None = None,
@@ -70,8 +60,18 @@ def read(
     encoding: str | None = None,
     delimiter: str | None = None,
     decimal: str | None = None,
+    var: Column | float | None = None,
+    low: Column | None = None,
+    high: Column | None = None,
+    margin: Column | float | None = None,
+    level: float | None = None,
+    df: Column | float | None = None,
+    events: Column | None = None,
+    exposure: Column | float | None = None,
+    success: str | Sequence[str] | None = None,
+    where: str | Sequence[str] | Mapping[Column, Any] | None = None,
 ) -> Sample:
-    """Read a sample from delimited text, Excel, Parquet, `.npy` or a file of `Sample.save`.
+    """Read a sample from delimited text, JSON, Excel, Parquet, `.npy` or a stored sample.
 
     The format, the header and the layout are found from the content; the options settle what it
     leaves open. A column is given by its name, in any case, or by its position counting from 1.
@@ -79,19 +79,34 @@ def read(
     Parameters
     ----------
     path
-        The file, which may be packed with gzip, bzip2, xz or zip; "-" is standard input.
+        The file, which may be packed with gzip, bzip2, xz, zip or tar; "-" is standard input.
     layout
-        "wide", "long", "summary", "errors" or "counts".
+        "wide", "long", "summary", "errors", "counts" or "events".
     id
         The column of the scenarios' labels.
     scenario, value
-        The columns of a long table, which has a row for each replicate.
+        The columns of a long table, which has a row for each replicate. Several columns may
+        make up the scenario: a list, or "rate,servers".
     se
         The column of the standard errors of `value`, or one for all rows, such as 0.5.
+    var
+        In place of `se`, the sampling variances. With `count`, the variance of the replicates.
+    low, high, margin, level
+        In place of `se`, the limits of confidence intervals or their half-widths, and their level,
+        such as 0.95.
+    df
+        The degrees of freedom of errors that were estimated: a column, or one number.
     mean, sd, count
         The columns of a summary. `sd` and `count` may be one number for all rows.
     successes, trials
         The columns of binomial counts. `trials` may be one number for all rows.
+    events, exposure
+        The columns of Poisson counts. `exposure` may be one number for all rows.
+    success
+        Where the values are grades, the one that counts as 1, or several. The others count as 0.
+    where
+        The rows to read: "metric=wait", a list of such conditions, or ``{"metric": "wait"}``. A
+        condition may also use !=, <, <=, > or >=.
     weights
         The column of importance weights.
     columns, ignore
@@ -122,69 +137,114 @@ def read(
     DeconvWarning
         If anything that might have been data is left out.
     """
-    given = locals()
-    options = Options(**{field.name: given[field.name] for field in fields(Options)})
-    return read_with(path, options).sample
+    given = dict(locals())
+    return read_with(given.pop("path"), Options(**given)).sample
+
+
+def read_groups(path: str | os.PathLike[str], by: Columns, **options: Any) -> Groups[Sample]:
+    """Read a sample for each value of the column `by`, such as a date or a business line.
+
+    Parameters
+    ----------
+    path : str or path
+        The file, as for `read`.
+    by : str, int or list
+        The column that names each row's group. Several give names such as "motor, 2026".
+    **options
+        Those of `read`.
+
+    Returns
+    -------
+    Mapping
+        From each group's name to its `Sample`. Numbers and dates come in their order, and other
+        names as they first appear. Its `failures` give the reason for each group that was left out.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> path = pathlib.Path(tempfile.mkdtemp(), "lines.csv")
+    >>> _ = path.write_text("line,value,se\\nmotor,1.5,0.2\\nfire,4.1,0.3\\nmotor,2.5,0.2\\n")
+    >>> read_groups(path, by="line")["motor"].means
+    array([1.5, 2.5])
+    """
+    for name in options:
+        check_choice("option", name, [field.name for field in fields(Options)])
+    return read_groups_with(path, Options(by=by, **options))[0]
 
 
 def read_with(path: str | os.PathLike[str], options: Options) -> Reading:
     """Read a file, warn of any doubts, and keep the notes."""
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(
-            f"read takes a path, not {type(path).__name__}. For data in memory, use deconv.Sample."
-        )
-    log = ReadLog()
-    sample = _opened(path, log, lambda source: _read_source(source, options, log))
+    with opened(path, options, log := ReadLog()) as source:
+        if source.format == "npz":
+            log.note("Format: a stored sample.")
+            sample = Sample._of(load_contents(source.stream, "The archive"))
+        else:
+            with open_table(source, options, log) as whole:
+                table, layout = _understand(whole, options, log)
+                sample = _build(table.blocks(layout.wanted), table, layout, options, log)
     return Reading(sample, tuple(log.notes), tuple(log.doubts))
+
+
+def read_groups_with(
+    path: str | os.PathLike[str], options: Options
+) -> tuple[Groups[Sample], ReadLog]:
+    """Likewise for groups. One that cannot be read is a doubt, unless none can."""
+    if options.by is None or options.transpose:
+        raise InputError(f"Groups need {spell('by')}, and cannot take {spell('transpose')}.")
+    log, samples, failures = ReadLog(), dict[Any, Sample](), dict[Any, str]()
+    with (
+        opened(path, options, log) as source,
+        open_table(source, options, log) as whole,
+        tempfile.SpooledTemporaryFile(IN_MEMORY) as spill,
+    ):
+        table, layout = _understand(whole, options, log)
+        shares = share_out(table.blocks(layout.wanted), spill, log)
+        for name, blocks in zip(
+            typed(np.array([*shares], str), log).tolist(), shares.values(), strict=True
+        ):
+            with held_warnings() as doubts:
+                try:
+                    samples[name] = _build(blocks, table, layout, options, log)
+                except InputError as error:
+                    failures[name] = str(error)
+                    doubts.append(f"Left out. {error}")
+            for doubt in doubts:
+                log.note(f"Group {quote(name)}: {doubt}", doubt=True)
+        if not samples:
+            raise InputError(
+                next(iter(failures.values()), f"No row names a group. Correct {spell('by')}.")
+            )
+    return Groups(samples, failures), log
 
 
 def read_population(path: str | os.PathLike[str], names: Sequence[str]) -> Inputs:
     """Further scenarios' inputs: the columns of these `names`, or all if there are none."""
-    log = ReadLog()
-
-    def inputs_in(source: Source) -> Inputs:
-        if source.format == "npz":
-            raise InputError("A population must be a table, not a stored sample.")
-        table = _open_table(source, Options(), log)
+    with (
+        opened(path, Options(), log := ReadLog()) as source,
+        open_table(source, Options(), log) as table,
+    ):
         named = named_columns(table, "inputs", names) if names and any(table.names) else None
         columns = named or list(range(len(table.names)))
-        values = join_blocks(list(table.blocks(Wanted(columns, None, keep_totals=True)))).values
+        values = join_blocks(list(table.blocks(Wanted(columns, keep_totals=True)))).values
         inputs = as_inputs(dict(zip(names, values.T, strict=True)) if named else values)
-        assert inputs
-        return inputs
-
-    return _opened(path, log, inputs_in)
+    assert inputs
+    return inputs
 
 
-def _opened(given: str | os.PathLike[str], log: ReadLog, work: Callable[[Source], T]) -> T:
-    """Do the `work` on a file, with its name on any error, and warn of the doubts."""
-    path = os.fsdecode(given)
-    name = "Standard input" if path == "-" else path if path.isprintable() else repr(path)
+def _understand(whole: Table, options: Options, log: ReadLog) -> tuple[Table, TableLayout]:
+    table = select(whole, options, log)
     try:
-        with open_source(path) as source:
-            result = work(source)
+        layout = detect_layout(table, options, log)
     except InputError as error:
-        raise InputError(f"{name}: {' '.join(str(error).splitlines())}") from error.__cause__
-    except OSError as error:
-        raise InputError(
-            f"{name}: Reading failed ({one_line(error)}). Check the disk and the temporary folder."
-        ) from error
-    log.close()
-    for doubt in log.doubts:
-        warn(doubt)
-    return result
+        raise InputError(f"{table.caveat} {error}".strip()) from None
+    check_stated_size(table, layout, options)
+    return table, layout
 
 
-def _read_source(source: Source, options: Options, log: ReadLog) -> Sample:
-    _refuse_inapplicable(source.format, options)
-    if source.packings:
-        log.note(f"Unpacked from {' and '.join(source.packings)}.")
-    if source.format == "npz":
-        log.note("Format: a stored sample.")
-        return Sample._of(load_contents(source.stream, "The archive"))
-    table = _open_table(source, options, log)
-    layout = detect_layout(table, options, log)
-    blocks: Iterable[Block] = within_range(table.blocks(layout.wanted), table, layout)
+def _build(
+    blocks: Iterable[Block], table: Table, layout: TableLayout, options: Options, log: ReadLog
+) -> Sample:
+    blocks = within_range(blocks, table, layout)
     if not options.keep_totals:
         blocks = without_totals(blocks, log)
     blocks = usable_rows(blocks, table, layout, log)
@@ -192,21 +252,3 @@ def _read_source(source: Source, options: Options, log: ReadLog) -> Sample:
         log.note("Transposed: those columns are the scenarios, and the rows their replicates.")
         blocks = transposed(blocks, layout, table.names)
     return assemble(blocks, layout, log)
-
-
-def _open_table(source: Source, options: Options, log: ReadLog) -> Table:
-    if source.format == "npy":
-        return npy_table(source.stream, log)
-    if source.format == "parquet":
-        return parquet_table(source.stream, options, log)
-    if source.format == "excel":
-        return workbook_table(source.stream, options, log)
-    return text_table(source, options, log)
-
-
-def _refuse_inapplicable(form: str, options: Options) -> None:
-    for field in fields(Options):
-        applies = form != "npz" and form in FORMATS_OF_OPTION.get(field.name, (form,))
-        given = getattr(options, field.name)
-        if not applies and given is not field.default:
-            raise InputError(f"{spell(field.name)} does not apply to {form} files. Drop it.")

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from deconv.atomic_write import atomic_write
 from deconv.errors import check_choice
+from deconv.output.plots import matplotlib_starts
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -21,7 +22,8 @@ FORMULA_STARTS = ("=", "+", "-", "@")  # a spreadsheet runs a text cell that beg
 
 def draw(plot: Callable[[Axes], object], size: tuple[float, float] = (7, 4.2)) -> Figure:
     """A figure made without pyplot, so that it needs no screen and leaves no state."""
-    from matplotlib.figure import Figure
+    with matplotlib_starts():
+        from matplotlib.figure import Figure
 
     figure = Figure(figsize=size, dpi=140, layout="constrained")
     plot(figure.subplots())

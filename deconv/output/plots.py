@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -19,12 +22,30 @@ CORRECTED, NAIVE, SECOND = "#0b62a4", "#b8bec6", "#d1651b"
 MOST_DOTS = 3000  # more only make the picture heavy
 
 
+@contextmanager
+def matplotlib_starts() -> Iterator[None]:
+    """Refuse clearly if matplotlib is set to a backend that it cannot load."""
+    try:
+        yield
+    except (ImportError, ValueError, RuntimeError) as error:
+        raise InputError(
+            f"matplotlib cannot start ({str(error)[:120]}). Set MPLBACKEND=agg, or install the "
+            "backend."
+        ) from error
+
+
+def literal(name: object) -> str:
+    """A user's name for something, which matplotlib must not take for a formula or hide."""
+    return re.sub("^_", " _", str(name).replace("$", r"\$"))
+
+
 def axes(ax: Axes | None, **labels: str) -> Axes:
     """The given axes or a new figure's, labelled."""
     if ax is None:
-        from matplotlib import pyplot
+        with matplotlib_starts():
+            from matplotlib import pyplot
 
-        ax = pyplot.subplots(layout="constrained")[1]
+            ax = pyplot.subplots(layout="constrained")[1]
     ax.set(**labels)
     ax.spines[["top", "right"]].set_visible(False)
     return ax

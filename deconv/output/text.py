@@ -89,7 +89,7 @@ def model_facts(record: FitRecord) -> Table:
         *([["inputs", _inputs(record.inputs)]] if record.inputs else []),
         [
             "method",
-            f"{record.method}, {len(record.law.grid)} grid points, λ = {penalty:.3g}",
+            f"{record.method}, {len(record.law.grid)} grid points, penalty {penalty:.3g}",
         ],
         ["noise", f"{record.noise_name}; variance function: {record.variance_name}"],
         ["constraints", record.constraints or "none"],

@@ -37,7 +37,7 @@ class Additive:
             first, second = (splines[k][:, :SURFACE_TERMS] for k in pair)
             parts.append((first[:, :, None] * second[:, None]).reshape(len(z), -1))
         sizes = [*[1] * lines.shape[1], *(part.shape[1] for part in parts[1:])]
-        return np.hstack(parts, dtype=np.float32), np.unique(
+        return np.hstack(parts), np.unique(
             np.repeat(range(len(sizes)), sizes), return_inverse=True
         )[1]
 
@@ -87,7 +87,7 @@ def fit_additive(
     for fold, total in enumerate(sums):
         members = np.flatnonzero(folds == fold)
         for rows in np.split(members, range(BLOCK, len(members), BLOCK)):
-            table = np.hstack([model.features(z[rows])[0], y[rows, None]], dtype=np.float32)
+            table = np.hstack([model.features(z[rows])[0], y[rows, None]], dtype=float)
             table *= np.sqrt(weights[rows, None])
             total += table.T @ table
     whole, coefficients = sums.sum(axis=0), np.zeros((len(blocks), len(sums)))

@@ -29,6 +29,6 @@ def block_precisions(information: Floats, score: Floats, blocks: Ints) -> Floats
 
 def inverse_root(information: Floats, precisions: Floats) -> Floats:
     """R, with RRᵀ the inverse of the penalised information."""
-    # The ridge covers the rounding error of sums in single precision.
+    # The ridge covers rounding error, where columns are collinear.
     lower = np.linalg.cholesky(information + np.diag(precisions + 1e-6 * information.diagonal()))
     return np.asarray(linalg.lapack.dtrtri(lower, lower=True)[0].T)

@@ -96,7 +96,7 @@ def replicate(
         shown = _show(take(scenarios, np.array([row])))
         raise InputError(
             f"inner returned {values[row, column]} for scenario {names[row]} ({shown}). Every "
-            "replicate must be a finite number, and not None; correct the simulator there."
+            "replicate must be a finite number, not None or masked; correct the simulator there."
         )
     return values
 
@@ -111,7 +111,8 @@ def _replicate_together(
 ) -> Floats:
     what = f"inner, on scenarios {names[0]} to {names[-1]},"
     try:
-        result = call(what, model.inner, scenarios, m, rng)
+        # A copy, since the function may change its argument, and the weights still need it.
+        result = call(what, model.inner, take(scenarios, np.arange(len(names))), m, rng)
     except InputError:
         # Try them singly, to name the one at fault.
         for row, name in enumerate(names):
@@ -123,7 +124,11 @@ def _replicate_together(
 
 def _shaped(what: str, result: Any, shape: tuple[int, ...]) -> Floats:
     try:
-        values = np.asarray(result, dtype=float)
+        values = (
+            np.ma.asarray(result, dtype=float).filled(np.nan)
+            if _masked(result)
+            else np.asarray(result, dtype=float)
+        )
     except (TypeError, ValueError) as error:
         raise InputError(f"{what} must return one number per replicate ({error}).") from error
     if values.shape != shape:
@@ -132,6 +137,11 @@ def _shaped(what: str, result: Any, shape: tuple[int, ...]) -> Floats:
             "replicate."
         )
     return values
+
+
+def _masked(result: Any) -> bool:
+    parts = result if isinstance(result, list | tuple) else [result]
+    return any(isinstance(part, np.ma.MaskedArray) for part in parts)
 
 
 def _show(scenario: Any) -> str:

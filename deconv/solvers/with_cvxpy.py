@@ -1,11 +1,10 @@
 """cvxpy with Clarabel: slower, but it takes any convex constraint."""
 
-import warnings
 from typing import Any
 
 import numpy as np
 
-from deconv.errors import InputError, SolverError
+from deconv.errors import InputError, SolverError, silenced
 from deconv.solvers.polish import polish
 from deconv.solvers.program import Program, Solution
 from variance.arrays import Floats
@@ -52,8 +51,8 @@ def _run(problem: Any) -> None:
 
     for tolerance in TOLERANCES:
         settings = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), tolerance)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # the optimality check speaks instead
+        # The optimality check speaks instead.
+        with silenced(module="cvxpy"), silenced(message="Solution may be inaccurate"):
             try:
                 problem.solve(solver=cp.CLARABEL, **settings)
             except cp.SolverError:

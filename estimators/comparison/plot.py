@@ -4,6 +4,7 @@ from typing import Any
 
 from deconv import InputError
 from deconv.errors import check_choice
+from deconv.output.plots import axes, literal
 
 LABELS = {"l1": "median L1", "mise": "MISE", "tail_error": "tail error", "seconds": "seconds a fit"}
 MARKERS = "osD^vP*X"  # so that the lines can be told apart without colour
@@ -14,15 +15,17 @@ def plot_comparison(table: Any, measure: str = "tail_error", *, ax: Any = None) 
 
     Returns the matplotlib axes.
     """
-    import matplotlib.pyplot as plt
-
     if list(getattr(getattr(table, "index", None), "names", [])) != ["estimator", "m"]:
         raise InputError("plot_comparison takes the table that compare returns.")
     check_choice("measure", measure, [name for name in table if f"{name}_se" in table])
-    if ax is None:
-        _, ax = plt.subplots(layout="constrained")
+    ax = axes(ax)
     for i, (name, rows) in enumerate(table.groupby(level="estimator", sort=False)):
-        style = {"label": name, "marker": MARKERS[i % len(MARKERS)], "markersize": 4, "capsize": 2}
+        style = {
+            "label": literal(name),
+            "marker": MARKERS[i % len(MARKERS)],
+            "markersize": 4,
+            "capsize": 2,
+        }
         ax.errorbar(rows.index.get_level_values("m"), rows[measure], rows[f"{measure}_se"], **style)
     label = LABELS.get(measure, f"MSE of the cdf at the {measure.removeprefix('mse_')} quantile")
     ax.set(xscale="log", yscale="log", xlabel="replicates per scenario, m", ylabel=label)

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import special
 
 from deconv.data.arrays import as_weights, check_size
 from deconv.data.contents import KEPT_VALUES, Contents, contents_of_rows, join_stream
@@ -14,7 +15,8 @@ from deconv.data.inputs import Inputs, as_inputs
 from deconv.data.sample import Sample
 from deconv.data.table_checks import warn_if_mislaid
 from deconv.errors import InputError
-from deconv.files.building.grouping import Groups
+from deconv.files.building.grouping import Scenarios
+from deconv.files.common.labels import Labels
 from deconv.files.common.limits import MAX_HELD_CELLS, check_limit
 from deconv.files.common.options import LAYOUTS, spell
 from deconv.files.common.read_log import ReadLog
@@ -27,6 +29,7 @@ CONSTRUCTORS: dict[str, Callable[..., Sample]] = {
     "summary": Sample.from_summary,
     "errors": Sample.from_errors,
     "counts": Sample.from_counts,
+    "events": Sample.from_events,
 }
 NO_DATA = "Every row lacks a value. Fill in the empty columns, or correct the options."
 
@@ -39,8 +42,9 @@ def assemble(blocks: Iterable[Block], layout: TableLayout, log: ReadLog) -> Samp
         return _long(blocks, layout, log)
     whole = _held(blocks, None)
     given = {role: whole.values[:, i] for i, role in enumerate(layout.roles)} | layout.constants
-    columns = [given[role] for role in LAYOUTS[layout.name]]
-    labels = None if whole.labels is None else _typed(whole.labels, log)
+    given = _with_standard_spread(given, layout.level)
+    columns = [given[role] for role in (*LAYOUTS[layout.name], "df") if role in given]
+    labels = None if whole.labels is None else typed(whole.labels.array(), log)
     return CONSTRUCTORS[layout.name](
         *columns,
         weights=given.get("weights"),
@@ -49,13 +53,27 @@ def assemble(blocks: Iterable[Block], layout: TableLayout, log: ReadLog) -> Samp
     )
 
 
+def _with_standard_spread(given: dict[str, Any], level: float | None) -> dict[str, Any]:
+    """With the standard error, or the sd, that a variance or an interval stands for."""
+    if "var" in given:
+        return given | dict.fromkeys(["se", "sd"], np.sqrt(given["var"]))
+    if level is None:
+        return given
+    if "low" in given:
+        low, high = given["low"], given["high"]
+        given = {"value": (low + high) / 2, "margin": (high - low) / 2} | given
+    reach = special.stdtrit(np.minimum(given.get("df", np.inf), 1e12), (1 + level) / 2)
+    return given | {"se": given["margin"] / reach}
+
+
 def transposed(blocks: Iterable[Block], layout: TableLayout, names: list[str]) -> list[Block]:
     """A wide table with its columns as the rows."""
     values = _held(blocks, MAX_HELD_CELLS).values[:, len(layout.roles) :].T
     if layout.roles:
         raise InputError(f"A transposed table has no weights. Drop them with {spell('ignore')}.")
     filled = ~np.isnan(values).all(axis=1)
-    labels = np.array([names[j] for j in layout.wanted.numeric]) if any(names) else None
+    titles = np.array([names[j] for j in layout.wanted.numeric])
+    labels = Labels(np.arange(len(titles)), titles) if any(names) else None
     return [Block(np.arange(len(values)), values, labels).take(filled)]
 
 
@@ -90,13 +108,13 @@ def _wide(blocks: Iterable[Block], layout: TableLayout, log: ReadLog) -> Sample:
     def rows() -> Iterator[tuple[Floats, Ints]]:
         for chunk in _chunks(blocks):
             beside.append(chunk.values[:, : len(layout.roles)].copy())
-            labels.extend([] if chunk.labels is None else [chunk.labels])
+            labels.extend([] if chunk.labels is None else [chunk.labels.array()])
             values = chunk.values[:, len(layout.roles) :]
             present = ~np.isnan(values)
             yield values.reshape(-1) if present.all() else values[present], present.sum(axis=1)
 
     contents = _reduce(rows())
-    names = _typed(np.concatenate(labels), log) if labels else None
+    names = typed(np.concatenate(labels), log) if labels else None
     warn_if_mislaid(np.zeros(0), contents.moments)  # the columns were chosen, so only the shape
     return _finish(contents, np.vstack(beside), layout, names)
 
@@ -105,18 +123,20 @@ def _long(blocks: Iterable[Block], layout: TableLayout, log: ReadLog) -> Sample:
     beside = [i for i, role in enumerate(layout.roles) if role != "value"]
     with tempfile.SpooledTemporaryFile(16 * KEPT_VALUES) as file:
         spill: Any = file
-        groups = Groups(spill, [layout.roles[i] for i in beside])
+        scenarios = Scenarios(spill, [layout.roles[i] for i in beside])
         for block in blocks:
-            groups.add(block, block.values[:, layout.roles.index("value")], block.values[:, beside])
-        if not len(groups.counts):
+            scenarios.add(
+                block, block.values[:, layout.roles.index("value")], block.values[:, beside]
+            )
+        if not len(scenarios.counts):
             raise InputError(NO_DATA)
-        if groups.counts.max() == 1 and not layout.input_names:
+        if scenarios.counts.max() == 1 and not layout.input_names:
             raise InputError(
                 "Every scenario has one value, so there are no replicates. Choose the column that "
                 f"groups the rows with {spell('scenario')}, or give {spell('se')}."
             )
-        contents = _reduce(groups.chunks())
-    return _finish(contents, groups.constants, layout, _typed(groups.labels, log))
+        contents = _reduce(scenarios.chunks())
+    return _finish(contents, scenarios.constants, layout, typed(scenarios.labels, log))
 
 
 def _reduce(chunks: Iterable[tuple[Floats, Ints]]) -> Contents:
@@ -153,7 +173,7 @@ def _inputs(table: Floats, layout: TableLayout) -> Inputs | None:
     )
 
 
-def _typed(labels: NDArray[np.str_], log: ReadLog) -> NDArray[Any]:
+def typed(labels: NDArray[np.str_], log: ReadLog) -> NDArray[Any]:
     """Labels as integers, where that loses nothing such as a leading zero."""
     try:
         numbers = labels.astype(np.int64)

@@ -5,8 +5,10 @@ from collections.abc import Callable, Iterable, Iterator
 import numpy as np
 from numpy.typing import NDArray
 
+from deconv.data.arrays import check_size
 from deconv.errors import InputError
-from deconv.files.common.options import spell
+from deconv.files.common.limits import MAX_BYTES, MAX_ROWS, check_limit
+from deconv.files.common.options import Options, spell
 from deconv.files.common.read_log import ReadLog
 from deconv.files.common.table import Block, Table
 from deconv.files.layout.detect import TableLayout
@@ -16,20 +18,36 @@ from variance.arrays import Floats
 Rule = tuple[str, Callable[[Floats], NDArray[np.bool_]]]
 NOT_NEGATIVE: Rule = "0 or more", lambda x: x >= 0
 COUNTING: Rule = "a whole number of 1 or more", lambda x: (x >= 1) & (x % 1 == 0)
+WHOLE: Rule = "a whole number of 0 or more", lambda x: (x >= 0) & (x % 1 == 0)
 RULES: dict[str, Rule] = {
     "se": NOT_NEGATIVE,
+    "margin": NOT_NEGATIVE,
+    "df": ("1 or more", lambda x: x >= 1),
+    "exposure": ("above 0", lambda x: x > 0),
     "weights": NOT_NEGATIVE,
     "inputs": ("a number", lambda x: ~np.isnan(x)),
     "count": COUNTING,
     "trials": COUNTING,
-    "successes": ("a whole number of 0 or more", lambda x: (x >= 0) & (x % 1 == 0)),
+    "successes": WHOLE,
+    "events": WHOLE,
 }
+
+
+def check_stated_size(table: Table, layout: TableLayout, options: Options) -> None:
+    """Refuse at once a table whose format says that it is too large."""
+    if table.size:
+        if layout.name != "long" and options.where is None and options.by is None:
+            check_size(table.size)
+        check_limit(table.size, MAX_ROWS, "rows")
+        check_limit(8 * table.size * len(layout.wanted.numeric), MAX_BYTES, "bytes")
 
 
 def within_range(blocks: Iterable[Block], table: Table, layout: TableLayout) -> Iterator[Block]:
     """Refuse infinite and absurdly large values."""
     for block in blocks:
         beyond = np.abs(block.values) > MAX_MAGNITUDE
+        for place in (i for i, role in enumerate(layout.roles) if role in ("se", "var", "df")):
+            beyond[:, place] &= block.values[:, place] != np.inf  # no information, or no doubt
         if beyond.any():
             place = int(beyond.any(axis=0).argmax())
             rule = f"finite and within ±{MAX_MAGNITUDE:g}"
@@ -53,9 +71,8 @@ def usable_rows(
             empty = absent.all(axis=1)
             missing += int(absent.sum() - empty.sum() * absent.shape[1])
         else:
-            needed = [
-                i for i, role in enumerate(layout.roles) if role not in ("sd", "weights", "inputs")
-            ]
+            optional = "weights", "inputs", *["sd", "var"] * (layout.name == "summary")
+            needed = [i for i, role in enumerate(layout.roles) if role not in optional]
             empty = absent[:, needed].any(axis=1)
         if empty.any():
             lack = "no values" if layout.name == "wide" else "a missing value"
@@ -75,15 +92,20 @@ def _check_roles(block: Block, table: Table, layout: TableLayout) -> None:
         if role in RULES:
             rule, holds = RULES[role]
             _require(block, table, layout, place, holds(column), f"{role} must be {rule}")
-        if role == "sd":
-            fine = (column >= 0) | (np.isnan(column) & (given["count"] == 1))
-            _require(block, table, layout, place, fine, "sd must be 0 or more")
+        if role in ("sd", "var"):
+            fine = (column >= 0) | (np.isnan(column) & (given.get("count") == 1))
+            _require(block, table, layout, place, fine, f"{role} must be 0 or more")
+        if role == "high":
+            _require(
+                block, table, layout, place, column >= given["low"], "high must be at least low"
+            )
     if "successes" in layout.roles:
         place = layout.roles.index("successes")
         fine = block.values[:, place] <= given["trials"]
         _require(block, table, layout, place, fine, "successes must be at most the trials")
-    if layout.name == "long" and block.labels is not None and (block.labels == "").any():
-        row = block.rows[(block.labels == "").argmax()]
+    labels = block.labels if layout.name == "long" else None
+    if labels is not None and (unnamed := (labels.names == "")[labels.codes]).any():
+        row = block.rows[unnamed.argmax()]
         raise InputError(
             f"Row {row} names no scenario. Name it in every row, without merged cells, or choose "
             f"another column with {spell('scenario')}."

@@ -11,13 +11,13 @@ from deconv.data.contents import KEPT_VALUES
 from deconv.errors import InputError
 from deconv.files.common.options import spell
 from deconv.files.common.read_log import quote
-from deconv.files.common.table import Block, run_starts
+from deconv.files.common.table import Block
 from variance.arrays import Floats, Ints
 
 RECORD = np.dtype([("scenario", np.int32), ("value", float)])
 
 
-class Groups:
+class Scenarios:
     """An external merge sort: runs sorted by scenario go to `spill`, and come back in slices."""
 
     def __init__(self, spill: BinaryIO, roles: list[str]) -> None:
@@ -35,10 +35,13 @@ class Groups:
     def add(self, block: Block, values: Floats, constants: Floats) -> None:
         """Take in further rows."""
         known = self._codes
-        labels = np.asarray(block.labels)
-        starts = run_starts(labels)
-        firsts = [known.setdefault(label, len(known)) for label in labels[starts].tolist()]
-        codes = np.repeat(firsts, np.diff(starts, append=len(labels)))
+        assert block.labels
+        (own, names), size = block.labels, len(block.rows)
+        firsts = np.full(len(names), size)
+        np.minimum.at(firsts, own, np.arange(size))
+        used = own[np.sort(firsts[firsts < size])]  # in the order in which they first appear
+        firsts[used] = [known.setdefault(name, len(known)) for name in names[used].tolist()]
+        codes = firsts[own]
         check_size(len(known))
         if self._roles:
             self._add_constants(block, codes, constants)
@@ -59,7 +62,7 @@ class Groups:
             at, column = np.argwhere(differs)[0]
             what = "weight" if self._roles[column] == "weights" else "value of an input"
             raise InputError(
-                f"Row {block.rows[at]} gives scenario {quote(np.asarray(block.labels)[at])} a "
+                f"Row {block.rows[at]} gives scenario {quote(self.labels[codes[at]])} a "
                 f"second {what}. Give each one {what}, or leave them out with {spell('ignore')}."
             )
 

@@ -6,9 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from deconv.errors import InputError
+from deconv.files.common.labels import Labels
 from deconv.files.common.options import spell
 from deconv.files.common.read_log import ReadLog
-from deconv.files.common.table import Block, join_blocks, run_starts
+from deconv.files.common.table import Block, join_blocks
 from deconv.files.layout.names import names_a_statistic, names_a_total
 from deconv.files.layout.rows import TOTALS
 from variance.arrays import Floats
@@ -49,23 +50,21 @@ def without_totals(blocks: Iterable[Block], log: ReadLog) -> Iterator[Block]:
         yield foot.take(~derived)
 
 
-def _labelled(labels: NDArray[np.str_]) -> NDArray[np.bool_]:
-    totals = [label for label in set(labels[run_starts(labels)].tolist()) if names_a_total(label)]
-    return np.isin(labels, totals) if totals else np.zeros(len(labels), bool)
+def _labelled(labels: Labels) -> NDArray[np.bool_]:
+    return np.array([*map(names_a_total, labels.names.tolist())], bool)[labels.codes]
 
 
 def _derived(foot: Block, sums: "_ColumnSums", seen_total: bool) -> NDArray[np.bool_]:
     derived = np.zeros(len(foot.rows), bool)
+    labels = None if foot.labels is None else foot.labels.array()
     for i, values in enumerate(foot.values):
-        label = None if foot.labels is None else str(foot.labels[i])
+        label = None if labels is None else str(labels[i])
         named = label is not None and names_a_statistic(label)
         # A lone "Max" may be a person; beside a total it is not.
         derived[i] = (named and (seen_total or derived.any())) or sums.match(values)
         derived[i] |= label in QUARTILES and derived.any()
-        if label == "" and foot.labels is not None and i and not np.isnan(values).all():
-            derived[i] |= bool(
-                (foot.labels[:i][~derived[:i]] != "").all()
-            )  # the one without a name
+        if label == "" and labels is not None and i and not np.isnan(values).all():
+            derived[i] |= bool((labels[:i][~derived[:i]] != "").all())  # the one without a name
         if not derived[i]:
             sums.add(values[None])
     # Statistics close a table: a match with scenarios below it is chance.
@@ -84,10 +83,10 @@ class _ColumnSums:
     def add(self, values: Floats) -> None:
         """Take in further rows."""
         if (extra := values.shape[1] - len(self._origin)) > 0:
-            self._origin = np.append(self._origin, np.nan_to_num(values[0, -extra:]))
+            self._origin = np.append(self._origin, np.nan_to_num(values[0, -extra:], posinf=0))
             self._powers = np.pad(self._powers, ((0, 0), (0, extra)))
         shifted = values - self._origin
-        missing = np.isnan(shifted)
+        missing = ~np.isfinite(shifted)
         shifted[missing] = 0
         squares = np.einsum("ij,ij->j", shifted, shifted)
         self._powers += [len(values) - missing.sum(axis=0), shifted.sum(axis=0), squares]
@@ -100,7 +99,7 @@ class _ColumnSums:
 
     def _statistics(self, row: Floats) -> tuple[NDArray[np.bool_], Floats, Floats, Floats]:
         """The columns that a row can be compared in, and their count, mean and sd."""
-        used = ~np.isnan(row)
+        used = np.isfinite(row)
         used &= self._powers[0] >= FEWEST if len(row) == len(self._origin) else False
         columns = np.flatnonzero(used)
         count, total, squares = self._powers[:, columns]

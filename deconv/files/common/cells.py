@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Sequence
+from functools import cache
 
 from deconv.errors import InputError
 from deconv.files.common.options import spell
@@ -17,6 +18,7 @@ SPECIAL = dict.fromkeys([*MISSING, ".", "-", "--", "—"], math.nan) | {"true": 
 RESPELL = str.maketrans("−–’", "--'", "$€£¥\ufeff\u200b\u200e")
 SIGNED = re.compile(r"\((?P<bracketed>.+)\)|(?P<trailing>.+)-")
 ENOUGH_VOTES = 200  # cells that show their decimal mark; more change nothing
+VOTING_ROWS = 30  # that show a column to hold names, whose commas say nothing
 PLAIN_HUNDREDS = re.compile(r"\s*-?\d{3}\s*")
 EITHER_WAY = re.compile(r"\D*[1-9]\d{0,2}[.,]\d{3}\D*")
 
@@ -85,6 +87,12 @@ def find_decimal(rows: Sequence[tuple[int, Sequence[Cell]]], delimiter: str | No
     votes: Counter[str] = Counter()
     unclear: dict[int, tuple[int, str]] = {}
     hundreds = set()
+
+    @cache
+    def holds_names(column: int) -> bool:
+        cells = [cells[column] for _, cells in rows[:VOTING_ROWS] if column < len(cells)]
+        return sum(map(is_word, cells)) > sum(map(is_number, cells))
+
     for number, cells in rows:
         if votes.total() >= ENOUGH_VOTES:
             break
@@ -93,6 +101,8 @@ def find_decimal(rows: Sequence[tuple[int, Sequence[Cell]]], delimiter: str | No
                 continue
             if "," in cell or "." in cell:
                 fits = [mark for mark in ".," if parse(cell, mark) is not None]
+                if fits and holds_names(column):
+                    continue
                 if len(fits) == 1:
                     votes[fits[0]] += 1
                 elif fits and EITHER_WAY.fullmatch(cell):

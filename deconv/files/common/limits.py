@@ -3,6 +3,8 @@
 from deconv.errors import InputError
 
 MAX_BYTES = 200 * 10**9  # after unpacking; 10⁹ replicates in full precision take 25 GB
+MAX_ROWS = 2 * 10**9  # of a long table
+MAX_GROUPS = 10_000
 MAX_COLUMNS = 1_000_000  # a dozen such rows must fit in memory as text
 MAX_LINE = 32 * MAX_COLUMNS  # characters
 MAX_LABEL = 256  # characters; every label is stored at the length of the longest

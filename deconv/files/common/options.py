@@ -3,11 +3,13 @@
 import codecs
 import io
 import numbers
-from collections.abc import Iterable
+import shlex
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 from deconv.errors import InputError, check_choice
-from deconv.limits import MAX_SCENARIOS, check_integer
+from deconv.limits import MAX_SCENARIOS, check_integer, check_positive
 
 Column = str | int
 Columns = Column | Iterable[Column]
@@ -19,8 +21,14 @@ LAYOUTS = {
     "summary": ("mean", "sd", "count"),
     "errors": ("value", "se"),
     "counts": ("successes", "trials"),
+    "events": ("events", "exposure"),
 }
-ROLES = ("id", "scenario", "value", "se", "mean", "sd", "count", "successes", "trials", "weights")
+# The ways to state an error, of which the errors layout takes one.
+SPREADS = (("se",), ("var",), ("low", "high"), ("margin",))
+ROLES = (
+    *("id", "scenario", "value", "se", "var", "low", "high", "margin", "df", "mean", "sd", "count"),
+    *("successes", "trials", "events", "exposure", "weights"),
+)
 DELIMITER_NAMES = {"comma": ",", "semicolon": ";", "tab": "\t", "space": " ", "bar": "|"}
 
 
@@ -30,14 +38,25 @@ class Options:
 
     layout: str | None = None
     id: Column | None = None
-    scenario: Column | None = None
+    scenario: Columns | None = None
     value: Column | None = None
     se: Column | float | None = None
+    var: Column | float | None = None
+    low: Column | None = None
+    high: Column | None = None
+    margin: Column | float | None = None
+    level: float | None = None
+    df: Column | float | None = None
     mean: Column | None = None
     sd: Column | float | None = None
     count: Column | None = None
     successes: Column | None = None
     trials: Column | None = None
+    events: Column | None = None
+    exposure: Column | float | None = None
+    success: Any = None
+    where: Any = None
+    by: Columns | None = None
     weights: Column | None = None
     columns: Columns | None = None
     ignore: Columns | None = None
@@ -55,8 +74,15 @@ class Options:
         if self.layout is not None:
             check_choice("layout", self.layout, LAYOUTS)
         for role, column in self.roles.items():
-            if isinstance(column, bool) or not isinstance(column, str | numbers.Real):
-                raise InputError(f"{spell(role)} takes a column's name or its position from 1.")
+            several = role == "scenario" and isinstance(column, list | tuple) and column
+            for one in column if several else [column]:
+                if isinstance(one, bool) or not isinstance(one, str | numbers.Real):
+                    raise InputError(f"{spell(role)} takes a column's name or its position from 1.")
+        if self.level is not None:
+            level = check_positive(spell("level"), self.level, below=100)
+            if level == 1:
+                raise InputError(f"{spell('level')} takes a confidence level, such as 0.95.")
+            object.__setattr__(self, "level", level / 100 if level > 1 else level)
         if not (self.header is None or isinstance(self.header, bool)):
             raise InputError(f"header takes True or False. To pass over rows, use {spell('skip')}.")
         if not (self.decimal is None or self.decimal in (".", ",")):
@@ -68,7 +94,7 @@ class Options:
             _check_encoding(self.encoding)
 
     @property
-    def roles(self) -> dict[str, Column | float]:
+    def roles(self) -> dict[str, Any]:
         """The roles for which a column was named."""
         return {role: given for role in ROLES if (given := getattr(self, role)) is not None}
 
@@ -81,6 +107,13 @@ def spell(name: str, value: str | bool | None = None) -> str:
     if isinstance(value, bool):
         return f"{name}={value} (--{'' if value else 'no-'}{flag})"
     return f"{name}={value!r} (--{flag} {value})"
+
+
+def spell_all(given: Mapping[str, Any]) -> str:
+    """Several options with their values, such as `value='y', se='s' (--value y --se s)`."""
+    keywords = ", ".join(f"{name}={value!r}" for name, value in given.items())
+    flags = " ".join(f"--{name} {shlex.quote(str(value))}" for name, value in given.items())
+    return f"{keywords} ({flags})"
 
 
 def _checked_delimiter(given: object) -> str:

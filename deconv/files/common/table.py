@@ -1,7 +1,7 @@
 """The form in which every format hands over its cells."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -10,6 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from deconv.files.common.cells import Cell, as_text, parse
+from deconv.files.common.conditions import Condition
+from deconv.files.common.labels import Labels, join_labels
 from deconv.files.common.limits import MAX_COLUMNS, MAX_PADDED_CELLS, check_limit
 from deconv.files.common.read_log import quote
 from variance.arrays import Floats, Ints
@@ -26,30 +28,35 @@ class Row(NamedTuple):
 
 
 class Wanted(NamedTuple):
-    """The columns to read as numbers, and the one that holds labels."""
+    """The columns to read as numbers, and those that together name a row's scenario and group."""
 
     numeric: list[int]
-    label: int | None
+    label: Sequence[int] = ()
     open_ended: bool = False  # cells past the width of the head are further replicates
     keep_totals: bool = False
+    group: Sequence[int] = ()
+    where: Sequence[tuple[int, Condition]] = ()
+    graded: Mapping[int, Condition] = {}  # numeric columns whose words stand for 1 and 0
+
+    @property
+    def coded(self) -> list[int]:
+        """The columns that are read as text."""
+        graded = self.graded.keys() & self.numeric
+        return sorted({*self.label, *self.group, *(j for j, _ in self.where), *graded})
 
 
 class Block(NamedTuple):
-    """Consecutive rows: their numbers in the file, the wanted values, and their labels."""
+    """Consecutive rows: their numbers in the file, the wanted values, and their names."""
 
     rows: Ints
     values: Floats
-    labels: NDArray[np.str_] | None
+    labels: Labels | None
+    groups: Labels | None = None  # until the rows are shared out
 
     def take(self, which: Any) -> "Block":
         """The rows of a mask or a slice."""
-        labels = None if self.labels is None else self.labels[which]
+        labels = None if self.labels is None else self.labels.take(which)
         return Block(self.rows[which], self.values[which], labels)
-
-
-def run_starts(labels: NDArray[np.str_]) -> Ints:
-    """Where each run of equal labels starts. A long table has far fewer runs than rows."""
-    return np.flatnonzero(np.append(True, labels[1:] != labels[:-1])[: len(labels)])
 
 
 def join_blocks(blocks: list[Block]) -> Block:
@@ -63,7 +70,7 @@ def join_blocks(blocks: list[Block]) -> Block:
         values[start : start + len(block.rows), : block.values.shape[1]] = block.values
         start += len(block.rows)
     labels = [block.labels for block in blocks if block.labels is not None]
-    return Block(rows, values, np.concatenate(labels) if labels else None)
+    return Block(rows, values, join_labels(labels) if labels else None)
 
 
 @dataclass(frozen=True)
@@ -78,12 +85,24 @@ class Table:
         The first rows of data.
     blocks
         Reads all rows of data, those of the head included.
+    size
+        The number of rows, if the format states it.
+    index
+        A column that the format marks as the rows' labels.
+    keys
+        Columns that tell rows apart beside their label, such as that of their group.
+    caveat
+        A fault of the file that would explain any refusal.
     """
 
     names: list[str]
     head: list[Row]
     blocks: Callable[[Wanted], Iterator[Block]]
     decimal: str = "."
+    size: int | None = None
+    index: int | None = None
+    keys: tuple[int, ...] = ()
+    caveat: str = ""
 
     @cached_property
     def _parsed(self) -> tuple[Floats, NDArray[np.bool_]]:
@@ -112,10 +131,16 @@ class Table:
         """A column of the head as labels."""
         return [as_text(row.cells[column]) if column < len(row.cells) else "" for row in self.head]
 
+    def codes(self, *columns: int) -> Ints:
+        """A number for each distinct combination of these columns and the keys, in the head."""
+        places: dict[tuple[str, ...], int] = {}
+        rows = zip(*map(self.texts, (*columns, *self.keys)), strict=True)
+        return np.array([places.setdefault(row, len(places)) for row in rows])
+
     def repeats(self, column: int) -> bool:
-        """Whether a label occurs twice in a column of the head."""
-        labels = list(filter(None, self.texts(column)))
-        return len(set(labels)) < len(labels)
+        """Whether a label occurs twice in a column of the head, with the same keys."""
+        codes = self.codes(column)[np.array(self.texts(column), object) != ""]
+        return len(np.unique(codes)) < len(codes)
 
     def title(self, column: int) -> str:
         """A column as messages call it."""

@@ -1,64 +1,86 @@
 """Parse a large batch of clean lines with pandas, several times faster than cell by cell."""
 
 import io
+from functools import cache
 from typing import Any
 
 import numpy as np
 
+from deconv.errors import InputError
 from deconv.files.common.cells import MISSING
+from deconv.files.common.labels import Coded
 from deconv.files.common.table import Block, Wanted
 from deconv.files.formats.dialect import Dialect
-from deconv.files.layout.rows import Converter, as_labels
+from deconv.files.layout.rows import Converter
+from variance.arrays import Ints
 
 WORTHWHILE = 1 << 19  # characters; fewer are parsed by hand before pandas is even imported
 SQUAT = 30  # columns per line of the batch, past which pandas' cost per column outweighs its speed
+ZEROS = "0" * 6  # fewer leading ones leave eleven digits or more
 SPELLINGS = sorted({"NaN", *MISSING, *map(str.upper, MISSING)})
 
 
 def parse_clean(
-    batch: list[str], first: int, dialect: Dialect, converter: Converter, wanted: Wanted
+    text: str, rows: Ints, dialect: Dialect, converter: Converter, wanted: Wanted
 ) -> Block | None:
-    """The lines from number `first` on, or None if anything in them needs a closer look."""
-    text, width, named = "\n".join(batch), len(dialect.split(batch[0])), len(converter.names)
-    if len(text) < WORTHWHILE or not named <= width <= SQUAT * len(batch):
+    """The lines with these numbers, or None if anything in them needs a closer look."""
+    first, last = text[: text.find("\n")], text[text.rfind("\n") + 1 :]
+    width, named = len(dialect.split(first)), len(converter.names)
+    if len(text) < WORTHWHILE or not named <= width <= SQUAT * len(rows):
         return None
-    if any(mark[0] in text for mark in dialect.comments) and any(map(dialect.is_comment, batch)):
+    marked = any(mark[0] in text for mark in dialect.comments)
+    if marked and any(map(dialect.is_comment, text.split("\n"))):
         return None
-    if len(dialect.split(batch[-1])) != width or not dialect.delimiter.isascii():
+    if len(dialect.split(last)) != width or not dialect.delimiter.isascii():
         return None
-    frame = _read(text, dialect.delimiter, converter.decimal, wanted.label)
-    if frame is None or frame.shape != (len(batch), width):  # blank lines, or quoted line ends
+    frame = _read(text, dialect.delimiter, converter.decimal or ".", wanted.coded)
+    if frame is None or frame.shape != (len(rows), width):  # quoted line ends
         return None
-    numbers = frame[wanted.numeric]
+    coded = {
+        j: Coded(frame[j].cat.codes.to_numpy(np.int64), frame[j].cat.categories.tolist())
+        for j in wanted.coded
+    }
+    # A scenario may well be named NA, and a header may come again.
+    if any(codes.min() < 0 or converter.names[j] in cells for j, (codes, cells) in coded.items()):
+        return None
+    numbers = frame[wanted.numeric].copy(deep=False)
+    for j in coded.keys() & wanted.numeric:
+        numbers[j] = 0.0
     if any(dtype.kind not in "fiu" for dtype in set(numbers.dtypes)):
         return None
-    values = np.ascontiguousarray(numbers.to_numpy(float))
+    values = np.array(numbers.to_numpy(float), order="C")
     if np.isnan(values).all(axis=1).any() or frame.iloc[:, named:].notna().to_numpy().any():
         return None
-    rows = np.arange(first, first + len(batch))
-    if wanted.label is None:
-        return Block(rows, values, None)
-    codes, names = frame[wanted.label].factorize()
-    if codes.min() < 0:  # a scenario may well be named NA
+    try:
+        return converter.from_columns(rows, wanted, values, coded)
+    except InputError:  # perhaps only a footnote
         return None
-    firsts = rows[np.unique(codes, return_index=True)[1]]
-    return Block(rows, values, as_labels(names.tolist(), firsts.tolist())[codes])
 
 
-def _read(text: str, delimiter: str, decimal: str, label: int | None) -> Any:
+def _read(text: str, delimiter: str, decimal: str, coded: list[int]) -> Any:
     import pandas as pd
 
     try:
         return pd.read_csv(
-            io.BytesIO(text.encode()),
+            io.BytesIO(text.encode(errors="replace")),
             sep=r"\s+" if delimiter == " " else delimiter,
             header=None,
-            decimal=decimal or ".",
-            dtype=None if label is None else {label: object},
+            decimal=decimal,
+            dtype=dict.fromkeys(coded, "category") or None,
             na_values=SPELLINGS,
             keep_default_na=False,
             skipinitialspace=True,
             low_memory=False,
+            **{"float_precision": "round_trip"} if _drops_digits() and ZEROS in text else {},
         )
     except (ValueError, OverflowError):
         return None
+
+
+@cache
+def _drops_digits() -> bool:
+    """Whether pandas keeps only 17 digits, leading zeros among them, as some versions do."""
+    import pandas as pd
+
+    number = f"0.{'0' * 16}125"
+    return bool(pd.read_csv(io.StringIO(number), header=None).iloc[0, 0] < 0.99 * float(number))

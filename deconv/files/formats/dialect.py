@@ -8,13 +8,14 @@ from typing import NamedTuple
 from deconv.errors import InputError
 from deconv.files.common.cells import is_number, is_word
 from deconv.files.common.options import spell
+from deconv.files.formats.lines import QUOTED_WHOLE
 from deconv.files.formats.source import USE_INSTEAD
 
 SAMPLED_LINES, SAMPLED_CHARACTERS = 100, 1000  # of each line: plenty to tell the delimiter
 COMMENT_MARKS = ("#", "%", "//", "```")
 SPREADSHEET_ERROR = re.compile(r"#(N/?A|NV|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!|##+[,;\t])", re.I)
 DECLARATION = re.compile(r'"?sep=([,;\t|: ])"?[,;]*')
-MARKUP = re.compile(r'\s*(<\?xml|<!doctype|<html|<table|\{\s*("|$)|\[\s*([\[{]|$))', re.I)
+MARKUP = re.compile(r"\s*(<\?xml|<!doctype|<html|<table)", re.I)
 
 
 class Dialect(NamedTuple):
@@ -53,7 +54,7 @@ def find_dialect(lines: list[str], delimiter: str | None, decimal: str | None) -
     """The dialect that the first lines of a text show."""
     lines = [line[:SAMPLED_CHARACTERS] for line in lines if line.strip(" \t,;")]
     if lines and MARKUP.match(lines[0]):
-        raise InputError(f"The file holds JSON, XML or HTML, which cannot be read. {USE_INSTEAD}")
+        raise InputError(f"The file holds XML or HTML, which cannot be read. {USE_INSTEAD}")
     if lines and (declared := DECLARATION.fullmatch(lines[0])):
         delimiter = delimiter or declared[1]
     plain = [line for line in lines if not Dialect(",", COMMENT_MARKS).is_comment(line)]
@@ -67,6 +68,14 @@ def find_dialect(lines: list[str], delimiter: str | None, decimal: str | None) -
             f"{spell('delimiter')} or {spell('decimal')}."
         )
     return Dialect(delimiter, COMMENT_MARKS if commented else ("```",))
+
+
+def quoted_whole(lines: list[str]) -> bool:
+    """Whether each row is one quoted cell: so a spreadsheet saves what it did not split."""
+    found = [QUOTED_WHOLE.fullmatch(line) for line in lines[len(lines) // 2 :][:SAMPLED_LINES]]
+    insides = [one[1].replace('""', '"') for one in found if one]
+    split = [text for text in insides if not is_number(text) and re.search("[,;\t|]", text)]
+    return 2 * len(split) > len(found)
 
 
 def _holds_number(line: str) -> bool:

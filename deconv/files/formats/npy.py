@@ -2,7 +2,6 @@
 
 import io
 import math
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, BinaryIO
@@ -12,13 +11,14 @@ from numpy.lib import format as npy_format
 from numpy.typing import NDArray
 
 from deconv.data.arrays import check_size
-from deconv.errors import InputError
+from deconv.errors import InputError, silenced
 from deconv.files.common.cells import Cell
-from deconv.files.common.limits import BLOCK_VALUES, MAX_COLUMNS, check_limit
+from deconv.files.common.labels import Coded
+from deconv.files.common.limits import BLOCK_VALUES, MAX_BYTES, MAX_COLUMNS, check_limit
 from deconv.files.common.read_log import ReadLog
 from deconv.files.common.table import HEAD_CELLS, HEAD_ROWS, Block, Row, Table, Wanted, take_head
 from deconv.files.formats.source import decoding
-from deconv.files.layout.rows import as_labels
+from deconv.files.layout.rows import Converter
 
 STRIP_BLOCKS = 4  # column-major data cost a seek per column and block, so their blocks are larger
 
@@ -63,24 +63,33 @@ def npy_table(stream: BinaryIO, log: ReadLog) -> Table:
         columns = [_cells(_column(first, j)) for j in range(len(names))]
     head = take_head(Row(i, list(cells)) for i, cells in enumerate(zip(*columns, strict=True), 1))
 
+    converter = Converter(names, ".", log)
+
     def blocks(wanted: Wanted) -> Iterator[Block]:
         for start, part in array.blocks():
-            rows = range(start + 1, start + 1 + len(part))
             with decoding("array"), np.errstate(invalid="ignore", over="ignore"):
-                cells = None if wanted.label is None else _cells(_column(part, wanted.label))
-                values = _numbers(part, wanted.numeric)
-            labels = None if cells is None else as_labels(cells, rows)
-            yield Block(np.arange(rows.start, rows.stop), values, labels)
+                coded = {j: Coded.of(_cells(_column(part, j))) for j in wanted.coded}
+                values = _numbers(part, wanted)
+            yield converter.from_columns(start + 1 + np.arange(len(part)), wanted, values, coded)
 
-    return Table(names, head, blocks)
+    return Table(names, head, blocks, size=array.shape[0])
 
 
-def _open_array(stream: BinaryIO) -> StoredArray:
-    with decoding("array"), warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # of headers written by Python 2
-        old = npy_format.read_magic(stream) == (1, 0)
-        read = npy_format.read_array_header_1_0 if old else npy_format.read_array_header_2_0
+def check_header(start: bytes) -> None:
+    """Refuse an array whose first bytes show it to be too large."""
+    if start.startswith(npy_format.MAGIC_PREFIX) and b"\n" in start[12:]:
+        _header(io.BytesIO(start))
+
+
+def _header(stream: BinaryIO) -> tuple[tuple[int, int], np.dtype[Any], bool]:
+    with decoding("array"), silenced(message="Reading `.npy`"):  # of headers written by Python 2
+        version = npy_format.read_magic(stream)[0]
+        read = (
+            npy_format.read_array_header_1_0 if version == 1 else npy_format.read_array_header_2_0
+        )
         shape, by_column, dtype = read(stream)
+        if version == 3 and dtype.names:  # as version 2, but in UTF-8
+            dtype.names = tuple(name.encode("latin1").decode() for name in dtype.names)
     kinds = [dtype[name].kind for name in dtype.names or []]
     if not (all(kind in "biufUS" for kind in kinds) if kinds else dtype.kind in "biuf"):
         raise InputError(f"The array holds {dtype.name}, not real numbers. Save it as floats.")
@@ -89,10 +98,16 @@ def _open_array(stream: BinaryIO) -> StoredArray:
     n, width = (*shape, 1)[:2]
     check_size(n if width and dtype.itemsize else 0)
     check_limit(width, MAX_COLUMNS, "columns")
+    check_limit(n * width * dtype.itemsize, MAX_BYTES, "bytes")
+    return (n, width), dtype, by_column
+
+
+def _open_array(stream: BinaryIO) -> StoredArray:
+    shape, dtype, by_column = _header(stream)
     offset = stream.tell()
     if stream.seek(0, io.SEEK_END) < offset + math.prod(shape) * dtype.itemsize:
         raise InputError("The array is truncated. Copy or save it again.")
-    return StoredArray(stream, offset, (n, width), dtype, by_column)
+    return StoredArray(stream, offset, shape, dtype, by_column)
 
 
 def _column(part: NDArray[Any], column: int) -> NDArray[Any]:
@@ -106,7 +121,11 @@ def _cells(column: NDArray[Any]) -> list[Cell]:
     return cells
 
 
-def _numbers(part: NDArray[Any], columns: list[int]) -> NDArray[np.float64]:
-    if part.dtype.names:
-        return np.stack([_column(part, j).astype(float) for j in columns], axis=1)
+def _numbers(part: NDArray[Any], wanted: Wanted) -> NDArray[np.float64]:
+    columns, coded = wanted.numeric, wanted.coded
+    if part.dtype.names or coded:
+        found = [
+            np.zeros(len(part)) if j in coded else _column(part, j).astype(float) for j in columns
+        ]
+        return np.stack(found, axis=1)
     return np.asarray(part if columns == list(range(part.shape[1])) else part[:, columns], float)

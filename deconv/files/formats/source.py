@@ -5,11 +5,13 @@ import gzip
 import io
 import lzma
 import os
+import re
 import shutil
 import sys
+import tarfile
 import tempfile
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any, BinaryIO, NamedTuple
 
@@ -25,6 +27,7 @@ PACKINGS: dict[bytes, tuple[str, Any]] = {
     **{b"BZh%d1AY&SY" % level: ("bzip2", bz2.open) for level in range(1, 10)},
 }
 FORMATS = {b"\x93NUMPY": "npy", b"PAR1\x15": "parquet", b"PK\x03\x04": "zip", b"PK\x05\x06": "zip"}
+JSON = re.compile(rb'[\s\xef\xbb\xbf\xfe\xff\x1e]*(\{\s*["}]|\[\s*[\[{]|\[[-\d][^\]\n]*,)')
 FOREIGN = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file",
     b"%PDF": "a PDF document",
@@ -33,11 +36,12 @@ FOREIGN = {
     b"MATLAB 5": "a MATLAB file",
     b"\x28\xb5\x2f\xfd": "packed with Zstandard",
 }
-USE_INSTEAD = "Save the table as CSV, .xlsx, Parquet or .npy."
+NOTES = re.compile(r"(^|/)(readme|license|licence|citation)[^/]*$|\.md$", re.IGNORECASE)
+USE_INSTEAD = "Save the table as CSV, JSON Lines, .xlsx, Parquet or .npy."
 
 
 class Source(NamedTuple):
-    """An open stream at its start. It can seek unless the format is text."""
+    """An open stream at its start. It can seek unless the format is text or JSON."""
 
     format: str
     stream: BinaryIO
@@ -59,11 +63,14 @@ def decoding(what: str) -> Iterator[None]:
 
 
 @contextmanager
-def open_source(path: str) -> Iterator[Source]:
-    """The unpacked content of `path`, where "-" is standard input."""
+def open_source(path: str, check: Callable[[bytes], None]) -> Iterator[Source]:
+    """The unpacked content of `path`, where "-" is standard input.
+
+    `check` sees the first bytes of a binary file, and may refuse it before all is unpacked.
+    """
     with ExitStack() as stack:
         stream = _standard_input() if path == "-" else stack.enter_context(_open(path))
-        yield _unpack(stream, stack, ())
+        yield _unpack(stream, stack, (), check)
 
 
 def _open(path: str) -> BinaryIO:
@@ -87,7 +94,9 @@ def _standard_input() -> BinaryIO:
     return io.BytesIO(sys.stdin.read().encode())
 
 
-def _unpack(stream: BinaryIO, stack: ExitStack, packings: tuple[str, ...]) -> Source:
+def _unpack(
+    stream: BinaryIO, stack: ExitStack, packings: tuple[str, ...], check: Callable[[bytes], None]
+) -> Source:
     if len(packings) > MAX_WRAPPINGS:
         raise InputError("The file is an archive within archives. Unpack it first.")
     with decoding("file"):
@@ -96,18 +105,23 @@ def _unpack(stream: BinaryIO, stack: ExitStack, packings: tuple[str, ...]) -> So
     if foreign := _match(FOREIGN, start):
         raise InputError(f"The file is {foreign}, which cannot be read. {USE_INSTEAD}")
     if packing := _match(PACKINGS, start):
-        return _unpack(stack.enter_context(packing[1](replay)), stack, (*packings, packing[0]))
-    form = _match(FORMATS, start) or "text"
-    if form == "text":
+        return _unpack(
+            stack.enter_context(packing[1](replay)), stack, (*packings, packing[0]), check
+        )
+    form = _match(FORMATS, start) or ("tar" if start[257:262] == b"ustar" else None)
+    if not form:
+        form = "json" if JSON.match(start.replace(b"\0", b"")) else "text"
         return Source(form, replay, start, packings)
+    for offset in range(0, START, tarfile.BLOCKSIZE) if form == "tar" else [0]:
+        check(start[offset:])
     if packings or not stream.seekable():
         stream = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
         shutil.copyfileobj(replay, stream)
     stream.seek(0)
-    if form == "zip":
-        form, member = _look_inside(stream, stack)
+    if form in ("zip", "tar"):
+        form, member = (_look_inside if form == "zip" else _look_inside_tar)(stream, stack)
         if member:
-            return _unpack(member, stack, (*packings, "zip"))
+            return _unpack(member, stack, (*packings, form), check)
     return Source(form, stream, start, packings)
 
 
@@ -124,6 +138,18 @@ def _look_inside(stream: BinaryIO, stack: ExitStack) -> tuple[str, Any]:
     if any(name.endswith(".npy") for name in names):
         return "npz", None
     raise InputError(f"The file is an archive of {len(names)} files, not one table. {USE_INSTEAD}")
+
+
+def _look_inside_tar(stream: BinaryIO, stack: ExitStack) -> tuple[str, Any]:
+    """Its one file; or its one table, beside notes such as a README."""
+    with decoding("archive"):
+        archive = stack.enter_context(tarfile.open(fileobj=stream, mode="r:"))  # noqa: SIM115
+        files = [f for f in archive if f.isfile() and not os.path.basename(f.name).startswith(".")]
+        tables = [f for f in files if not NOTES.search(f.name)] or files
+        if len(tables) == 1:
+            check_limit(tables[0].size, MAX_BYTES, "bytes")
+            return "tar", archive.extractfile(tables[0])
+    raise InputError(f"The file is an archive of {len(tables)} files, not one table. Unpack it.")
 
 
 def _match(signatures: dict[bytes, Any], start: bytes) -> Any:

@@ -5,13 +5,15 @@ from collections.abc import Iterator
 from itertools import chain, islice
 from typing import Any
 
+import numpy as np
+
 from deconv.errors import InputError
 from deconv.files.common.cells import as_text, is_number
 from deconv.files.common.options import DELIMITER_NAMES, Options
 from deconv.files.common.read_log import ReadLog, quote
 from deconv.files.common.table import Block, Row, Table, Wanted, take_head
 from deconv.files.formats.bulk import parse_clean
-from deconv.files.formats.dialect import DECLARATION, Dialect, find_dialect
+from deconv.files.formats.dialect import DECLARATION, Dialect, find_dialect, quoted_whole
 from deconv.files.formats.lines import Lines
 from deconv.files.formats.source import Source
 from deconv.files.layout.header import reach
@@ -24,8 +26,10 @@ DIALECT_LINES = 1000  # enough to get past any preamble
 def text_table(source: Source, options: Options, log: ReadLog) -> Table:
     """Open delimited text."""
     lines = Lines(source, options.encoding, log)
-    for _ in islice(lines, options.skip):
-        pass
+    lines.skip(options.skip)
+    if quoted_whole(list(islice(lines.peek(), DIALECT_LINES))):
+        log.note("Each row is quoted whole.")
+        lines.unquote()
     first = list(islice(lines.peek(), DIALECT_LINES))
     dialect = find_dialect(first, options.delimiter, options.decimal)
     names = {mark: f"{name}s" for name, mark in DELIMITER_NAMES.items()}
@@ -37,14 +41,14 @@ def text_table(source: Source, options: Options, log: ReadLog) -> Table:
 
     def blocks(wanted: Wanted) -> Iterator[Block]:
         yield converter.block(data, wanted)
-        while batch := list(lines.peek()):
-            if block := parse_clean(batch, lines.number + 1, dialect, converter, wanted):
+        while (batch := lines.batch())[0]:
+            if block := parse_clean(*batch, dialect, converter, wanted):
                 lines.drop_batch()
                 yield block
                 continue
-            end, step = lines.number + len(batch), -(-len(batch) // PIECES)
-            while lines.number < end:
-                yield converter.block(text.rows(until=min(lines.number + step, end)), wanted)
+            for piece in np.array_split(batch[1], min(PIECES, len(batch[1]))):
+                if lines.number < piece[-1]:
+                    yield converter.block(text.rows(until=int(piece[-1])), wanted)
         if lines.unended and text.is_cut(len(converter.names), data):
             log.note(
                 f"The file stops in the middle of row {lines.number}, so it may be truncated. If "
@@ -59,7 +63,7 @@ class _Text:
     """Splits lines into rows, passing over blank lines and comments."""
 
     def __init__(self, lines: Lines, dialect: Dialect, log: ReadLog) -> None:
-        self._lines, self._dialect, self._account = lines, dialect, log
+        self._lines, self._dialect, self._log = lines, dialect, log
         self._last: Row | None = None
         self.top_comment: Row | None = None
 
@@ -101,9 +105,9 @@ class _Text:
     def _comment(self, number: int, line: str) -> None:
         cells = self._dialect.split(line.lstrip("#%/ "))
         if self._last and self._dialect.looks_like_data(line):
-            self._account.leave_out([number], "numbers in a comment")
+            self._log.leave_out([number], "numbers in a comment")
         else:
-            self._account.note("Left out comment lines.")
+            self._log.note("Left out comment lines.")
         if not self._last and any(map(as_text, cells)):
             self.top_comment = Row(number, list(cells))
 

@@ -3,9 +3,10 @@
 import numpy as np
 from scipy import special
 
-from variance.arrays import Floats
+from variance.arrays import Floats, Ints
 
 FEWEST = 4  # rows that show a pattern
+AMPLE = 50  # rows that show a correlation
 LEVEL = 1e-6  # of the sign tests: sound replicates should almost never be refused
 LOPSIDED = 0.75  # share of rows on one side; a mild drift between replicates stays below it
 MATERIAL = 0.5  # of the spread between scenarios: a smaller offset is only a column effect
@@ -24,6 +25,23 @@ def counts_rows(column: Floats, other: Floats) -> bool:
         return bool(whole and np.mean(steps == 1) >= (1 if len(steps) < 2 * FEWEST else MOSTLY))
 
     return counts(column) and not counts(other)
+
+
+def counts_within(column: Floats, scenarios: Ints) -> bool:
+    """Whether a column rises by one, or skips a few, through the rows of each scenario."""
+    order = np.argsort(scenarios, kind="stable")
+    steps = np.diff(column[order])[np.diff(scenarios[order]) == 0]
+    rising = len(steps) >= 3 * FEWEST and _is_whole(column) and (steps > 0).all()
+    return bool(rising and np.mean(steps == 1) > 0.5)
+
+
+def go_together(columns: Floats) -> bool:
+    """Whether columns rise and fall together, as replicates do. Too few rows cannot deny it."""
+    rows = columns[~np.isnan(columns).any(axis=1)]
+    if len(rows) < AMPLE or not np.ptp(rows, axis=0).all():
+        return True
+    scores = (rows - rows.mean(axis=0)) / (rows.std(axis=0) + 1e-300)
+    return bool(np.var(scores.sum(axis=1)) / rows.shape[1] > 1 + 2 * np.sqrt(2 / len(rows)))
 
 
 def sums_others(column: Floats, others: Floats) -> bool:

@@ -12,7 +12,7 @@ from deconv.files.common.options import Columns, Options, spell
 from deconv.files.common.read_log import listed, quote
 from deconv.files.common.table import Table
 
-CONSTANT_ROLES = ("se", "sd", "count", "trials")  # may be one number for all rows
+CONSTANT_ROLES = ("se", "var", "margin", "df", "sd", "count", "trials", "exposure")  # or a number
 SPAN = re.compile(r"(.+?)[-:](.+)")
 
 
@@ -21,7 +21,8 @@ def named_roles(table: Table, options: Options) -> tuple[dict[str, int], dict[st
     columns: dict[str, int] = {}
     constants = {}
     for role, given in options.roles.items():
-        if (column := _find(table, role, given)) is not None:
+        several = named_columns(table, role, given) if role == "scenario" else None
+        if (column := several[0] if several else find_column(table, role, given)) is not None:
             if column in columns.values():
                 raise InputError(
                     f"{spell(role)} names column {table.title(column)}, which has another role. "
@@ -31,7 +32,7 @@ def named_roles(table: Table, options: Options) -> tuple[dict[str, int], dict[st
         elif role in CONSTANT_ROLES and math.isfinite(number := _constant(given)):
             constants[role] = number
         else:
-            raise _absent(table, role, given)
+            raise absent(table, role, given)
     return columns, constants
 
 
@@ -40,29 +41,31 @@ def named_columns(table: Table, option: str, given: Columns | None) -> list[int]
     if given is None:
         return []
     if isinstance(given, str):
-        items: list[object] = [given] if _find(table, option, given) is not None else []
+        items: list[object] = [given] if find_column(table, option, given) is not None else []
         items = items or [*given.split(",")]
+        found = [column for item in items for column in _expand(table, option, item)]
+    elif isinstance(given, Iterable):
+        found = [column for item in given for column in named_columns(table, option, item)]
     else:
-        items = list(given) if isinstance(given, Iterable) else [given]
-    found = [column for item in items for column in _expand(table, option, item)]
+        found = list(_expand(table, option, given))
     return list(dict.fromkeys(found))
 
 
 def _expand(table: Table, option: str, item: object) -> Iterable[int]:
-    if (column := _find(table, option, item)) is not None:
+    if (column := find_column(table, option, item)) is not None:
         return [column]
     if span := SPAN.fullmatch(str(item).strip()):
-        first, last = (_find(table, option, end) for end in span.groups())
+        first, last = (find_column(table, option, end) for end in span.groups())
         if first is not None and last is not None and first <= last:
             return range(first, last + 1)
     pattern = _key(item)
     matches = [j for j, name in enumerate(table.names) if fnmatch.fnmatchcase(_key(name), pattern)]
     if not matches:
-        raise _absent(table, option, item)
+        raise absent(table, option, item)
     return matches
 
 
-def _find(table: Table, option: str, given: object) -> int | None:
+def find_column(table: Table, option: str, given: object) -> int | None:
     """A name comes before a position, and an exact name before one in another case."""
     if isinstance(given, str) and (key := _key(given)):
         matches = [j for j, name in enumerate(table.names) if _key(name) == key]
@@ -88,7 +91,8 @@ def _key(name: object) -> str:
     return as_text(str(name)).casefold()
 
 
-def _absent(table: Table, option: str, given: object) -> InputError:
+def absent(table: Table, option: str, given: object) -> InputError:
+    """The refusal of a column that is not there."""
     names = listed([quote(name) for name in table.names if name])
     choices = f"a position from 1 to {len(table.names)}" + (f" or one of {names}" if names else "")
     return InputError(f"There is no column {quote(given)}. Give {spell(option)} {choices}.")

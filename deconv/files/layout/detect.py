@@ -8,9 +8,13 @@ from deconv.errors import InputError
 from deconv.files.common.options import LAYOUTS, Options, spell
 from deconv.files.common.read_log import ReadLog
 from deconv.files.common.table import Table, Wanted
-from deconv.files.layout.names import families
+from deconv.files.layout.columns import named_columns
+from deconv.files.layout.known_errors import interval_level, take_errors
+from deconv.files.layout.long_tables import check_grouping, take_scenario, take_value, unclear
+from deconv.files.layout.names import belongs_to, families, meaning, subject_of
+from deconv.files.layout.readings import grades_of, spell_readings
 from deconv.files.layout.replicates import choose_replicates
-from deconv.files.layout.roles import LABEL_ROLES, Roles
+from deconv.files.layout.roles import LABEL_ROLES, Roles, Unclear
 
 DESCRIPTIONS = {
     "wide": "wide, a row of replicates for each scenario",
@@ -18,10 +22,20 @@ DESCRIPTIONS = {
     "summary": "summary, a mean, sd and count for each scenario",
     "errors": "errors, a value and its standard error for each scenario",
     "counts": "counts, successes and trials for each scenario",
+    "events": "events, a count and its exposure for each scenario",
 }
 # Names that stand in for a role once the layout is known.
-STAND_INS = {"value": ("mean",), "mean": ("value",), "trials": ("count", "total")}
-SIGNS = {"successes": "counts", "trials": "counts", "se": "errors", "sd": "summary"}
+STAND_INS = {
+    "value": ("mean",),
+    "mean": ("value",),
+    "trials": ("count", "total"),
+    "events": ("successes",),
+}
+# Roles that tell the layout, by their name or as an option; and those that do only as an option.
+SIGNS = {"events": "events", "successes": "counts", "trials": "counts", "se": "errors"}
+SIGNS |= {"sd": "summary", "var": "errors"}
+STATED_SIGNS = dict.fromkeys(["low", "high", "margin", "df"], "errors") | {"exposure": "events"}
+STATED_SIGNS |= {"mean": "summary", "count": "summary"}
 
 
 @dataclass(frozen=True)
@@ -36,11 +50,20 @@ class TableLayout:
     constants: dict[str, float]
     wanted: Wanted
     input_names: tuple[str, ...] = ()  # of the last roles, which are all "inputs"
+    level: float | None = None  # of the intervals that state the errors
 
 
 def detect_layout(table: Table, options: Options, log: ReadLog) -> TableLayout:
     """Give every column a role or leave it out, and say so."""
-    roles = Roles(table, options)
+    try:
+        return _detect(Roles(table, options), options, log)
+    except Unclear as error:
+        readings = spell_readings(Roles(table, options))
+        raise InputError(f"{error.cause} {readings}" if readings else str(error)) from None
+
+
+def _detect(roles: Roles, options: Options, log: ReadLog) -> TableLayout:
+    table = roles.table
     stated = _stated_layout(options)
     if not stated and _one_run_each(roles):
         stated, options = "wide", replace(options, layout="wide")
@@ -49,31 +72,43 @@ def detect_layout(table: Table, options: Options, log: ReadLog) -> TableLayout:
     layout = stated or _guess_layout(roles)
     _refuse_unused(layout, options)
     log.note(f"Layout: {DESCRIPTIONS[layout]}.")
+    needed: tuple[str, ...] = LAYOUTS[layout]
     if layout == "long":
-        _take_scenario(roles)
+        take_scenario(roles, stated=options.layout is not None)
+        take_value(roles)
+    elif layout == "errors":
+        needed = take_errors(roles, options, log)
+    elif layout == "summary" and roles.settled("var"):
+        needed = ("mean", "var", "count")
     replicates = choose_replicates(roles, options, log) if layout == "wide" else []
-    _take_needed(roles, layout, stated=options.layout is not None)
+    _take_needed(roles, layout, needed, stated=options.layout is not None)
     _take_weights(roles, log)
     _take_label(roles)
     if layout == "long":
-        _check_pairs(roles, log)
+        check_grouping(roles, options, log)
     elif layout != "wide" and not stated:
         _check_names(roles, log)
+    if layout == "summary" and not stated:
+        _check_subjects(roles)
+    level = interval_level(roles, options, log)
     _report(roles, replicates, options, log)
     label = roles.taken.pop("scenario", roles.taken.pop("id", None))
     open_ended = layout == "wide" and not any(table.names) and options.columns is None
     numeric = [*roles.taken.values(), *roles.inputs, *replicates]
-    wanted = Wanted(numeric, label, open_ended, options.keep_totals)
+    wanted = Wanted(numeric, [] if label is None else [label], open_ended, options.keep_totals)
     taken = *roles.taken, *["inputs"] * len(roles.inputs)
     names = tuple(table.names[column] for column in roles.inputs)
-    return TableLayout(layout, taken, roles.constants, wanted, names)
+    return TableLayout(layout, taken, roles.constants, wanted, names, level)
 
 
 def _stated_layout(options: Options) -> str | None:
     if options.layout or options.columns is not None or options.transpose:
         return options.layout or "wide"
-    signs = SIGNS | {"mean": "summary", "count": "summary"}
-    return next((layout for role, layout in signs.items() if role in options.roles), None)
+    if {"var", "count"} <= options.roles.keys():
+        return "summary"
+    signs = SIGNS | STATED_SIGNS | {"level": "errors"}
+    given = {*options.roles, *["level"] * (options.level is not None)}
+    return next((layout for role, layout in signs.items() if role in given), None)
 
 
 def _one_run_each(roles: Roles) -> bool:
@@ -100,6 +135,10 @@ def _guess_layout(roles: Roles) -> str:
     single = len(roles.of_kind("numbers") + roles.hinted("value") or roles.hinted("weights")) == 1
     named = roles.has("value") and not _many_replicates(roles)
     grouped = any(map(table.repeats, labels)) or roles.has("replicate")
+    if grades_of(roles) and any(map(table.repeats, roles.hinted("scenario", "id"))):
+        single |= not _many_replicates(roles)
+    if roles.hinted("low", "high", "margin") and not any(map(table.repeats, labels)):
+        single = False
     if "value" in roles.taken or (labels and (single or (named and grouped))):
         return "long"
     return "wide"
@@ -122,6 +161,9 @@ def _refuse_unused(layout: str, options: Options) -> None:
     allowed = {*LAYOUTS[layout], "id", "scenario", "weights"}
     allowed |= {"columns", "transpose"} if layout == "wide" else set()
     allowed |= {"mean"} if layout == "errors" and options.value is None else set()
+    allowed |= {"var", "low", "high", "margin", "df"} if layout == "errors" else set()
+    allowed |= {"var"} if layout == "summary" and options.sd is None else set()
+    given += ["success"] * (options.success is not None and layout not in ("wide", "long"))
     allowed -= {"id"} if options.scenario is not None else set()
     given += ["inputs"] * (options.inputs is not None and options.transpose)
     allowed -= {"weights"} if options.transpose else set()
@@ -133,31 +175,15 @@ def _refuse_unused(layout: str, options: Options) -> None:
             )
 
 
-def _take_scenario(roles: Roles) -> None:
-    if "id" in roles.taken:
-        roles.taken["scenario"] = roles.taken.pop("id")
-    named = roles.hinted("id")
-    unnamed = roles.hinted("index") + roles.of_kind("text")
-    for columns in (roles.hinted("scenario"), named, unnamed):
-        roles.take("scenario", [column for column in columns if roles.table.repeats(column)])
-    # Sorted by replicate, the scenarios may not come round again within the head.
-    for columns in (roles.hinted("scenario"), named, roles.of_kind("text")):
-        roles.take("scenario", columns)
-    if "scenario" in roles.taken and named and roles.taken["scenario"] in unnamed:
-        raise _unclear(roles, "long", ["scenario"])
-
-
-def _take_needed(roles: Roles, layout: str, stated: bool) -> None:
-    if layout == "errors" and "mean" in roles.taken:
-        roles.taken["value"] = roles.taken.pop("mean")
-    for role in LAYOUTS[layout]:
-        roles.take(role, roles.hinted(role))
-    for role in LAYOUTS[layout]:
+def _take_needed(roles: Roles, layout: str, needed: tuple[str, ...], stated: bool) -> None:
+    for role in needed:
+        # An error's own value was looked for already, and no other may stand in.
+        roles.take(role, [] if layout == "errors" and role != "value" else roles.hinted(role))
+    for role in needed:
         roles.take(role, roles.hinted(*STAND_INS.get(role, ())))
-    missing = [role for role in LAYOUTS[layout] if not roles.settled(role)]
+        roles.take(role, roles.hinted("size") if role in ("trials", "count") else [])
+    missing = [role for role in needed if not roles.settled(role)]
     spare = roles.of_kind("numbers")
-    if missing == ["value"] and not spare:  # a body weight, say
-        spare = roles.hinted("weights", "total", "count")
     if (
         stated
         and layout == "long"
@@ -165,24 +191,11 @@ def _take_needed(roles: Roles, layout: str, stated: bool) -> None:
         and len(spare) == len(missing) + 1
     ):
         roles.hints[spare.pop(-2)] = "replicate"  # between the scenario and the value
-    measured = missing in (["value"], ["mean"], ["successes"])
+    measured = missing in (["value"], ["mean"], ["successes"], ["events"])
     if missing and not (len(spare) == len(missing) and (stated or measured)):
-        raise _unclear(roles, layout, missing)
+        raise unclear(roles, layout, missing)
     for role, column in zip(missing, spare, strict=False):
         roles.take(role, [column])
-
-
-def _unclear(roles: Roles, layout: str, missing: list[str]) -> InputError:
-    columns = roles.titles(list(range(len(roles.table.names))))
-    asked = [role for role in LAYOUTS[layout] if role in missing or layout == "errors"]
-    other = ""
-    if layout == "summary" and missing == ["count"]:
-        other = f" If the sd is that of the mean itself, name it with {spell('se')}."
-    return InputError(
-        f"The columns ({columns}) are read as the {layout} layout, but it is unclear which holds "
-        f"the {' and '.join(missing)}. Give {' and '.join(map(spell, asked))}, or name "
-        f"replicates with {spell('columns')}.{other}"
-    )
 
 
 def _take_weights(roles: Roles, log: ReadLog) -> None:
@@ -202,17 +215,18 @@ def _take_label(roles: Roles) -> None:
         roles.take("id", sorted(columns, key=roles.table.repeats)[:1])
 
 
-def _check_pairs(roles: Roles, log: ReadLog) -> None:
-    """A replicate number that recurs within a scenario betrays a further grouping."""
-    if len(numbering := roles.hinted("replicate")) == 1:
-        texts = map(roles.table.texts, (roles.taken["scenario"], *numbering))
-        pairs = [pair for pair in zip(*texts, strict=True) if all(pair)]
-        if len(set(pairs)) < len(pairs):
-            log.note(
-                f"A scenario has the same {roles.titles(numbering)} twice; its rows are pooled. "
-                f"If another column tells them apart, give {spell('scenario')}.",
-                doubt=True,
-            )
+def _check_subjects(roles: Roles) -> None:
+    """A mean and an sd must be of the same thing."""
+    mean, sd = (roles.table.names[roles.taken[role]] for role in ("mean", "sd"))
+    own = [j for j in roles.free if belongs_to(sd, roles.table.names[j])]
+    if not belongs_to(sd, mean) and (
+        own or (subject_of(sd) and subject_of(mean) and meaning(mean) == "mean")
+    ):
+        raise InputError(
+            f"By their names, {roles.titles([roles.taken['sd']])} is not the sd of "
+            f"{roles.titles([roles.taken['mean']])}. Name the pair with {spell('mean')} and "
+            f"{spell('sd')}."
+        )
 
 
 def _check_names(roles: Roles, log: ReadLog) -> None:
@@ -229,21 +243,30 @@ def _report(roles: Roles, replicates: list[int], options: Options, log: ReadLog)
     table = roles.table
     parts = [f"{role} {table.title(column)}" for role, column in roles.taken.items()]
     parts += [f"{role} {number:g} for all rows" for role, number in roles.constants.items()]
+    if further := named_columns(table, "scenario", options.scenario)[1:]:
+        parts.append(f"scenario also {roles.titles(further)}")
+    if groups := named_columns(table, "by", options.by):
+        parts.append(f"group {roles.titles(groups)}")
     if roles.inputs:
         parts.append(f"inputs {roles.titles(roles.inputs)}")
     if replicates:
         parts.append(f"{len(replicates):,} of replicates ({roles.titles(replicates)})")
     log.note(f"Columns: {'; '.join(parts)}.")
-    chosen = options.columns is not None or {"value", "mean", "successes"} & options.roles.keys()
-    harmless = {*roles.hinted(*LABEL_ROLES), *roles.ignored}
+    stated = {"value", "mean", "successes", "events", "low"} & options.roles.keys()
+    chosen = options.columns is not None or stated
+    harmless = {*roles.hinted(*LABEL_ROLES, "size", "test"), *roles.ignored}
     numbered = np.isfinite(table.numbers).sum(axis=0)
     doubtful = [j for j in roles.free if numbered[j] and j not in harmless and not chosen]
     rest = sorted({*roles.free, *roles.ignored}.difference(doubtful))
     if rest := [j for j in rest if table.names[j] or table.kinds[j] != "empty"]:
         log.note(f"Left out column{'s' * (len(rest) > 1)} {roles.titles(rest)}.")
     if doubtful:
+        first = next(
+            (role for role in ("value", "mean", "successes", "events") if role in roles.taken), None
+        )
+        remedy = f"values with {spell(first)}" if first else f"replicates with {spell('columns')}"
         log.note(
             f"Left out the numbers in column{'s' * (len(doubtful) > 1)} {roles.titles(doubtful)}. "
-            f"Confirm that with {spell('ignore')}, or name the replicates with {spell('columns')}.",
+            f"Confirm that with {spell('ignore')}, or name the {remedy}.",
             doubt=True,
         )

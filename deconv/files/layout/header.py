@@ -46,6 +46,9 @@ def split_header(
 ) -> tuple[list[str], list[Row]]:
     """The names of the columns and the rows of data. `comment` is the last one above the head."""
     body = _body(head)
+    if header is not False and (after := _past_small_table(head, body)):
+        log.note(f"Left out the small table above: {listed([_shown(r) for r in head[:after]])}.")
+        head = head[after:]
     first = next((i for i, r in enumerate(head) if body.holds_data(r) and body.is_full(r)), 0)
     at = None if header is False else _find_header(head, first, body, header)
     if at is None:
@@ -68,6 +71,39 @@ def split_header(
     return _names(found, head[start:]), head[start:]
 
 
+def header_of_words(
+    head: list[Row], header: bool | None, grades: tuple[str, ...], log: ReadLog
+) -> tuple[list[str], list[Row]]:
+    """Likewise for a table of `grades` that holds no number."""
+    width, wanted = max(reach(row.cells) for row in head), {grade.casefold() for grade in grades}
+    start = next(i for i, row in enumerate(head) if reach(row.cells) >= min(width, 2))
+    note_titles(head[:start], log)
+    names = [name.casefold() for name in _filled(head[start])]
+    if header is None:
+        header = len(set(names)) == len(names) and wanted.isdisjoint(names)
+    if not (data := head[start + header :]):
+        raise InputError("The file has a header but no data. Give a row for each scenario.")
+    log.note(f"Header: row {head[start].number}." if header else "Header: none.")
+    return _names(head[start] if header else None, data), data
+
+
+def _past_small_table(head: list[Row], body: Body) -> int:
+    """Where the table's header is, if a few settings with a header of their own stand above it."""
+    numbered = [i for i, row in enumerate(head[:DETAIL_ROWS]) if body.holds_data(row)]
+    if not (numbered and numbered[0]) or any(map(is_number, head[numbered[0] - 1].cells)):
+        return 0
+    for at in range(numbered[0] + 1, min(numbered[0] + MIN_SCENARIOS, len(head) - MIN_SCENARIOS)):
+        names = _filled(head[at])
+        plain = len(set(names)) == len(names) > 1 and all(map(is_word, names))
+        own = set(names).isdisjoint(_filled(head[numbered[0] - 1]))
+        titles = len(_filled(head[numbered[0] - 1])) > 1 and not str(
+            head[numbered[0]].cells[0]
+        ).endswith(":")
+        if plain and own and titles and reach(head[at].cells) == body.width and at + 1 in numbered:
+            return at
+    return 0
+
+
 def reach(cells: list[Cell]) -> int:
     """The width of a row without the empty cells at its end."""
     width = len(cells)
@@ -85,7 +121,8 @@ def _body(head: list[Row]) -> Body:
     if not rows:
         raise InputError(
             f"No row holds a number; the last is {_shown(head[-1])}. Add rows of data, or name "
-            f"the mark between the cells with {spell('delimiter')}."
+            f"the mark between the cells with {spell('delimiter')}, or a grade that counts as 1 "
+            f"with {spell('success')}."
         )
     rows = rows[max(min(len(rows) // 2, DETAIL_ROWS), len(rows) - BODY_ROWS) :]
     lead: Counter[int] = Counter()

@@ -1,50 +1,16 @@
 """What the names of columns and the labels of rows say about them."""
 
+import math
 import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable
 from itertools import pairwise
 
-VOCABULARY = {
-    "scenario": "scenario scenarios scen outer",
-    "id": "id ids name label key subject subj patient participant person individual unit item site "
-    "group sample specimen case study gene player school hospital state country batch",
-    "index": "index idx row rownames rowid no nr # unnamed0 indexlevel0 level0",
-    "replicate": "replicate replication rep repl repeat repetition run trial iteration iter draw "
-    "inner path visit occasion variable",
-    "value": "value values val y yi estimate est effect effectsize beta betahat coef measurement "
-    "measure reading result response outcome output loss pnl payoff score observed",
-    "se": "se sei sem stderr stderror standarderror sterr serr sebeta sebetahat err error errors "
-    "uncertainty unc xerr yerr",
-    "mean": "mean means avg average ybar xbar samplemean",
-    "sd": "sd sds std stdev stddev standarddeviation sigma samplesd",
-    "count": "n m count counts reps replicates replications nrep nreps nreplicates nobs size "
-    "samplesize",
-    "successes": "successes success hits events positives wins deaths nsuccess nsuccesses",
-    "trials": "trials ntrials attempts atbats",
-    "weights": "weight weights w wt wgt likelihoodratio importanceweight importanceweights",
-    "total": "total totals sum",
-    "statistic": "var variance vi median min max minimum maximum range cv lower upper failures "
-    "fail fails failed",
-    "bookkeeping": "seed date time timestamp year",
-}
-MEANINGS = {name: role for role, names in VOCABULARY.items() for name in names.split()}
-# Roles that a word still tells as part of a longer name, as in "loss_sd" or "Mean loss".
-TELLING_WORDS = ("se", "sd", "mean", "weights", "total", "successes", "trials")
-NUMBER_WORDS = ("id", "no", "nr", "num", "number", "index", "idx", "name", "code", "#")
-LETTERS_FOR_SUCCESSES = ("s", "k", "x", "y", "r")
+from deconv.files.layout.vocabulary import MEANINGS, STATISTIC, TELLING_ROLES, TOTAL, WORDS
 
-TOTAL = re.compile(
-    r"((grand|sub|column)[ -]?)?(totals?|sum|mean|average|avg)|overall|.+ total"
-    r"|summe|gesamt|mittelwert|somme|moyenne|totale|totaal|suma|итого|合计|合計",
-    re.IGNORECASE,
-)
-STATISTIC = re.compile(
-    r"all|n|count|s\.?d|se|sem|std?\.? ?(dev)?|standard deviation|var(iance)?|median"
-    r"|min(imum)?|max(imum)?",
-    re.IGNORECASE,
-)
+LEVEL = re.compile(r"(?<![\d.])([5-9]\d(?:[.,]\d+)?)(?!\d)")  # in per cent
+SIGMAS = re.compile(r"\b([2-6](?:\.\d+)?)\s*[-*x]?\s*(?:σ|sigma|s\.?[de]\b)", re.IGNORECASE)
 
 
 def words_of(name: str) -> list[str]:
@@ -57,15 +23,59 @@ def words_of(name: str) -> list[str]:
 def meaning(name: str) -> str | None:
     """The role that a column's name suggests."""
     words = words_of(name)
+    bare = [word for word in words if not word.isdigit()]
+    roles = {MEANINGS.get(word) for word in (*bare, "".join(bare)) if len(word) > 1}
+    # With a level, or a word for an interval, "error" is half of one and "low" its end.
+    if level_in(name) or WORDS["an interval"].intersection(words):
+        for part in "low", "high", "margin":
+            if part in roles:
+                return part
+        if "se" in roles and level_in(name) and not name[-1].isdigit():
+            return "margin"
     if role := MEANINGS.get("".join(words)):
         return role
+    if re.fullmatch(r"n[12]i", "".join(words)):
+        return "size"
     if len(words) < 2 or any(word.isdigit() for word in words):
         return None
-    if words[-1] in NUMBER_WORDS:
+    if words[-1] in WORDS["numbering"]:
         role = MEANINGS.get("".join(words[:-1]))
         return role if role in ("scenario", "replicate") else "id"
     roles = {MEANINGS.get(word) for word in (words[0], words[-1]) if len(word) > 1}
-    return next((role for role in TELLING_WORDS if role in roles), None)
+    return next((role for role in TELLING_ROLES if role in roles), None)
+
+
+def is_named(name: str, kind: str) -> bool:
+    """Whether a whole name is among the `WORDS` of this kind."""
+    return "".join(words_of(name)) in WORDS[kind]
+
+
+def level_in(name: str) -> float | None:
+    """The confidence level that a name states, as in "Error (99.9%)", "ci95" or "err 2σ"."""
+    if sigmas := SIGMAS.search(name):
+        return round(math.erf(float(sigmas[1]) / 2**0.5), 9)
+    found = LEVEL.search(name)
+    return round(float(found[1].replace(",", ".")) / 100, 9) if found else None
+
+
+def subject_of(name: str) -> list[str]:
+    """What a statistic is of, by its name: "loss" in "loss_sd", and nothing in "Std. Err"."""
+    statistics = "se", "sd", "mean", "var", "low", "high", "margin"
+    words = [word for word in words_of(name) if not word.isdigit()]
+    if len(words) == 1 and (glued := re.fullmatch("(?:se)(beta.*)|(.)err", words[0])):
+        return [glued[1] or glued[2]]
+    if MEANINGS.get("".join(words)) in statistics:
+        return []
+    vague = WORDS["an interval"] | {"of", "the", "standard", "dev", "deviation"}
+    return [word for word in words if MEANINGS.get(word) not in statistics and word not in vague]
+
+
+def belongs_to(spread: str, value: str) -> bool:
+    """Whether an error's name is made from a value's, in full or by its initials."""
+    subject, words = "".join(subject_of(spread)), subject_of(value)
+    initials = "".join(word[0] for word in words) if len(words) > 1 else None
+    plain = [word for word in words if word not in WORDS["an estimate"]]
+    return bool(subject) and subject in ("".join(words), "".join(plain), initials)
 
 
 def families(names: list[str], columns: Iterable[int]) -> list[list[int]]:

@@ -5,15 +5,22 @@ from itertools import pairwise
 from deconv.errors import InputError
 from deconv.files.common.options import Options, spell
 from deconv.files.common.read_log import ReadLog
-from deconv.files.layout.column_checks import WHOLE, counts_rows, difference, sums_others
-from deconv.files.layout.names import families
-from deconv.files.layout.roles import Roles
+from deconv.files.layout.column_checks import (
+    WHOLE,
+    counts_rows,
+    difference,
+    go_together,
+    sums_others,
+)
+from deconv.files.layout.names import families, meaning, words_of
+from deconv.files.layout.roles import Roles, Unclear
 
 EDGE, AMPLE_ROWS = 3, 20  # with fewer rows, only the ends are compared, lest chance refuse a file
 ROOMY = 6  # so many unnamed columns are hardly another layout
 OTHER_LAYOUTS = (
     f"Name the replicates with {spell('columns')}, or say what the columns are with "
-    f"{spell('id')}, {spell('scenario')}, {spell('value')}, {spell('se')} or {spell('layout')}; "
+    f"{spell('id')}, {spell('scenario')}, {spell('value')}, {spell('se')}, {spell('var')} or "
+    f"{spell('layout')}; "
     f"{spell('layout', 'wide')} takes them as they are."
 )
 
@@ -28,14 +35,17 @@ def choose_replicates(roles: Roles, options: Options, log: ReadLog) -> list[int]
     if len(columns) > 2 and _sums_the_rest(roles, columns):
         columns.pop()
     if len(columns) < 2 and not (stated and columns):
-        raise InputError(
+        raise Unclear(
             f"The table has {'one column' if columns else 'no column'} of values, so it holds no "
-            f"replicates. Give {spell('se')} for known standard errors, {spell('scenario')} for a "
-            f"long table, {spell('columns')}, or {spell('delimiter')} if cells were not split."
+            "replicates.",
+            f"Give {spell('se')} for known standard errors, {spell('scenario')} for a long table, "
+            f"{spell('success')} for grades, {spell('columns')}, or {spell('delimiter')} if cells "
+            "were not split.",
         )
     if not stated:
         _check_rows(roles, related, log)
         _check_likeness(roles, columns, related, log)
+        _check_rivals(roles, columns)
     chosen = set(columns)
     roles.free = [column for column in roles.free if column not in chosen]
     return columns
@@ -44,7 +54,10 @@ def choose_replicates(roles: Roles, options: Options, log: ReadLog) -> list[int]
 def _by_name(roles: Roles, stated: bool) -> tuple[list[int], bool]:
     """The candidates, and whether their names are of one family."""
     table = roles.table
-    hinted = roles.hinted("value", "replicate")
+    # What a name rules out, `layout="wide"` takes all the same.
+    hinted = roles.hinted(
+        "value", "replicate", *["size", "test", "df", "exposure", "margin"] * stated
+    )
     numeric = sorted(roles.of_kind("numbers") + [j for j in hinted if table.kinds[j] == "numbers"])
     if not any(table.names):  # an empty column may fill up further down
         later = [j for j in roles.of_kind("empty") if numeric and j > numeric[0]]
@@ -62,12 +75,13 @@ def _by_name(roles: Roles, stated: bool) -> tuple[list[int], bool]:
         # R calls a column of names V1. Anywhere else, text among the family is a stray word.
         family = groups[0][1:] if table.kinds[groups[0][0]] == "text" else groups[0]
         return sorted({*family, *numeric}) if stated else family, True
-    odd = roles.hinted("count", "mean", "replicate", "statistic")
+    odd = roles.hinted("count", "mean", "replicate", "statistic", "low", "high", "margin", "test")
     odd += [column for column in numeric if table.names[column].lower() == "s"]
     if odd and not stated:
-        raise InputError(
+        raise Unclear(
             f"By its name, column {roles.titles(odd[:1])} holds no replicates, yet the other "
-            f"names fit no layout. {OTHER_LAYOUTS}"
+            "names fit no layout.",
+            OTHER_LAYOUTS,
         )
     return numeric, False
 
@@ -101,7 +115,7 @@ def _check_rows(roles: Roles, related: bool, log: ReadLog) -> None:
         return
     cause = f"Names recur in column {roles.titles(labels[:1])}"
     if not related and (named or len(roles.of_kind("numbers")) <= 2):
-        raise InputError(f"{cause}, as in a long table. {OTHER_LAYOUTS}")
+        raise Unclear(f"{cause}, as in a long table.", OTHER_LAYOUTS)
     log.note(
         f"{cause}, yet each row is taken as a scenario. Confirm with {spell('layout', 'wide')}.",
         doubt=True,
@@ -123,5 +137,22 @@ def _check_likeness(roles: Roles, columns: list[int], related: bool, log: ReadLo
     # Common random numbers shift every column; an id or a covariate stands out alone.
     shifted = not any(roles.table.names) and len(filled) >= ROOMY and len(found) > 2
     if found[pair] == WHOLE or not (related or shifted):
-        raise InputError(f"{message} {OTHER_LAYOUTS}")
+        raise Unclear(message, OTHER_LAYOUTS)
     log.note(f"{message} They are read as such. {OTHER_LAYOUTS}", doubt=True)
+
+
+def _check_rivals(roles: Roles, columns: list[int]) -> None:
+    """Numbered columns beside a value may be its inputs, such as x1 and x2 beside y."""
+    table, chosen = roles.table, set(columns)
+    stem = (words_of(table.names[columns[0]]) or [""])[0]
+    rivals = [
+        j for j in roles.hinted("value", "mean") + roles.of_kind("numbers") if j not in chosen
+    ]
+    own = table.numbers[:, columns]
+    rivals = [j for j in rivals if not sums_others(table.numbers[:, j], own)]
+    if rivals and meaning(stem) not in ("replicate", "value") and not go_together(own):
+        raise InputError(
+            f"Columns {roles.titles(columns)} do not rise and fall together, so the values may be "
+            f"those of {roles.titles(rivals)}. Name the replicates with {spell('columns')}, or "
+            f"give {spell('value')} with {spell('se')}, {spell('scenario')} or {spell('inputs')}."
+        )

@@ -7,9 +7,18 @@ from deconv.files.common.options import Options, spell
 from deconv.files.common.read_log import listed
 from deconv.files.common.table import Table
 from deconv.files.layout.columns import named_columns, named_roles
-from deconv.files.layout.names import LETTERS_FOR_SUCCESSES, families, meaning
+from deconv.files.layout.names import families, is_named, meaning, words_of
+from deconv.files.layout.vocabulary import WORDS
 
 LABEL_ROLES = ("scenario", "id", "index", "replicate", "bookkeeping")  # may hold text
+
+
+class Unclear(InputError):
+    """The table has no one reading. The general `remedy` serves if no likely one can be spelled."""
+
+    def __init__(self, cause: str, remedy: str) -> None:
+        super().__init__(f"{cause} {remedy}")
+        self.cause = cause
 
 
 class Roles:
@@ -25,6 +34,8 @@ class Roles:
         The other columns that `ignore=` does not name.
     hints
         The role that the name of a column suggests.
+    worded
+        The columns that are named as values, but hold words.
     """
 
     def __init__(self, table: Table, options: Options) -> None:
@@ -37,7 +48,7 @@ class Roles:
                 f"{spell('inputs')} names column {table.title(both[0])}, which has another role. "
                 "Give each role its own column."
             )
-        used = {*self.taken.values(), *self.ignored, *self.inputs}
+        used = {*self.taken.values(), *self.ignored, *self.inputs, *table.keys}
         chosen = named_columns(table, "columns", options.columns)
         self.replicates = [column for column in chosen if column not in used]
         if options.columns is not None and not self.replicates:
@@ -45,6 +56,8 @@ class Roles:
         used.update(chosen)
         self.free = [column for column in range(len(table.names)) if column not in used]
         self.hints = _hints(table, self.free)
+        texts = (j for j in self.free if table.kinds[j] == "text" and table.names[j])
+        self.worded = [j for j in texts if meaning(table.names[j]) == "value"]
 
     def has(self, role: str) -> bool:
         """Whether a role is settled or a column suggests it."""
@@ -67,9 +80,9 @@ class Roles:
         if self.settled(role) or not candidates:
             return
         if len(candidates) > 1:
-            raise InputError(
-                f"Each of the columns {self.titles(candidates)} could be the {role}. Choose with "
-                f"{spell(role)}, or name the replicates with {spell('columns')}."
+            raise Unclear(
+                f"Each of the columns {self.titles(candidates)} could be the {role}.",
+                f"Choose with {spell(role)}, or name the replicates with {spell('columns')}.",
             )
         self.taken[role] = candidates[0]
         self.free.remove(candidates[0])
@@ -89,15 +102,33 @@ def _hints(table: Table, free: list[int]) -> dict[int, str]:
         for column in family:  # "y, y.1, y.2" and "w, x, y, z" are replicates
             if hints.get(column) in ("value", "replicate") or len(table.names[column]) == 1:
                 hints.pop(column, None)
+        if role := _role_of_family(table, family):
+            hints |= dict.fromkeys(family, role)
+    if table.index in free:
+        hints.setdefault(table.index, "index")
     if 0 in free and not table.names[0] and any(table.names) and table.kinds[0] != "empty":
         hints[0] = "index"
     return hints | _lettered(table, free, hints)
 
 
+def _role_of_family(table: Table, family: list[int]) -> str | None:
+    """Numbered columns are no replicates if they are two arms' sizes, or rising quantiles."""
+    stem, numbers = (words_of(table.names[family[0]]) or [""])[0], table.numbers[:, family]
+    if stem in WORDS["a sample size"] and len(family) == 2 and not np.nansum(numbers % 1):
+        return "size"
+    rising = len(numbers) > 4 and (np.diff(numbers) >= 0).all()
+    return "statistic" if stem in WORDS["a quantile"] and rising else None
+
+
 def _lettered(table: Table, free: list[int], hints: dict[int, str]) -> dict[int, str]:
-    """Names that tell a role only in company: "s" beside "mean", "s" or "k" beside "n"."""
+    """Names that tell a role only in company: "s" beside "mean", "k" beside "n", and so on."""
     column_of = {role: column for column, role in hints.items()}
-    letters = [j for j in free if table.names[j].lower() in LETTERS_FOR_SUCCESSES]
+    letters = [j for j in free if table.names[j].lower() in WORDS["successes beside n"]]
+    if "exposure" in column_of and "trials" not in column_of and "se" not in column_of:
+        counted = [j for j in free if is_named(table.names[j], "events beside an exposure")]
+        counted += [j for j in hints if hints[j] == "successes"]
+        if len(counted) == 1 and table.kinds[counted[0]] == "numbers":
+            return {counted[0]: "events"}
     if "mean" in column_of and "sd" not in column_of:
         return {j: "sd" for j in letters if table.names[j].lower() == "s"}
     trials = column_of.get("trials", column_of.get("count"))

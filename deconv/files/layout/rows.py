@@ -1,20 +1,22 @@
 """Rows of cells to blocks of numbers, with each fault reported by its row and column."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from deconv.errors import InputError
 from deconv.files.common.cells import Cell, as_text, find_decimal, is_number, is_word, parse
-from deconv.files.common.limits import MAX_COLUMNS, MAX_LABEL, MAX_PADDED_CELLS, check_limit
+from deconv.files.common.conditions import Condition, as_values
+from deconv.files.common.labels import Coded, as_labels
+from deconv.files.common.limits import MAX_COLUMNS, MAX_PADDED_CELLS, check_limit
 from deconv.files.common.options import Options, spell
 from deconv.files.common.read_log import ReadLog, quote
 from deconv.files.common.table import Block, Row, Wanted, column_title
-from deconv.files.layout.header import note_titles, reach, split_header
+from deconv.files.layout.header import header_of_words, note_titles, reach, split_header
 from deconv.files.layout.names import names_a_statistic, names_a_total
+from variance.arrays import Floats, Ints
 
 TOTALS = f"totals or averages; {spell('keep_totals', True)} keeps them"
 
@@ -29,19 +31,45 @@ class Converter:
 
     def block(self, rows: Iterable[Row], wanted: Wanted) -> Block:
         """The wanted cells of the rows that hold data."""
-        numbers, found, labels = [], [], []
+        kept, found = [], []
         for row in rows:
             if (values := self._values(row, wanted)) is not None:
-                numbers.append(row.number)
+                kept.append(row)
                 found.append(values)
-                if wanted.label is not None:
-                    labels.append(row.cells[wanted.label] if wanted.label < len(row.cells) else "")
         width = max(map(len, found), default=len(wanted.numeric))
         check_limit(width * len(found), MAX_PADDED_CELLS, "cells in rows of very unequal length")
         padded = [values + [math.nan] * (width - len(values)) for values in found]
         table = np.array(padded, float).reshape(len(found), width)
-        names = None if wanted.label is None else as_labels(labels, numbers)
-        return Block(np.array(numbers, np.int64), table, names)
+        numbers = np.array([row.number for row in kept], np.int64)
+
+        def coded(j: int) -> Coded:
+            return Coded.of([cells[j] if j < len(cells) else "" for _, cells in kept])
+
+        names = (as_labels([*map(coded, part)], numbers) for part in (wanted.label, wanted.group))
+        return Block(numbers, table, *names)
+
+    def from_columns(
+        self, rows: Ints, wanted: Wanted, values: Floats, coded: Mapping[int, Coded]
+    ) -> Block:
+        """The same from whole columns: `values`, but for the numeric ones that come `coded`."""
+        kept = np.ones(len(rows), bool)
+        for j, condition in wanted.where:
+            kept &= np.array([*map(condition, coded[j].cells)], bool)[coded[j].codes]
+        if not kept.all():
+            rows, values = rows[kept], values[kept]
+            coded = {j: Coded(codes[kept], cells) for j, (codes, cells) in coded.items()}
+        for place, j in enumerate(wanted.numeric if coded else ()):
+            if j in coded:
+                values[:, place] = self._decoded(coded[j], rows, j, wanted.graded.get(j))
+        parts = wanted.label, wanted.group
+        return Block(rows, values, *(as_labels([coded[j] for j in part], rows) for part in parts))
+
+    def _decoded(self, column: Coded, rows: Ints, j: int, success: Condition | None) -> Floats:
+        numbers = np.empty(len(column.cells))
+        for code, first in zip(*np.unique(column.codes, return_index=True), strict=True):
+            cell = column.cells[code]
+            numbers[code] = success.grade(cell) if success else self.number(cell, rows[first], j)
+        return numbers[column.codes]
 
     def number(self, cell: Cell, row: int, column: int) -> float:
         """The number in one cell, or NaN if it is missing."""
@@ -53,13 +81,20 @@ class Converter:
         cells, columns, width = row.cells, wanted.numeric, len(self.names)
         if len(cells) < width:
             cells = cells + [""] * (width - len(cells))
-        elif len(cells) > width and (end := reach(cells)) > width:
+        if wanted.where and not all(holds(cells[j]) for j, holds in wanted.where):
+            return None
+        if len(cells) > width and (end := reach(cells)) > width:
             if not wanted.open_ended:
                 self._set_aside(row, wanted, self._too_long(row, end))
                 return None
             check_limit(end, MAX_COLUMNS, "columns")
             columns = [*columns, *range(width, end)]
         values = [parse(cells[column], self.decimal) for column in columns]
+        if wanted.graded and as_text(cells[columns[0]]) != (self.names[columns[0]] or None):
+            for place, j in enumerate(columns):
+                values[place] = (
+                    wanted.graded[j].grade(cells[j]) if j in wanted.graded else values[place]
+                )
         if None in values:
             column = columns[values.index(None)]
             self._set_aside(row, wanted, self._stray(cells[column], row.number, column))
@@ -108,18 +143,6 @@ def _is_remark(texts: list[str], width: int) -> bool:
     return bool(filled) and filled[0].endswith(":") and is_word(filled[0])
 
 
-def as_labels(cells: Sequence[Cell], rows: Sequence[int]) -> NDArray[np.str_]:
-    """Cells as an array of names."""
-    texts = {cell: as_text(cell) for cell in set(cells)}
-    for cell, text in texts.items():
-        if len(text) > MAX_LABEL:
-            raise InputError(
-                f"The name in row {rows[cells.index(cell)]} is past the limit of {MAX_LABEL} "
-                f"characters. Choose another column with {spell('id')} or {spell('ignore')}."
-            )
-    return np.array(list(map(texts.__getitem__, cells)), str)
-
-
 def _phrases(head: list[Row]) -> int:
     """The top rows with more words than the table has columns, which blanks cannot tell apart."""
     width = max(len(row.cells) for row in head[len(head) // 2 :])
@@ -141,7 +164,10 @@ def study(
     if delimiter == " " and (phrases := _phrases(head)):
         note_titles(head[:phrases], log)
         head, header = head[phrases:], None if header else header
-    names, data = split_header(head, header, comment, log)
+    if options.success is not None and not any(any(map(is_number, r.cells)) for r in head[1:]):
+        names, data = header_of_words(head, header, as_values(options.success), log)
+    else:
+        names, data = split_header(head, header, comment, log)
     decimal = options.decimal or find_decimal(data, delimiter)
     if decimal == ",":
         log.note("Numbers have a decimal comma.")

@@ -48,7 +48,7 @@ def test_long_without_a_header(values, save, holds):
 
 def test_long_with_unknown_names_needs_the_options(values, save, holds):
     path = save([["tree", "day", "girth"], *long_rows(values)])
-    with pytest.raises(InputError, match=r"as in a long table.*value= \(--value\)"):
+    with pytest.raises(InputError, match=r"as in a long table.*--scenario tree --value girth"):
         read(path)
     holds(read(path, scenario="TREE", value="girth"), values)
     holds(read(path, value=3), values)

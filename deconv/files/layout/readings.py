@@ -1,0 +1,132 @@
+"""The likely readings of a table that has no single one, as the options that would give each."""
+
+from typing import Any
+
+import numpy as np
+
+from deconv.files.common.options import spell_all
+from deconv.files.layout.names import belongs_to, families, is_named, level_in, subject_of
+from deconv.files.layout.roles import Roles
+
+MOST_READINGS, MOST_GRADES = 5, 4
+Reading = dict[str, Any]
+
+
+def spell_readings(roles: Roles) -> str:
+    """A sentence with the options of each likely reading, or "" if there is none."""
+    own = _one_row_each(roles)
+    readings = [*_with_errors(roles), *_counts(roles), *([] if own else _long(roles))]
+    numbers = roles.of_kind("numbers")
+    for family in families(roles.table.names, numbers) if readings else ():
+        readings.append({"columns": ",".join(str(name_of(roles, j)) for j in family)})
+    if not 0 < len(readings) <= MOST_READINGS:
+        return ""
+    spelled = "; or ".join(map(spell_all, readings))
+    if any("level" in reading for reading in readings):
+        spelled += ". Check the level, and add df= (--df) if the intervals are Student's"
+    return f"If that is what the columns hold, give {spelled}."
+
+
+def name_of(roles: Roles, column: int) -> str | int:
+    """A column as an option takes it."""
+    name = roles.table.names[column]
+    plain = name.isprintable() and 0 < len(name) < 60 and roles.table.names.count(name) == 1
+    return name if plain else column + 1
+
+
+def values_for(roles: Roles, spread: int | None) -> list[int]:
+    """The columns that an error may belong to: one, if the names settle it."""
+    if "value" in roles.taken or "mean" in roles.taken:
+        return [roles.taken.get("value", roles.taken.get("mean", 0))]
+    names, unnamed = roles.table.names, roles.of_kind("numbers")
+    named = roles.hinted("value") or roles.hinted("mean")
+    estimates = [j for j in named if is_named(names[j], "an estimate")]
+    if spread is None:
+        return named or unnamed
+    others = [*roles.hinted("value", "mean", "weights", "total", "bookkeeping"), *unnamed]
+    if own := [j for j in others if belongs_to(names[spread], names[j])]:
+        # The only error may be a covariate's, beside a plain "value" that has none.
+        return own + [j for j in estimates if j not in own and not subject_of(names[j])[1:]]
+    if estimates and len(named) == 1:
+        return named
+    # "score" or "mean age" is weak evidence against the column that stands before the error.
+    rivals = unnamed if subject_of(names[spread]) else [j for j in unnamed if j == spread - 1]
+    return named + rivals if named else unnamed
+
+
+def may_group(roles: Roles, column: int) -> bool:
+    """Whether a column's repeats may be a scenario's, and not those of the studies' category."""
+    names, table = roles.table.names, roles.table
+    ids = [j for j in roles.hinted("id") if table.kinds[j] != "empty" and not table.repeats(j)]
+    studies = any(is_named(names[j], "a study") for j in ids)
+    category = bool(ids) and is_named(names[column], "a category")
+    return roles.hints.get(column) == "scenario" or not (studies or category)
+
+
+def grades_of(roles: Roles) -> dict[int, list[str]]:
+    """The columns that are named as values but hold a few words, and those words."""
+    found = {j: sorted(set(roles.table.texts(j)) - {""}) for j in roles.worded}
+    return {j: words for j, words in found.items() if 1 < len(words) <= MOST_GRADES}
+
+
+def _one_row_each(roles: Roles) -> bool:
+    return not any(roles.table.repeats(j) and may_group(roles, j) for j in _labels(roles))
+
+
+def _labels(roles: Roles) -> list[int]:
+    given = [roles.taken[role] for role in ("scenario", "id") if role in roles.taken]
+    texts = [j for j in roles.of_kind("text") if j not in roles.worded]
+    return given or roles.hinted("scenario") or roles.hinted("id") + texts
+
+
+def _of(roles: Roles, role: str) -> list[int]:
+    return [roles.taken[role]] if role in roles.taken else roles.hinted(role)
+
+
+def _with_errors(roles: Roles) -> list[Reading]:
+    names, readings = roles.table.names, []
+    variances = [j for j in roles.free if is_named(names[j], "a variance")]
+    spreads = [{"se": j} for j in _of(roles, "se")] + [{"margin": j} for j in _of(roles, "margin")]
+    spreads += [{"var": j} for j in variances if roles.table.kinds[j] == "numbers"]
+    spreads += [
+        {"low": j, "high": k} for j, k in zip(_of(roles, "low"), _of(roles, "high"), strict=False)
+    ]
+    for spread in spreads:
+        first, counts = next(iter(spread.values())), roles.hinted("count")
+        more: Reading = {role: name_of(roles, j) for role, j in spread.items()}
+        if spread.keys() & {"margin", "low"}:
+            more["level"] = level_in(names[first]) or 0.95
+        for value in (j for j in values_for(roles, first) if j != first):
+            if "var" in spread and roles.hints.get(value) == "mean" and len(counts) == 1:
+                readings.append(
+                    {"mean": name_of(roles, value), **more, "count": name_of(roles, counts[0])}
+                )
+            else:
+                readings.append({"value": name_of(roles, value), **more})
+    return readings
+
+
+def _counts(roles: Roles) -> list[Reading]:
+    numbers, readings = np.nan_to_num(roles.table.numbers), list[Reading]()
+    sizes = [
+        *roles.hinted("trials", "count", "size", "total", "exposure"),
+        *roles.of_kind("numbers"),
+    ]
+    for hits in _of(roles, "successes") + _of(roles, "events"):
+        for size in (j for j in sizes if (numbers[:, j] >= 0).all()):
+            seen, out_of = name_of(roles, hits), name_of(roles, size)
+            if (numbers[:, size] >= numbers[:, hits]).all() and not (numbers[:, size] % 1).any():
+                readings.append({"successes": seen, "trials": out_of})
+            readings.append({"events": seen, "exposure": out_of})
+    return readings
+
+
+def _long(roles: Roles) -> list[Reading]:
+    values: list[Reading] = [
+        {"value": name_of(roles, j), "success": word}
+        for j, words in grades_of(roles).items()
+        for word in words[:1]
+    ]
+    values += [{"value": name_of(roles, j)} for j in values_for(roles, None)]
+    labels = [j for j in _labels(roles) if roles.table.repeats(j)]
+    return [{"scenario": name_of(roles, j), **value} for j in labels for value in values]
