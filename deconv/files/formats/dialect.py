@@ -100,6 +100,11 @@ def _find_delimiter(lines: list[str], decimal: str | None) -> str:
 def _share_of_numbers(lines: list[str], mark: str) -> float:
     """Among the cells that a delimiter gives; 0 unless most rows split and hold a number."""
     rows = [Dialect(mark).split(line) for line in lines]
+    if mark == " ":  # a comma within a word, and not in quotes, marks the cells itself
+        pairs = zip(lines, rows, strict=True)
+        rows = [
+            r for line, r in pairs if '"' in line or not any("," in c and is_word(c) for c in r)
+        ]
     rows = [row for row in rows if len(row) > 1 and not row[0].endswith((",", ";"))]
     numbers = [sum(map(is_number, row)) for row in rows]
     words = [sum(map(is_word, row)) for row in rows]

@@ -17,8 +17,8 @@ from deconv.files.formats.lines import Lines
 from deconv.files.formats.source import Source
 from deconv.files.layout.rows import Converter
 
-BETWEEN = re.compile(r"[\s,\x1e]*")
-OUTER_ARRAY = re.compile(r"\s*\[(?=\s*[\[{])")
+BETWEEN = re.compile(r"(?:[\s,\x1e]+|(?:#|//|```).*\n)*+")  # with any comment lines
+OUTER_ARRAY = re.compile(BETWEEN.pattern + r"\[(?=\s*[\[{])")
 RECORDS = 10_000  # at a time
 # Whole numbers stay text, since a float would round a long id.
 DECODER = json.JSONDecoder(parse_int=str)

@@ -27,7 +27,9 @@ PACKINGS: dict[bytes, tuple[str, Any]] = {
     **{b"BZh%d1AY&SY" % level: ("bzip2", bz2.open) for level in range(1, 10)},
 }
 FORMATS = {b"\x93NUMPY": "npy", b"PAR1\x15": "parquet", b"PK\x03\x04": "zip", b"PK\x05\x06": "zip"}
-JSON = re.compile(rb'[\s\xef\xbb\xbf\xfe\xff\x1e]*(\{\s*["}]|\[\s*[\[{]|\[[-\d][^\]\n]*,)')
+JSON = re.compile(
+    rb'[\s\xef\xbb\xbf\xfe\xff\x1e]*((#|//|```).*\s*)*+(\{\s*["}]|\[\s*[\[{]|\[[-\d][^\]\n]*,)'
+)
 FOREIGN = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file",
     b"%PDF": "a PDF document",

@@ -11,7 +11,7 @@ from deconv.files.common.table import Table, Wanted
 from deconv.files.layout.columns import named_columns
 from deconv.files.layout.known_errors import interval_level, take_errors
 from deconv.files.layout.long_tables import check_grouping, take_scenario, take_value, unclear
-from deconv.files.layout.names import belongs_to, families, meaning, subject_of
+from deconv.files.layout.names import belongs_to, families, subject_of
 from deconv.files.layout.readings import grades_of, spell_readings
 from deconv.files.layout.replicates import choose_replicates
 from deconv.files.layout.roles import LABEL_ROLES, Roles, Unclear
@@ -220,7 +220,8 @@ def _check_subjects(roles: Roles) -> None:
     mean, sd = (roles.table.names[roles.taken[role]] for role in ("mean", "sd"))
     own = [j for j in roles.free if belongs_to(sd, roles.table.names[j])]
     if not belongs_to(sd, mean) and (
-        own or (subject_of(sd) and subject_of(mean) and meaning(mean) == "mean")
+        own
+        or (subject_of(sd) and subject_of(mean) and {*subject_of(sd)}.isdisjoint(subject_of(mean)))
     ):
         raise InputError(
             f"By their names, {roles.titles([roles.taken['sd']])} is not the sd of "
@@ -254,7 +255,10 @@ def _report(roles: Roles, replicates: list[int], options: Options, log: ReadLog)
     log.note(f"Columns: {'; '.join(parts)}.")
     stated = {"value", "mean", "successes", "events", "low"} & options.roles.keys()
     chosen = options.columns is not None or stated
-    harmless = {*roles.hinted(*LABEL_ROLES, "size", "test"), *roles.ignored}
+    harmless = {
+        *roles.hinted(*LABEL_ROLES, "size", "test", "position", "coordinate"),
+        *roles.ignored,
+    }
     numbered = np.isfinite(table.numbers).sum(axis=0)
     doubtful = [j for j in roles.free if numbered[j] and j not in harmless and not chosen]
     rest = sorted({*roles.free, *roles.ignored}.difference(doubtful))

@@ -57,7 +57,7 @@ def take_value(roles: Roles) -> None:
             f"Give {spell('value')} and {spell('success')}.",
         )
     if not roles.of_kind("numbers") and not roles.hinted("value", "mean"):  # a body weight, say
-        spare = roles.hinted("weights", "total", "count", "test", "exposure")
+        spare = roles.hinted("weights", "total", "count", "test", "coordinate")
         roles.take("value", [j for j in spare if not is_named(table.names[j], "a sample size")])
 
 

@@ -43,7 +43,10 @@ def values_for(roles: Roles, spread: int | None) -> list[int]:
     estimates = [j for j in named if is_named(names[j], "an estimate")]
     if spread is None:
         return named or unnamed
-    others = [*roles.hinted("value", "mean", "weights", "total", "bookkeeping"), *unnamed]
+    others = [
+        *roles.hinted("value", "mean", "weights", "total", "bookkeeping", "position", "coordinate"),
+        *unnamed,
+    ]
     if own := [j for j in others if belongs_to(names[spread], names[j])]:
         # The only error may be a covariate's, beside a plain "value" that has none.
         return own + [j for j in estimates if j not in own and not subject_of(names[j])[1:]]

@@ -56,7 +56,7 @@ def _by_name(roles: Roles, stated: bool) -> tuple[list[int], bool]:
     table = roles.table
     # What a name rules out, `layout="wide"` takes all the same.
     hinted = roles.hinted(
-        "value", "replicate", *["size", "test", "df", "exposure", "margin"] * stated
+        "value", "replicate", *["size", "test", "df", "margin", "position", "coordinate"] * stated
     )
     numeric = sorted(roles.of_kind("numbers") + [j for j in hinted if table.kinds[j] == "numbers"])
     if not any(table.names):  # an empty column may fill up further down

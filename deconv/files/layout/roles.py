@@ -7,7 +7,7 @@ from deconv.files.common.options import Options, spell
 from deconv.files.common.read_log import listed
 from deconv.files.common.table import Table
 from deconv.files.layout.columns import named_columns, named_roles
-from deconv.files.layout.names import families, is_named, meaning, words_of
+from deconv.files.layout.names import families, is_named, level_in, meaning, words_of
 from deconv.files.layout.vocabulary import WORDS
 
 LABEL_ROLES = ("scenario", "id", "index", "replicate", "bookkeeping")  # may hold text
@@ -104,11 +104,28 @@ def _hints(table: Table, free: list[int]) -> dict[int, str]:
                 hints.pop(column, None)
         if role := _role_of_family(table, family):
             hints |= dict.fromkeys(family, role)
+    hints = {j: kept for j in hints if (kept := _borne_out(table, j, hints))}
     if table.index in free:
         hints.setdefault(table.index, "index")
     if 0 in free and not table.names[0] and any(table.names) and table.kinds[0] != "empty":
         hints[0] = "index"
-    return hints | _lettered(table, free, hints)
+    hints |= _lettered(table, free, hints)
+    counted = {"events", "successes"}.intersection(hints.values())
+    return {j: role for j, role in hints.items() if role != "exposure" or counted}
+
+
+def _borne_out(table: Table, column: int, hints: dict[int, str]) -> str | None:
+    """A name such as "position" or "margin" may also be that of a measurement."""
+    role, numbers, name = hints[column], table.numbers, table.names[column]
+    company = {other: j for j, other in hints.items()}
+    if role in ("size", "position"):
+        return None if np.nansum(numbers[:, column] % 1) else role
+    if role in ("low", "high"):
+        paired = {"low", "high"} <= company.keys()
+        ordered = paired and np.mean(numbers[:, company["low"]] > numbers[:, company["high"]]) < 0.1
+        return role if ordered else "statistic" if name.lower() in ("lower", "upper") else None
+    needs = {"df": {"se", "var", "low", "margin"}, "margin": {"value", "mean"}}
+    return role if role not in needs or needs[role] & company.keys() or level_in(name) else None
 
 
 def _role_of_family(table: Table, family: list[int]) -> str | None:

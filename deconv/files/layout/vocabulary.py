@@ -33,8 +33,9 @@ ROLES = {
     "statistic": "var variance median min max minimum maximum range cv failures fail fails failed "
     "ai bi di tpos tneg cpos cneg",
     "test": "pval pvalue padj qval qvalue fdr stat statistic tstat tvalue zvalue",
-    "bookkeeping": "seed date time timestamp year step tick position pos bp chr chrom chromosome "
-    "start end latitude longitude lat lon",
+    "position": "step tick position pos bp chr chrom chromosome start end",
+    "coordinate": "latitude longitude lat lon",
+    "bookkeeping": "seed date time timestamp year",
 }
 MEANINGS = {name: role for role, names in ROLES.items() for name in names.split()}
 # Roles that a word still tells as part of a longer name, as in "loss_sd" or "Mean loss".

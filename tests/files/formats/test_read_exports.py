@@ -177,3 +177,10 @@ def test_blank_lines_are_not_read_one_by_one(blank, values, frame, save, holds, 
     assert len(seen) == 31
     with pytest.raises(InputError, match="Row 93032, column 'rep2'"):
         read(save(content + "1,x,3,4\n"))
+
+
+@pytest.mark.parametrize("line", ["{x},rep{k},Site {i}", "Site {i}, rep{k}, {x}"])
+def test_numbered_names_do_not_make_blanks_the_delimiter(line, values, save, holds):
+    rows = [line.format(x=x, k=k, i=i) for (i, k), x in np.ndenumerate(values)]
+    header = line.replace("rep", "").replace("Site ", "").format(x="value", k="run", i="scenario")
+    holds(read(save("\n".join([header, *rows]))), values)

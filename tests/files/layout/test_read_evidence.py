@@ -204,3 +204,8 @@ def test_metrics_in_one_column_are_not_pooled(table):
     with pytest.raises(InputError, match=r"--where metric=wait.*--by metric"):
         read(path)
     assert np.allclose(read(path, where="metric=wait").replicates, Y)
+
+
+@pytest.mark.parametrize("name", ["position", "margin", "high", "samples", "df", "exposure"])
+def test_a_measurement_may_have_the_name_of_a_role(name, table):
+    assert np.allclose(read(table({"subject": np.repeat(range(40), 3), name: Y})).replicates, Y)
