@@ -3,6 +3,7 @@
 import compileall
 import subprocess
 import sys
+import tempfile
 import time
 import tracemalloc
 import warnings
@@ -11,6 +12,7 @@ from functools import partial
 import numpy as np
 from joblib.externals.loky import get_reusable_executor
 from problems import draw, main, row
+from realistic import matrix
 from scipy import special
 from threadpoolctl import threadpool_limits
 
@@ -46,7 +48,8 @@ def reference_qp(values, size=200):
 
     def solve():
         p = cp.Variable(size)
-        objective = cp.sum_squares(shares - convolution @ p) + 1e3 * cp.sum_squares(rough @ p)
+        hessian = convolution.T @ convolution + 1e3 * rough.T @ rough
+        objective = cp.quad_form(p, cp.psd_wrap(hessian)) - 2 * (shares @ convolution) @ p
         cp.Problem(cp.Minimize(objective), [p >= 0, cp.sum(p) == 1]).solve(solver=cp.CLARABEL)
 
     return solve
@@ -83,6 +86,42 @@ def fits(draws, first):
             return best_times(15, lambda: deconv.fit(values))[0]
 
     report("default fit with 2 BLAS threads / with 1", with_threads(2), with_threads(1))
+
+
+def neighbours(draws, first):
+    """Other common work, in default fits of portfolio 2272 × 22."""
+    rng, values = np.random.default_rng(first), draw("portfolio", 2272, 22, first)
+    se = rng.lognormal(0, 0.8, 200_000)
+    measured = deconv.fit(deconv.Sample.from_errors(rng.normal(rng.gamma(4, size=len(se)), se), se))
+    trials = rng.integers(1, 3001, 20_000)
+    counts = deconv.Sample.from_counts(rng.binomial(trials, rng.beta(2, 20, len(trials))), trials)
+    lumpy = matrix(deconv.models.put(), 8, first)
+    tasks = {
+        "scenarios() on 200,000 rows with unequal errors": measured.scenarios,
+        "200 resamples of that fit": lambda: measured.bootstrap(200, rng=0),
+        "a fit of 20,000 counts, with 1 to 3,000 trials each": lambda: deconv.fit(counts),
+        "a fit of put 12,500 × 8, whose law is learned": lambda: deconv.fit(lumpy),
+        "plan for a budget of 10⁶": lambda: deconv.plan(values, 10**6),
+    }
+    for label, task in tasks.items():
+        spent, unit = best_times(3, task, lambda: [deconv.fit(values) for _ in range(10)])
+        report(label, spent, unit / 10)
+
+
+def reading(draws, first):
+    """A long CSV file of 200,000 × 20."""
+    import pandas as pd
+
+    values = draw("portfolio", 200_000, 20, first).round(6)
+    frame = pd.DataFrame({"scenario": np.arange(values.size) // 20, "value": values.ravel()})
+    with tempfile.TemporaryDirectory() as folder:
+        frame.to_csv(path := f"{folder}/long.csv", index=False)
+        times = best_times(
+            3,
+            lambda: deconv.read(path),
+            lambda: pd.read_csv(path).groupby("scenario").value.agg(["mean", "std", "count"]),
+        )
+    report("read / pandas' read_csv and groupby", *times)
 
 
 def large(draws, first):
@@ -155,4 +194,4 @@ def start_up(draws, first):
 
 
 if __name__ == "__main__":
-    main([fits, large, billion, cores, start_up], draws=10)
+    main([fits, neighbours, reading, large, billion, cores, start_up], draws=10)

@@ -44,7 +44,6 @@ def run_tasks(
     `total` tasks are finished already, and are not among `arguments`.
     """
     import joblib
-    from tqdm.auto import tqdm
 
     if n_jobs is not None and check_integer("n_jobs", n_jobs, -1024, 100_000) == 0:
         raise InputError("n_jobs cannot be 0. Use 1 for no parallelism or -1 for every core.")
@@ -57,9 +56,19 @@ def run_tasks(
         results = joblib.Parallel(**settings, return_as="generator")(calls)
     else:
         results = _in_rounds(calls, settings)
-    watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
-    bar = {"desc": label, "total": total, "initial": done, "delay": QUIET_SECONDS, "leave": False}
-    yield from tqdm(results, **bar, disable=not watched)
+    yield from progress(results, label, total, done)
+
+
+def progress(
+    steps: Iterable[T], label: str, total: int | None = None, done: int = 0
+) -> Iterable[T]:
+    """The `steps`, under a bar if they take long and somebody is watching."""
+    if not ("ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())):
+        return steps
+    from tqdm.auto import tqdm
+
+    bar: Iterable[T] = tqdm(steps, label, total, initial=done, delay=QUIET_SECONDS, leave=False)
+    return bar
 
 
 def _in_rounds(calls: Iterator[Any], settings: dict[str, Any]) -> Iterator[Any]:

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 CANDIDATES = 8  # values of m, evenly spaced on a log scale
+ROUNDS, CONTENDERS = (12, 24), 3  # after so many repeats, the half furthest from the best drop out
 NOISE_RANGE = (4.0, 0.05)  # a mean's noise variance against X's, at the least and the most m
 FEWEST_SCENARIOS = 30  # of a candidate design
 FEWEST_REPLICATES = 3  # the skewness needs three
@@ -107,7 +108,7 @@ def plan(
     quantile
         The level of the one quantile that matters, or None for the whole distribution.
     repeats
-        The simulated samples for each candidate m.
+        The simulated samples for each candidate m near the best. The others get fewer.
     rng, n_jobs
         As for `simulate`. The seed is fixed by default, so that one pilot gives one plan.
     """
@@ -137,18 +138,25 @@ def plan(
     if inputs:  # a regression that explains X needs no noise law, but the studies draw from one
         fitted = replace(fit(sample, regression=None)._fitted, with_inputs=inputs)
 
-    def losses_of(study: Callable[..., Distribution]) -> Floats:
-        tasks = [(fitted, *design, entropy, k) for design in designs for k in range(repeats)]
-        fits = run_tasks(study, tasks, total=len(tasks), n_jobs=n_jobs, label="plan")
-        return np.reshape([_loss(one, truth, quantile) for one in fits], (len(ms), repeats))
+    def errors_of(study: Callable[..., Distribution]) -> tuple[Floats, Floats]:
+        """Each design's mean loss and its standard error. Only the contenders get every repeat."""
+        losses, alive = np.full((len(ms), repeats), np.nan), np.arange(len(ms))
+        for turn in np.split(np.arange(repeats), [k for k in ROUNDS if k < repeats]):
+            tasks = [(fitted, *designs[i], entropy, int(k)) for i in alive for k in turn]
+            fits = run_tasks(study, tasks, total=len(tasks), n_jobs=n_jobs, label="plan")
+            found = [_loss(one, truth, quantile) for one in fits]
+            losses[np.ix_(alive, turn)] = np.reshape(found, (len(alive), len(turn)))
+            means = np.nanmean(losses, axis=1)
+            spread = np.nanstd(losses, axis=1, ddof=1) / np.sqrt(np.isfinite(losses).sum(axis=1))
+            distances = np.abs(np.log(ms[alive] / _best(ms, means)[0]))
+            alive = np.sort(alive[np.argsort(distances)[: max(len(alive) // 2, CONTENDERS)]])
+        return means, spread
 
-    losses = losses_of(partial(study, used=True) if inputs else simulate_study)
-    errors = losses.mean(axis=1)
-    spread = losses.std(axis=1, ddof=1) / np.sqrt(repeats)
+    errors, spread = errors_of(partial(study, used=True) if inputs else simulate_study)
     m, error = _best(ms, errors)
     saving = None
     if inputs:  # a squared error falls no faster than one over the budget
-        saving = _best(ms, losses_of(partial(study, used=False)).mean(axis=1))[1] / error
+        saving = _best(ms, errors_of(partial(study, used=False))[0])[1] / error
     n, measure = int(budget / (m + outer_cost)), "tail error"
     if quantile is not None:
         measure = f"rms error of the {100 * quantile:g}% quantile"

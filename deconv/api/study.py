@@ -28,7 +28,7 @@ from deconv.parallel import single_threaded, stream
 from deconv.results.fitted import Fitted
 from variance.arrays import Floats
 
-MOST_SCENARIOS = 20_000  # drawn one by one; a larger study is scaled up from its bins
+MOST_SCENARIOS = 5000  # drawn one by one; a larger study is scaled up from its bins
 LEARNED_VALUES, LEARNED_ROWS = 100_000, 300  # under a learned law, whose fits are slow
 MOST_POPULATION = 100_000
 MOST_REPLICATES = 24  # more are stood in for by so many that give the mean the same law

@@ -2,14 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from deconv.data.lattice import Lattice, find_lattice, merge_lattices
 from deconv.errors import InputError
 from deconv.limits import MAX_MAGNITUDE
 from variance.arrays import Floats, Ints
 
+MIXER = np.uint64(0x9E3779B97F4A7C15)  # 2⁶⁴ over the golden ratio
 BLOCK = 1 << 16  # values reduced at a time, so that the temporaries stay in cache
 
 
@@ -36,6 +39,28 @@ class Moments:
     lattice: Lattice | None = None
     column_squares: float = 0.0
     column_freedom: int = 0
+
+    @cached_property
+    def keys(self) -> NDArray[np.uint64]:
+        """A hash of each row's statistics, less the last bits, which depend on the sums' order."""
+        keys = self.counts.astype(np.uint64)
+        for start in range(0, len(keys), BLOCK // 4):
+            key = keys[start : start + BLOCK // 4]
+            for column in self.means, *self.cumulants:
+                part = column[start : start + BLOCK // 4] + 0.0
+                part[np.isnan(part)] = 0
+                key ^= (part.view(np.uint64) + np.uint64(1 << 23)) >> np.uint64(24)
+                key *= MIXER
+                key ^= key >> np.uint64(32)
+            key *= MIXER
+        return keys
+
+    @cached_property
+    def repeats(self) -> tuple[NDArray[np.uint64], Ints]:
+        """The keys that several rows have, in order, and how many."""
+        ordered = np.sort(self.keys)
+        repeated, extra = np.unique(ordered[1:][ordered[1:] == ordered[:-1]], return_counts=True)
+        return repeated, 1 + extra
 
 
 def reduce_rows(values: Floats, counts: Ints) -> Moments:

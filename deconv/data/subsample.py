@@ -14,8 +14,6 @@ from deconv.data.moments import Moments
 from variance.arrays import Floats, Ints
 
 BUDGET = 1 << 20  # values, 8 MB, on average
-MIXER = np.uint64(0x9E3779B97F4A7C15)  # 2⁶⁴ over the golden ratio
-BLOCK = 1 << 15  # rows hashed at a time, so that the temporaries stay in cache
 
 
 class Rows(NamedTuple):
@@ -44,11 +42,9 @@ def thin(rows: Rows, moments: Moments, run_size: int = 0) -> Rows:
     run_size = max(size, run_size if moments.lattice is None else 0)
     if run_size <= BUDGET:
         return rows
-    keys = _keys(moments)
-    ordered = np.sort(keys)
-    repeated, extra = np.unique(ordered[1:][ordered[1:] == ordered[:-1]], return_counts=True)
-    repeated = repeated[_uniform(repeated) < (1 + extra) * (BUDGET / size)]
-    keys = keys if len(rows.positions) == len(keys) else keys[rows.positions]
+    (repeated, counts), every = moments.repeats, len(rows.positions) == len(moments.counts)
+    repeated = repeated[_uniform(repeated) < counts * (BUDGET / size)]
+    keys = moments.keys if every else moments.keys[rows.positions]
     wanted = np.flatnonzero((_uniform(keys) < BUDGET / run_size) | np.isin(keys, repeated))
     first = np.unique(keys[wanted], return_index=True)[1]
     return rows.take(np.sort(wanted[first]), moments.counts)
@@ -61,32 +57,21 @@ def representative_rows(
     rate = BUDGET / int(moments.counts.sum())
     if rate >= 1:
         return rows.positions, np.ones(len(rows.positions)) if weights is None else weights
-    keys = _keys(moments)
-    kept = keys[rows.positions]
-    order = None if weights is None else np.argsort(keys)
-    keys = np.sort(keys) if order is None else keys[order]
-    first, last = np.searchsorted(keys, kept), np.searchsorted(keys, kept, side="right")
-    totals: Any = last - first
+    kept, (repeated, counts) = moments.keys[rows.positions], moments.repeats
+    place = np.searchsorted(repeated, kept)
+    occurrences = np.where(
+        np.append(repeated, kept[:1])[place] == kept, np.append(counts, 1)[place], 1
+    )
+    totals: Any = occurrences
     if weights is not None:
-        totals = np.add.reduceat(np.append(weights[order], 0), np.ravel([first, last], "F"))[::2]
-    expected = (last - first) * rate
+        order = np.argsort(moments.keys)
+        first = np.searchsorted(moments.keys[order], kept)
+        spans = np.ravel([first, first + occurrences], "F")
+        totals = np.add.reduceat(np.append(weights[order], 0), spans)[::2]
+    expected = occurrences * rate
     copies = np.maximum(np.round(expected), 1).astype(int)
     chosen = np.repeat(np.arange(len(kept)), copies)
     return chosen, (totals / np.minimum(expected, 1) / copies)[chosen]
-
-
-def _keys(moments: Moments) -> NDArray[np.uint64]:
-    """A hash of each row's statistics, less the last bits, which depend on the order of sums."""
-    keys = moments.counts.astype(np.uint64)
-    for start in range(0, len(keys), BLOCK):
-        key = keys[start : start + BLOCK]
-        for column in moments.means, *moments.cumulants:
-            bits = np.where(np.isnan(part := column[start : start + BLOCK]), 0, part + 0.0)
-            key ^= (bits.view(np.uint64) + np.uint64(1 << 23)) >> np.uint64(24)
-            key *= MIXER
-            key ^= key >> np.uint64(32)
-        key *= MIXER
-    return keys
 
 
 def _uniform(keys: NDArray[np.uint64]) -> Floats:

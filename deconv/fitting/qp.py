@@ -39,6 +39,7 @@ class QpFit:
     multiple: float = 1.0
     anchor: Anchor = field(default_factory=Anchor)
     line_penalty: Floats | float = 0.0  # which only a centred fit has
+    term: LeastSquares | None = None  # whose products serve again while the noise law stays
 
     def refit(
         self,
@@ -49,13 +50,15 @@ class QpFit:
         centre: Centre | None = None,
     ) -> Floats:
         """The masses for other data, with λ over `relax` and the penalty's centre offset."""
-        fit, root = LeastSquares(convolution, observed, self.precision), self.root / relax**0.5
-        penalty = root.T @ root
-        hessian, linear = fit.information + penalty, fit.score + penalty_offset @ root
+        fit, root = self.term, self.root / relax**0.5
+        if fit is None or fit.design is not convolution:
+            fit = LeastSquares(convolution, observed, self.precision)
+        penalty, score = root.T @ root, fit.weighted @ observed
+        hessian, linear = fit.information + penalty, score + penalty_offset @ root
         if centre:
             stiff = fit.information + centre.multiple * (penalty + self.line_penalty / relax)
             stiff += RIDGE * np.diag(stiff.diagonal())
-            score = fit.score - fit.information @ centre.masses
+            score = score - fit.information @ centre.masses
             score += centre.multiple**0.5 * penalty_offset @ root
             linear = hessian @ (centre.masses + np.linalg.solve(stiff, score))
         return self.anchor.solve(self.shape, hessian, linear, convolution, observed)[0]
@@ -121,7 +124,19 @@ def fit_qp(
     edf = share * edf + (1 - share) * spectrum.edf(curve.chosen)
     root, line = np.sqrt(weight) * root, curve.chosen * whitened.line_root.T @ whitened.line_root
     return QpFit(
-        masses, precision, root, shape, curve, edf, solver, families, share, multiple, anchor, line
+        masses,
+        precision,
+        root,
+        shape,
+        curve,
+        edf,
+        solver,
+        families,
+        share,
+        multiple,
+        anchor,
+        line,
+        fit,
     )
 
 

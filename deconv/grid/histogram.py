@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from deconv.grid.observations import Observations
-from variance.arrays import Floats
+from variance.arrays import Floats, Ints
 from variance.cumulants import BinnedCumulants
 
+LOOKUP = 4096  # even steps over the edges
 BLOCK = 1 << 16  # scenarios binned at a time, so that the temporaries stay small
 
 
@@ -74,7 +75,7 @@ def _sums(
     total: Any = 0.0
     for start in range(0, len(data.means), BLOCK):
         rows = slice(start, start + BLOCK)
-        cell = np.searchsorted(edges, data.means[rows])
+        cell = _bins_of(edges, data.means[rows])
         if data.classes is not None:
             cell += bins * data.classes[rows]
         if data.weights is None:
@@ -85,3 +86,20 @@ def _sums(
         total += np.array(sums + [np.bincount(cell, term, size) for term in terms])
     tables: Floats = total.reshape(-1, len(data.factors), bins)
     return tables
+
+
+def _bins_of(edges: Floats, values: Floats) -> Ints:
+    """As `np.searchsorted`, but several times faster for many values."""
+    if len(values) < 2 * LOOKUP or not edges[-1] > edges[0]:
+        return np.searchsorted(edges, values)
+
+    def step_of(x: Floats) -> Ints:
+        return np.clip(
+            (x - edges[0]) * (LOOKUP / (edges[-1] - edges[0])) + 1, 0, LOOKUP + 2
+        ).astype(np.int64)
+
+    within = np.bincount(step_of(edges), minlength=LOOKUP + 3)
+    bins: Ints = np.where(within, -1, np.cumsum(within)).take(step_of(values))
+    unsure = np.flatnonzero(bins < 0)  # an edge lies in their step
+    bins[unsure] = np.searchsorted(edges, values[unsure])
+    return bins

@@ -8,7 +8,7 @@ import numpy as np
 
 from deconv.data.inputs import Inputs
 from deconv.errors import InputError
-from deconv.parallel import one_openmp_thread
+from deconv.parallel import one_openmp_thread, progress
 from deconv.regression.additive import Additive, fit_additive, with_pairs, without_pairs
 from deconv.regression.calibration import Calibration, Means, calibrate, local_scatter
 from variance.arrays import Floats, Ints
@@ -56,7 +56,9 @@ def regress(inputs: Inputs, means: Means, folds: Ints) -> Regression:
     z, y = inputs.numeric(), means.values
     model = without_pairs(z)
     predictions: Floats = np.zeros(len(y))
-    for stage in range(3):  # each weighs the rows by the scatter about the last
+    for stage in progress(
+        range(3), "regression"
+    ):  # each weighs the rows by the scatter about the last
         weights = 1 / local_scatter(predictions, y - predictions, means).at(
             predictions, means.factors
         )
@@ -84,7 +86,7 @@ def regress_with(
     y, models = units[0] + units[1] * means.values, []
     weights = 1 / local_scatter(0 * y, means.values, means).at(0 * y, means.factors)
     weighted = np.ptp(means.factors) > 0 and has_fit_parameter(regressor, "sample_weight")
-    for fold in range(COSTLY_FOLDS):
+    for fold in progress(range(COSTLY_FOLDS), "regression"):
         rows, model = folds % COSTLY_FOLDS != fold, clone(regressor, safe=False)
         more = {"sample_weight": weights[rows] / weights.mean()} if weighted else {}
         _call(model.fit, _for(model, inputs.take(rows)), y[rows], **more)
@@ -97,7 +99,7 @@ def _boost(z: Floats, residuals: Floats, weights: Floats, folds: Ints) -> list[A
     from sklearn.ensemble import HistGradientBoostingRegressor
 
     models = []
-    for fold in range(COSTLY_FOLDS):
+    for fold in progress(range(COSTLY_FOLDS), "trees"):
         held = folds % COSTLY_FOLDS == fold
         model = HistGradientBoostingRegressor(
             **TREES, max_bins=64, early_stopping=True, n_iter_no_change=6, random_state=0

@@ -1,6 +1,6 @@
 """Each scenario's true mean given its own replicates, with the estimate as the prior."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +12,7 @@ from deconv.learning.given_inputs import RESIDUAL_EDGES
 from deconv.limits import check_positive
 from deconv.noise.continuous import Continuous
 from deconv.noise.learned import Learned
+from deconv.parallel import progress
 from deconv.results.fitted import Fitted
 from deconv.results.input_law import InputLaw
 from deconv.results.variance_likelihood import VarianceLikelihood, fit_variance_likelihood
@@ -20,8 +21,10 @@ from variance.arrays import Floats
 Summary = Callable[[Floats, Floats], Floats]  # of cell edges and cell probabilities, a row each
 
 LOCAL = np.linspace(-6, 6, 49)  # extra points around each mean, in its sds: for narrow noise
-BLOCK = 512  # scenarios at a time
+BLOCK = 128  # scenarios at a time
 TABLE, TABLE_VARIANCES = 601, 33  # with one count, a summary is a smooth function of Ȳ and S²
+SURFACE = 170, 26  # means and log variances, at which those of unequal errors are worked out
+SMOOTH = 0.04  # in sds of the error: a larger gap between a linear and a cubic fit is not trusted
 VAGUEST = 1e16  # a variance that stands for an infinite one
 LEAST_SD = 1e-7  # on the standard scale: an exact measurement
 FEWEST_ROWS = 30
@@ -70,6 +73,8 @@ def _of_noisy(sample: Sample, fitted: Fitted, summaries: Sequence[Summary]) -> F
         return _from_statistics(seen, fitted, of_variance, summaries)
     if sample.n > size and np.ptp(factors) == 0 and not fitted.binned.cells.any():
         return _from_table(seen, fitted, of_variance, summaries)
+    if sample.n > 3 * np.prod(SURFACE) and not (of_variance or fitted.binned.cells.any()):
+        return _from_surface(seen, fitted, summaries)
     keys = np.nan_to_num(np.hstack(seen[: 3 if of_variance else 2]))
     _, first, inverse = np.unique(keys, axis=0, return_index=True, return_inverse=True)
     return _from_statistics(seen.take(first), fitted, of_variance, summaries)[:, inverse.ravel()]
@@ -161,10 +166,7 @@ def _from_table(
     from scipy.ndimage import map_coordinates
 
     def axis(values: Floats, size: int) -> tuple[Floats, Floats]:
-        # Even in rank and in value together, so that neither the bulk nor a tail is coarse.
-        knots = np.quantile(values, np.linspace(0, 1, size))
-        ranks = np.linspace(0, 1, size) + (knots - knots[0]) / (np.ptp(knots) + 1e-300)
-        spots = np.interp(np.linspace(0, ranks[-1], size), ranks, knots)
+        spots = _spots(values, size)
         return spots, np.interp(values, spots, np.arange(size))
 
     spots, place = axis(seen.means[:, 0], TABLE)
@@ -184,6 +186,36 @@ def _from_table(
     )
 
 
+def _from_surface(seen: Statistics, fitted: Fitted, summaries: Sequence[Summary]) -> Floats:
+    """Interpolated in the mean and its variance, and row by row wherever that is in doubt."""
+    from scipy.interpolate import RectBivariateSpline
+
+    y, logs = seen.means[:, 0], np.log(seen.factors[:, 0] + LEAST_SD**2)
+    spots = [np.unique(_spots(*pair)) for pair in zip((y, logs), SURFACE, strict=True)]
+    found, doubtful = np.empty((len(summaries), len(y))), np.ones(len(y), bool)
+    if min(map(len, spots)) > 3:
+        means, at = (part.reshape(-1, 1) for part in np.meshgrid(*spots, indexing="ij"))
+        table = seen.take([0] * len(means))._replace(means=means, factors=np.exp(at))
+        surfaces = _from_statistics(table, fitted, None, summaries)
+        sds = np.sqrt(np.minimum(fitted.noise.law.variance(y) * np.exp(logs), 0.25))
+        doubtful[:] = False
+        for row, surface in zip(found, surfaces.reshape(-1, *map(len, spots)), strict=True):
+            row[:], linear = (
+                RectBivariateSpline(*spots, surface, kx=k, ky=k).ev(y, logs) for k in (3, 1)
+            )
+            doubtful |= np.abs(row - linear) > SMOOTH * sds
+            np.clip(row, surface.min(), surface.max(), out=row)
+    found[:, doubtful] = _from_statistics(seen.take(doubtful), fitted, None, summaries)
+    return found
+
+
+def _spots(values: Floats, size: int) -> Floats:
+    """Even in rank and in value together, so that neither the bulk nor a tail is coarse."""
+    knots = np.quantile(values, np.linspace(0, 1, size))
+    ranks = np.linspace(0, 1, size) + (knots - knots[0]) / (np.ptp(knots) + 1e-300)
+    return np.asarray(np.interp(np.linspace(0, ranks[-1], size), ranks, knots))
+
+
 def _variance_likelihood(seen: Statistics, fitted: Fitted) -> VarianceLikelihood | None:
     """None where S² says nothing of X that the mean does not."""
     law = fitted.noise.law
@@ -199,8 +231,8 @@ def _variance_likelihood(seen: Statistics, fitted: Fitted) -> VarianceLikelihood
     return fit_variance_likelihood(law, np.take_along_axis(x, places, axis=1), *some[:3])
 
 
-def _blocks(size: int) -> Iterator[slice]:
-    return (slice(start, start + BLOCK) for start in range(0, size, BLOCK))
+def _blocks(size: int) -> Iterable[slice]:
+    return progress([slice(k, k + BLOCK) for k in range(0, size, BLOCK)], "posteriors")
 
 
 def _updated(probabilities: Floats, log_likelihood: Floats) -> Floats:
@@ -213,10 +245,8 @@ def _given_means(seen: Statistics, fitted: Fitted) -> tuple[Floats, Floats, Floa
     """The cells' edges, middles, and probabilities given each scenario's mean."""
     (y, factors, *_), (edges, x, prior, cell, sd) = seen, _cells(seen, fitted)
     half = np.where(cell > 0, cell / 2, sd / 20)
-    upper, lower = (
-        fitted.noise.law.cdf(y + side * half, x, factors, cell=cell, least_sd=LEAST_SD)
-        for side in (1, -1)
-    )
+    ends = np.array([y + half, y - half])
+    upper, lower = fitted.noise.law.cdf(ends, x, factors, cell=cell, least_sd=LEAST_SD)
     joint = np.maximum(upper - lower, 0) * prior
     # A mean that nothing on the grid can explain goes to the nearest point of it.
     lost = np.flatnonzero(joint.sum(axis=1) <= 0)
@@ -282,5 +312,11 @@ def _cells(seen: Statistics, fitted: Fitted) -> tuple[Floats, Floats, Floats, Fl
     if binned.class_probabilities is not None:
         points, of_class = mesh.in_order(binned.class_probabilities)
         place = np.minimum(np.searchsorted(points, x), len(points) - 1)
-        prior *= of_class[nearest[:, None], place] + 1e-6
+        # Between two classes, so that a posterior changes smoothly with its error.
+        order = np.argsort(binned.factors)
+        rank = np.interp(
+            np.log(factors + 1e-300), np.log(binned.factors[order] + 1e-300), range(len(order))
+        )
+        below, logs = np.minimum(rank.astype(int), len(order) - 2), np.log(of_class[order] + 1e-6)
+        prior *= np.exp(logs[below, place] + (rank - below) * np.diff(logs, axis=0)[below, place])
     return edges, x, prior, cell, sd

@@ -103,7 +103,9 @@ def _draw(fitted: Fitted, rng: np.random.Generator) -> tuple[Any, ...]:
             shares = binned.observed + _without_shift(binned, shares - binned.observed)
             shares = shares + convolution @ (centre.masses - reference.masses)
         elif solution.families and rng.random() < solution.centred_share:
-            change = shares - binned.observed - (convolution - fitted.convolution) @ fitted.masses
+            change = shares - binned.observed
+            if convolution is not fitted.convolution:
+                change -= (convolution - fitted.convolution) @ fitted.masses
             centre = solution.families.draw((solution.precision * change) @ fitted.convolution, rng)
         masses = solution.refit(convolution, shares, RELAX, penalty_offset, centre)
     shift = rng.normal(0, fitted.centre_error) * fitted.shift_invariant

@@ -37,3 +37,11 @@ def test_rounded_means_keep_their_variance():
     law, points = Continuous(NoiseMoments(np.zeros(1), np.ones(1))), np.arange(-9.0, 10)
     masses = np.diff(cdf_of(law, points + 0.5, 0.3, 1, cell=1.0), prepend=0)
     assert masses @ (points - 0.3) ** 2 == pytest.approx(1, abs=1e-4)
+
+
+def test_the_binomial_law_of_many_trials():
+    rate, none = np.linspace(0, 1, 201), np.zeros(1)
+    for n in 64, 300, 5000:
+        hits = np.arange(-1, n + 1)[:: n // 64, None]
+        found = Binomial(0, 1).cdf((hits + 0.5) / n, rate, np.array(1 / n), cell=none, least_sd=0)
+        np.testing.assert_allclose(found, stats.binom.cdf(hits, n, rate), atol=1e-5)

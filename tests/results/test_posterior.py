@@ -82,3 +82,15 @@ def test_under_weights_the_prior_is_the_law_that_was_sampled():
     values, weights = noisy(x, 2, 4, rng), stats.norm.pdf(x) / stats.norm.pdf(x, 2, 1.3)
     weighted = deconv.fit(values, {"mean": 0}, weights=weights)
     np.testing.assert_allclose(weighted.posterior_mean(), deconv.fit(values).posterior_mean())
+
+
+def test_many_unequal_errors_are_interpolated_faithfully(monkeypatch):
+    rng = np.random.default_rng(0)
+    x = rng.gamma(4, size=14_000)
+    se = rng.lognormal(0, 0.5, len(x)) * x / 4
+    estimate = deconv.fit(deconv.Sample.from_errors(rng.normal(x, se), se))
+    quick = estimate.scenarios(threshold=3)
+    monkeypatch.setattr("deconv.results.posterior.SURFACE", (999, 999))
+    gaps = (quick - estimate.scenarios(threshold=3)).abs()
+    assert (gaps[["posterior_mean", "low", "high"]].max(axis=1) < 0.03 * se).all()
+    assert 0 < gaps.exceedance.max() < 0.005

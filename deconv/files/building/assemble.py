@@ -175,10 +175,11 @@ def _inputs(table: Floats, layout: TableLayout) -> Inputs | None:
 
 def typed(labels: NDArray[np.str_], log: ReadLog) -> NDArray[Any]:
     """Labels as integers, where that loses nothing such as a leading zero."""
+    texts = labels.tolist()
     try:
-        numbers = labels.astype(np.int64)
+        numbers = np.array(whole := list(map(int, texts)), np.int64)
     except (ValueError, OverflowError):
-        if GUESSED in log.notes and not all(map(str.isascii, labels.tolist())):
+        if GUESSED in log.notes and not all(map(str.isascii, texts)):
             log.doubts.append(GUESSED)
         return labels
-    return numbers if np.array_equal(numbers.astype(labels.dtype), labels) else labels
+    return numbers if list(map(str, whole)) == texts else labels

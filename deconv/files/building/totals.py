@@ -51,7 +51,9 @@ def without_totals(blocks: Iterable[Block], log: ReadLog) -> Iterator[Block]:
 
 
 def _labelled(labels: Labels) -> NDArray[np.bool_]:
-    return np.array([*map(names_a_total, labels.names.tolist())], bool)[labels.codes]
+    totals = ~np.strings.isdigit(labels.names)
+    totals[totals] = [*map(names_a_total, labels.names[totals].tolist())]
+    return totals[labels.codes] if totals.any() else np.zeros(len(labels.codes), bool)
 
 
 def _derived(foot: Block, sums: "_ColumnSums", seen_total: bool) -> NDArray[np.bool_]:

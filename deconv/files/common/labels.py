@@ -1,7 +1,8 @@
 """The names of rows, as codes: a long table has far fewer names than rows."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from contextlib import suppress
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -52,11 +53,18 @@ def join_labels(parts: list[Labels]) -> Labels:
     return Labels(np.concatenate(codes), np.concatenate([part.names for part in parts]))
 
 
+def _texts(cells: Any) -> list[str]:
+    with suppress(TypeError):  # of a cell that is a number
+        if "".join(cells).isascii():
+            return list(map(str.strip, cells))
+    return list(map(as_text, cells))
+
+
 def as_labels(columns: list[Coded], rows: Ints) -> Labels | None:
     """The rows' names in one column, or in several with commas between."""
     labels = None
     for codes, cells in columns:
-        texts = list(map(as_text, cells))
+        texts = _texts(cells)
         if max(map(len, texts), default=0) > MAX_LABEL:
             if (long := (np.array(list(map(len, texts))) > MAX_LABEL)[codes]).any():
                 raise InputError(

@@ -16,7 +16,7 @@ from variance.arrays import Ints
 
 WORTHWHILE = 1 << 19  # characters; fewer are parsed by hand before pandas is even imported
 SQUAT = 30  # columns per line of the batch, past which pandas' cost per column outweighs its speed
-ZEROS = "0" * 6  # fewer leading ones leave eleven digits or more
+ZEROS = b"0" * 6  # fewer leading ones leave eleven digits or more
 SPELLINGS = sorted({"NaN", *MISSING, *map(str.upper, MISSING)})
 
 
@@ -33,13 +33,20 @@ def parse_clean(
         return None
     if len(dialect.split(last)) != width or not dialect.delimiter.isascii():
         return None
-    frame = _read(text, dialect.delimiter, converter.decimal or ".", wanted.coded)
-    if frame is None or frame.shape != (len(rows), width):  # quoted line ends
-        return None
-    coded = {
-        j: Coded(frame[j].cat.codes.to_numpy(np.int64), frame[j].cat.categories.tolist())
-        for j in wanted.coded
-    }
+    data = text.encode(errors="replace")
+    # Whole numbers are read far faster than names, and serve if they are written in one way only.
+    cells, mark = dialect.split(first), dialect.delimiter
+    whole = [j for j in wanted.label if cells[j].isdigit()]
+    whole = whole if whole and not _pads_numbers(data, mark) else []
+    for tried in [whole, []] if whole else [whole]:
+        frame = _read(
+            data, mark, converter.decimal or ".", [j for j in wanted.coded if j not in tried]
+        )
+        if frame is None or frame.shape != (len(rows), width):  # quoted line ends
+            return None
+        if all(frame[j].dtype.kind == "i" for j in tried):
+            break
+    coded = {j: _coded(frame[j]) for j in wanted.coded}
     # A scenario may well be named NA, and a header may come again.
     if any(codes.min() < 0 or converter.names[j] in cells for j, (codes, cells) in coded.items()):
         return None
@@ -57,12 +64,28 @@ def parse_clean(
         return None
 
 
-def _read(text: str, delimiter: str, decimal: str, coded: list[int]) -> Any:
+def _pads_numbers(data: bytes, delimiter: str) -> bool:
+    """Whether a cell may start with a plus, or with a zero before another digit."""
+    codes = np.frombuffer(b"\n" + data + b"\n", np.uint8)
+    starts = codes[:-2] <= ord('"')  # a line's end, a blank or a quotation mark
+    starts |= codes[:-2] == ord(delimiter)
+    padded = (codes[1:-1] == ord("0")) & (codes[2:] - np.uint8(ord("0")) < 10)
+    return bool((starts & (padded | (codes[1:-1] == ord("+")))).any())
+
+
+def _coded(column: Any) -> Coded:
+    if column.dtype.kind != "i":
+        return Coded(column.cat.codes.to_numpy(np.int64), column.cat.categories.tolist())
+    codes, distinct = column.factorize()
+    return Coded(codes, list(map(str, distinct.tolist())))
+
+
+def _read(data: bytes, delimiter: str, decimal: str, coded: list[int]) -> Any:
     import pandas as pd
 
     try:
         return pd.read_csv(
-            io.BytesIO(text.encode(errors="replace")),
+            io.BytesIO(data),
             sep=r"\s+" if delimiter == " " else delimiter,
             header=None,
             decimal=decimal,
@@ -71,7 +94,7 @@ def _read(text: str, delimiter: str, decimal: str, coded: list[int]) -> Any:
             keep_default_na=False,
             skipinitialspace=True,
             low_memory=False,
-            **{"float_precision": "round_trip"} if _drops_digits() and ZEROS in text else {},
+            **{"float_precision": "round_trip"} if _drops_digits() and ZEROS in data else {},
         )
     except (ValueError, OverflowError):
         return None

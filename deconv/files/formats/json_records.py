@@ -16,6 +16,7 @@ from deconv.files.common.table import Block, Row, Table, Wanted, take_head
 from deconv.files.formats.lines import Lines
 from deconv.files.formats.source import Source
 from deconv.files.layout.rows import Converter
+from deconv.parallel import progress
 
 BETWEEN = re.compile(r"(?:[\s,\x1e]+|(?:#|//|```).*\n)*+")  # with any comment lines
 OUTER_ARRAY = re.compile(BETWEEN.pattern + r"\[(?=\s*[\[{])")
@@ -29,7 +30,7 @@ def json_table(source: Source, options: Options, spill: IO[bytes], log: ReadLog)
     columns: dict[str, int] = {}
     rows = enumerate((_cells(record, columns) for record in _records(source, options, log)), 1)
     starts = []
-    while batch := list(islice(rows, RECORDS)):
+    for batch in progress(iter(lambda: list(islice(rows, RECORDS)), []), "decode"):
         starts.append(spill.tell())
         pickle.dump(batch, spill)
 

@@ -11,6 +11,7 @@ from deconv.files.common.read_log import ReadLog, listed, quote
 from deconv.files.common.table import HEAD_ROWS, Block, Row, Table, Wanted
 from deconv.files.layout.columns import absent, find_column, named_columns
 from deconv.files.layout.names import meaning
+from deconv.parallel import progress
 
 
 def select(table: Table, options: Options, log: ReadLog) -> Table:
@@ -38,9 +39,8 @@ def select(table: Table, options: Options, log: ReadLog) -> Table:
 
     def blocks(wanted: Wanted) -> Iterator[Block]:
         label, rows = [*wanted.label, *further], 0
-        for block in table.blocks(
-            wanted._replace(label=label, group=group, where=where, graded=graded)
-        ):
+        wanted = wanted._replace(label=label, group=group, where=where, graded=graded)
+        for block in progress(table.blocks(wanted), "read"):
             rows += len(block.rows)
             yield block
         if where and not rows:
