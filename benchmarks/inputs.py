@@ -12,6 +12,13 @@ import estimators
 
 NAMES = "put", "book", "straddle", "straddles", "queue", "hidden"
 POPULATION = 100_000
+# Tables 1 and 2 of Liang, Luo and Zhang 2024, as one stock / ten stocks.
+PUBLISHED = {
+    "standard nested simulation": ("33.5 / 33.1", "17.0 / 16.8", "8.9 / 8.9"),
+    "sequential allocation": ("32.5 / 30.3", "14.4 / 14.2", "8.5 / 7.9"),
+    "FAST, a jackknife": ("19.2 / 19.4", "8.3 / 8.5", "3.3 / 3.7"),
+    "regression": ("7.7 / 6.6", "3.1 / 2.8", "2.0 / 2.3"),
+}
 
 
 def draw(name, model, seed, n=25_000, m=4):
@@ -78,7 +85,10 @@ def useless(draws, first):
 
 
 def barriers(draws, first):
-    """The relative rms error of P(loss > the 90% quantile), at m = 2 and budgets of 10⁴ to 10⁶."""
+    """The rms error in % of P(loss > the 90% quantile), at m = 2, budgets of 10⁴ to 10⁶."""
+    for name, cells in PUBLISHED.items():
+        row(name, *cells)
+    rows = []
     for name in "barrier", "barriers":
         model, errors = simulator(name), []
         for budget in 10**4, 10**5, 10**6:
@@ -86,9 +96,10 @@ def barriers(draws, first):
             def measure(seed, name=name, model=model, n=budget // 2):
                 return [ours(*draw(name, model, seed, n, 2), None).sf(model.truth.ppf(0.9))]
 
-            found = over_draws(measure, draws if budget < 10**6 else -(-draws // 4), first)
-            errors.append(f"{np.sqrt(np.mean((found / 0.1 - 1) ** 2)):.1%}")
-        row(name, *errors)
+            found = over_draws(measure, draws if budget < 10**6 else -(-draws // 5), first)
+            errors.append(f"{100 * np.sqrt(np.mean((found / 0.1 - 1) ** 2)):.1f}")
+        rows.append(errors)
+    row("ours, with inputs", *map(" / ".join, zip(*rows, strict=True)))
 
 
 def speed(draws, first):

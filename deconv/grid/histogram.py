@@ -94,9 +94,8 @@ def _bins_of(edges: Floats, values: Floats) -> Ints:
         return np.searchsorted(edges, values)
 
     def step_of(x: Floats) -> Ints:
-        return np.clip(
-            (x - edges[0]) * (LOOKUP / (edges[-1] - edges[0])) + 1, 0, LOOKUP + 2
-        ).astype(np.int64)
+        steps = (x - edges[0]) * (LOOKUP / (edges[-1] - edges[0])) + 1
+        return np.asarray(steps.clip(0, LOOKUP + 2), np.int64)
 
     within = np.bincount(step_of(edges), minlength=LOOKUP + 3)
     bins: Ints = np.where(within, -1, np.cumsum(within)).take(step_of(values))

@@ -27,7 +27,10 @@ class SplineBasis:
         """A column for each function, or for each column of their `coefficients`."""
         table = self.values if coefficients is None else self.values @ coefficients
         left, share = self.locate(x)
-        return np.asarray(table[left] + share[:, None] * np.diff(table, axis=0)[left])
+        found = np.diff(table, axis=0).take(left, axis=0)
+        found *= share[:, None]
+        found += table.take(left, axis=0)
+        return np.asarray(found)
 
     def locate(self, x: Floats) -> tuple[Ints, Floats]:
         """Each value's interval, and its share of the way along it."""
