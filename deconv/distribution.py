@@ -37,6 +37,15 @@ class Distribution:
     density is scaled to hold the rest of the probability, and it is zero outside the grid. Methods
     broadcast as scipy's do: a scalar gives a scalar, and NaN gives NaN.
 
+    Parameters
+    ----------
+    grid : array_like of shape (k,)
+        Rising points.
+    density : array_like of shape (k,)
+        The heights there, up to a factor.
+    atoms : pair of array_like, optional
+        The locations and the masses of any point masses.
+
     Examples
     --------
     >>> triangle = Distribution([0, 1, 2], [0, 1, 0])
@@ -77,45 +86,194 @@ class Distribution:
         return self._atoms
 
     def pdf(self, x: ArrayLike) -> Any:
-        """The density at `x`. With atoms, it is that of the continuous part."""
+        """The density at `x`. With atoms, it is that of the continuous part.
+
+        Parameters
+        ----------
+        x : array_like
+            Values of X.
+
+        Returns
+        -------
+        float or ndarray
+            Of the same shape as the argument.
+
+        Examples
+        --------
+        >>> from deconv import Distribution
+        >>> triangle = Distribution([0, 1, 2], [0, 1, 0])
+        >>> float(triangle.pdf(0.5))
+        0.5
+        """
         return np.interp(as_points(x), self._x, self.density, left=0, right=0)[()]
 
     def cdf(self, x: ArrayLike) -> Any:
-        """P(X ≤ x)."""
+        """P(X ≤ x).
+
+        Parameters
+        ----------
+        x : array_like
+            Values of X.
+
+        Returns
+        -------
+        float or ndarray
+            Of the same shape as the argument.
+
+        Examples
+        --------
+        >>> from deconv import Distribution
+        >>> triangle = Distribution([0, 1, 2], [0, 1, 0])
+        >>> triangle.cdf([0.5, 1])
+        array([0.125, 0.5  ])
+        """
         at, atoms = as_points(x), self._atoms
         below = _mass_below(at, self._x, self._f, self._below)
         return self._with_atoms(below, at[..., None] >= atoms.locations)[()]
 
     def sf(self, x: ArrayLike) -> Any:
-        """P(X > x), the exceedance probability, accurate far into the tail."""
+        """P(X > x), the exceedance probability, accurate far into the tail.
+
+        Parameters
+        ----------
+        x : array_like
+            Values of X.
+
+        Returns
+        -------
+        float or ndarray
+            Of the same shape as the argument.
+
+        Examples
+        --------
+        >>> from deconv import Distribution
+        >>> triangle = Distribution([0, 1, 2], [0, 1, 0])
+        >>> float(triangle.sf(1.5))
+        0.125
+        """
         at, atoms = as_points(x), self._atoms
         above = _mass_below(-at, -self._x[::-1], self._f[::-1], self._above)
         return self._with_atoms(above, at[..., None] < atoms.locations)[()]
 
     def ppf(self, p: ArrayLike) -> Any:
-        """The quantile at probability `p`; NaN outside [0, 1]."""
+        """The quantile at probability `p`; NaN outside [0, 1].
+
+        Parameters
+        ----------
+        p : array_like
+            Probabilities.
+
+        Returns
+        -------
+        float or ndarray
+            Of the same shape as the argument.
+
+        Examples
+        --------
+        >>> from deconv import Distribution
+        >>> triangle = Distribution([0, 1, 2], [0, 1, 0])
+        >>> float(triangle.ppf(0.125))
+        0.5
+        """
         return self._quantile(as_points(p))[()]
 
     def rvs(self, size: int | tuple[int, ...] | None = None, *, rng: Any = None) -> Any:
-        """Random draws."""
+        """Random draws.
+
+        Parameters
+        ----------
+        size : int or tuple of int, optional
+            The shape. The default is one draw.
+        rng : int or numpy.random.Generator, optional
+            The seed, or a generator.
+
+        Returns
+        -------
+        float or ndarray
+            Of the shape `size`.
+
+        Examples
+        --------
+        >>> from deconv import Distribution
+        >>> triangle = Distribution([0, 1, 2], [0, 1, 0])
+        >>> triangle.rvs((3, 2), rng=0).shape
+        (3, 2)
+        """
         return self._quantile(np.asarray(check_rng(rng).random(size)))[()]
 
     def mean(self) -> float:
-        """The mean."""
+        """The mean.
+
+        Returns
+        -------
+        float
+            E X.
+
+        Examples
+        --------
+        >>> from deconv import Distribution
+        >>> triangle = Distribution([0, 1, 2], [0, 1, 0])
+        >>> round(triangle.mean(), 3)
+        1.0
+        """
         points, masses = self._quadrature(2)
         return float(points[0] + masses @ (points - points[0]))
 
     def var(self) -> float:
-        """The variance."""
+        """The variance.
+
+        Returns
+        -------
+        float
+            E (X − E X)².
+
+        Examples
+        --------
+        >>> from deconv import Distribution
+        >>> triangle = Distribution([0, 1, 2], [0, 1, 0])
+        >>> round(triangle.var(), 3)
+        0.167
+        """
         points, masses = self._quadrature(2)
         return float(masses @ (points - self.mean()) ** 2)
 
     def std(self) -> float:
-        """The standard deviation."""
+        """The standard deviation.
+
+        Returns
+        -------
+        float
+            The root of the variance.
+
+        Examples
+        --------
+        >>> from deconv import Distribution
+        >>> triangle = Distribution([0, 1, 2], [0, 1, 0])
+        >>> round(triangle.std(), 3)
+        0.408
+        """
         return float(np.sqrt(self.var()))
 
     def expect(self, func: Callable[[Any], Any]) -> float:
-        """E func(X). `func` may take an array or a single number."""
+        """E func(X). `func` may take an array or a single number.
+
+        Parameters
+        ----------
+        func : callable
+            A function of X.
+
+        Returns
+        -------
+        float
+            The expectation.
+
+        Examples
+        --------
+        >>> from deconv import Distribution
+        >>> triangle = Distribution([0, 1, 2], [0, 1, 0])
+        >>> round(triangle.expect(lambda x: max(x - 1, 0)), 3)
+        0.167
+        """
         points, masses = self._quadrature(EXPECTATION_POINTS)
         points, masses = points[masses > 0], masses[masses > 0]
         values = evaluate("func", func, points)
@@ -131,6 +289,25 @@ class Distribution:
 
         With ``tail="upper"`` this is E[X | X > ppf(level)], and with ``tail="lower"`` it is
         E[X | X < ppf(1 − level)]. An atom at that quantile counts in part.
+
+        Parameters
+        ----------
+        level : array_like, default 0.975
+            Probabilities, such as 0.975 or 0.995.
+        tail : {"upper", "lower"}, default "upper"
+            Which tail.
+
+        Returns
+        -------
+        float or ndarray
+            Of the same shape as the argument.
+
+        Examples
+        --------
+        >>> from deconv import Distribution
+        >>> triangle = Distribution([0, 1, 2], [0, 1, 0])
+        >>> round(float(triangle.expected_shortfall(0.875)), 3)
+        1.667
         """
         upper = check_choice("tail", tail, ("upper", "lower")) == "upper"
         levels = as_points(level)

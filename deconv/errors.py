@@ -14,19 +14,51 @@ _HELD: ContextVar[list[str] | None] = ContextVar("held warnings", default=None)
 
 
 class DeconvError(Exception):
-    """The base of every error that the library raises."""
+    """The base of every error that the library raises.
+
+    Examples
+    --------
+    >>> import deconv
+    >>> issubclass(deconv.InputError, deconv.DeconvError)
+    True
+    """
 
 
 class InputError(DeconvError, ValueError):
-    """The data or an option cannot be used. The message names the cause and the remedy."""
+    """The data or an option cannot be used. The message names the cause and the remedy.
+
+    Examples
+    --------
+    >>> import deconv
+    >>> try:
+    ...     deconv.fit([[1.0, 2.0]])
+    ... except deconv.InputError:
+    ...     print("refused")
+    refused
+    """
 
 
 class SolverError(DeconvError):
-    """No solver gave an answer that meets the optimality conditions."""
+    """No solver gave an answer that meets the optimality conditions.
+
+    Examples
+    --------
+    >>> import deconv
+    >>> issubclass(deconv.SolverError, deconv.DeconvError)
+    True
+    """
 
 
 class DeconvWarning(UserWarning):
-    """A result was returned, but there is a reason to doubt it."""
+    """A result was returned, but there is a reason to doubt it.
+
+    Examples
+    --------
+    >>> import deconv
+    >>> import warnings
+    >>> with warnings.catch_warnings(action="error", category=deconv.DeconvWarning):
+    ...     estimate = deconv.fit(deconv.simulate(deconv.models.portfolio_loss(), rng=0))
+    """
 
 
 def warn(message: str) -> None:

@@ -46,18 +46,31 @@ def discrete_cdf(
 
     Parameters
     ----------
-    outcomes, probabilities
+    model : deconv.Model
+        The simulator.
+    x : float
+        The threshold.
+    budget : int
+        The number of inner runs.
+    outcomes, probabilities : array_like, optional
         Every scenario and its probability, if they are known (α₂ and α₃). Otherwise scenarios are
         drawn from the model (α₁ and α₄).
-    adaptive
+    adaptive : bool, default False
         Whether a pilot gives more replicates to outcomes whose mean is near `x` (α₃, which is
         algorithm 3.1, and α₄). Otherwise all get the same number (α₁, algorithm 2.1, and α₂).
-    exponent, constant
+    exponent, constant : float, optional
         α₁ takes m = constant · budget^exponent, by default 1 and 0.2. A pilot costs
         budget^exponent, by default with 0.75. α₄ takes m = constant · log(budget) / η for an
         outcome of decay rate η, by default with 0.5.
-    rng
+    confidence_level : float, default 0.95
+        The probability that the interval is to hold.
+    rng : int or numpy.random.Generator, optional
         A seed or a generator.
+
+    Returns
+    -------
+    DiscreteEstimate
+        With `estimate`, `standard_error`, `low`, `high`, `n` and `cost`.
 
     Examples
     --------

@@ -88,7 +88,17 @@ class Empirical:
 def empirical(data: Any) -> Empirical:
     """The empirical distribution of the scenario means, with no correction for their noise.
 
-    `data` is a `deconv.Sample` or anything that it takes. Weights are scaled to sum to one.
+    Weights are scaled to sum to one.
+
+    Parameters
+    ----------
+    data : Sample or array_like of shape (n, m)
+        A sample, or anything that `deconv.Sample` takes.
+
+    Returns
+    -------
+    Empirical
+        A step function, with `cdf`, `sf`, `ppf`, `cdf_interval` and a histogram as `pdf`.
 
     Examples
     --------

@@ -35,10 +35,20 @@ class JackknifeCdf(Empirical):
 
 
 def jackknife_cdf(data: Any) -> JackknifeCdf:
-    """The empirical cdf of the means, less its bias of order 1/m.
+    """The empirical cdf of the means, less its bias of order 1/m (Gordy and Juneja 2010).
 
-    `data` is a `deconv.Sample`, or anything that it takes, with two or more replicates a scenario.
-    Each row is split by position, so its replicates must not be sorted.
+    It needs two or more replicates a scenario. Each row is split by position, so its replicates
+    must not be sorted.
+
+    Parameters
+    ----------
+    data : Sample or array_like of shape (n, m)
+        A sample, or anything that `deconv.Sample` takes.
+
+    Returns
+    -------
+    JackknifeCdf
+        With `pdf`, `cdf`, `sf` and `ppf`.
 
     Examples
     --------

@@ -22,8 +22,20 @@ BLOCK = 4096  # rows at a time
 def regression(data: Any, degree: int = 2, population: Any = None) -> Empirical:
     """The empirical law of a polynomial regression's predictions. It cannot tell if it fits.
 
-    `data` is a `deconv.Sample` with inputs. The polynomial has every term up to `degree`. It is
-    evaluated on `population`, or else on the sample's own population, or else on its scenarios.
+    Parameters
+    ----------
+    data : deconv.Sample
+        With inputs.
+    degree : int, default 2
+        The polynomial has every term up to this degree.
+    population : array_like of shape (k,) or (k, d), or DataFrame, optional
+        The inputs at which it is evaluated. The default is the sample's population, or else its
+        scenarios.
+
+    Returns
+    -------
+    Empirical
+        A step function, with `cdf`, `sf`, `ppf`, `cdf_interval` and a histogram as `pdf`.
 
     Examples
     --------

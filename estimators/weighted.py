@@ -178,13 +178,25 @@ def importance_sampling(
 
     Parameters
     ----------
-    data
+    data : Sample or array_like of shape (n, m)
         A `deconv.Sample` or anything that it takes. For one value a scenario, use
         ``Sample.from_errors(values, 0, weights=ratios)``.
-    tail
+    tail : {"upper", "lower"}, default "upper"
         The tail that the sampling favours, "upper" or "lower". Probabilities are summed from there.
-    bandwidth, kernel
+    bandwidth, kernel : float, str, default None and "gaussian"
         As for `kernel`. The default bandwidth is a plug-in estimate of equation 27.
+
+    Returns
+    -------
+    ImportanceEstimate
+        With `pdf`, `cdf`, `ppf`, `pdf_interval` and `quantile_interval`.
+
+    Examples
+    --------
+    >>> import deconv, estimators
+    >>> tilted = deconv.simulate(deconv.models.activity_network(0.99), m=1, rng=0)
+    >>> round(float(estimators.importance_sampling(tilted).ppf(0.99)))
+    9
     """
     sample, upper = sample_of(data), check_choice("tail", tail, ("upper", "lower")) == "upper"
     if bandwidth is not None:

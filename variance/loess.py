@@ -17,6 +17,17 @@ EXACT_DF = 2000  # past this, the few degrees of freedom that the fit uses do no
 class Loess:
     """The fit of R's ``loess(y ~ x, degree=1, surface="direct")``, which tolerates tied x.
 
+    Parameters
+    ----------
+    x : ndarray of shape (n,)
+        The predictor.
+    y : ndarray of shape (n,)
+        The response.
+    span : float, default 0.75
+        The share of the points in each local fit.
+    weights : ndarray of shape (n,), optional
+        Of the points.
+
     Examples
     --------
     >>> x = np.arange(10.0)
@@ -34,7 +45,25 @@ class Loess:
         return np.array([self._row(point) @ self.y for point in np.ravel(at)])
 
     def standard_error(self, at: ArrayLike) -> Floats:
-        """The standard errors of the fitted values, for errors of equal variance."""
+        """The standard errors of the fitted values, for errors of equal variance.
+
+        Parameters
+        ----------
+        at : array_like
+            The places.
+
+        Returns
+        -------
+        ndarray
+            One for each place.
+
+        Examples
+        --------
+        >>> import numpy as np, variance
+        >>> means = np.linspace(1, 3, 50)
+        >>> variance.Loess(means, np.sin(9 * means)).standard_error([1.5, 2]).shape
+        (2,)
+        """
         norms = np.array([np.linalg.norm(self._row(point)) for point in np.ravel(at)])
         return self._residual_sd * norms
 
@@ -71,7 +100,22 @@ class Loess:
 
 @dataclass(frozen=True)
 class LoessVariance:
-    """A variance function from loess. Past the data, the smoothed curve continues as a line."""
+    """A variance function from loess. Past the data, the smoothed curve continues as a line.
+
+    Parameters
+    ----------
+    loess : Loess
+        The smoothed curve.
+    squared : bool
+        Whether that is of the sd, and so is to be squared.
+
+    Examples
+    --------
+    >>> import numpy as np, variance
+    >>> means = np.linspace(1, 3, 50)
+    >>> variance.LoessVariance(variance.Loess(means, means), squared=True)([2.0]).round(6)
+    array([4.])
+    """
 
     loess: Loess
     squared: bool  # whether the curve is an sd
@@ -89,7 +133,25 @@ class LoessVariance:
         return variance
 
     def standard_error(self, x: ArrayLike) -> Floats:
-        """The standard error of the variance at `x`."""
+        """The standard error of the variance at `x`.
+
+        Parameters
+        ----------
+        x : array_like
+            Values of X.
+
+        Returns
+        -------
+        ndarray
+            One for each value.
+
+        Examples
+        --------
+        >>> import numpy as np, variance
+        >>> means = np.linspace(1, 3, 50)
+        >>> variance.loess_on_extra(means, 2 + np.sin(9 * means)).standard_error([2.0]).shape
+        (1,)
+        """
         error = self.loess.standard_error(x)
         return 2 * np.sqrt(self(np.ravel(x))) * error if self.squared else error
 
@@ -102,10 +164,52 @@ class LoessVariance:
 
 
 def loess_on_sample(means: Floats, sds: Floats, weights: Floats | None = None) -> LoessVariance:
-    """The paper's g: S² smoothed against Ȳ. It differs from h when replicates are few."""
+    """The paper's g: S² smoothed against Ȳ. It differs from h when replicates are few.
+
+    Parameters
+    ----------
+    means : ndarray of shape (n,)
+        The scenarios' means.
+    sds : ndarray of shape (n,)
+        The sds of their replicates.
+    weights : array_like of shape (n,), optional
+        Importance weights.
+
+    Returns
+    -------
+    LoessVariance
+        The variance as a function of the mean.
+
+    Examples
+    --------
+    >>> import numpy as np, variance
+    >>> means = np.linspace(1, 3, 50)
+    >>> variance.loess_on_sample(means, np.full(50, 2.0))([2.0]).round(6)
+    array([4.])
+    """
     return LoessVariance(Loess(means, sds**2, weights=weights), squared=False)
 
 
 def loess_on_extra(means: Floats, sds: Floats) -> LoessVariance:
-    """The paper's g_a: the square of S smoothed against Ȳ, on scenarios with many replicates."""
+    """The paper's g_a: the square of S smoothed against Ȳ, on scenarios with many replicates.
+
+    Parameters
+    ----------
+    means : ndarray of shape (n,)
+        The scenarios' means.
+    sds : ndarray of shape (n,)
+        The sds of their replicates.
+
+    Returns
+    -------
+    LoessVariance
+        The variance as a function of the mean.
+
+    Examples
+    --------
+    >>> import numpy as np, variance
+    >>> means = np.linspace(1, 3, 50)
+    >>> variance.loess_on_extra(means, np.full(50, 2.0))([2.0]).round(6)
+    array([4.])
+    """
     return LoessVariance(Loess(means, sds), squared=True)

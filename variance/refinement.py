@@ -23,12 +23,19 @@ class ExtraReplicates:
 
     Attributes
     ----------
-    scenarios
+    scenarios : ndarray of int
         Their positions in the main sample.
-    means, sds, counts
+    means, sds, counts : ndarray
         Statistics of the fresh replicates alone.
-    capped
+    capped : bool
         Whether the cost cap ended the search before both rules were met.
+
+    Examples
+    --------
+    >>> import deconv
+    >>> sample = deconv.simulate(deconv.models.portfolio_loss(), rng=0)
+    >>> int(sample.extra.counts.sum()) == sample.extra_cost
+    True
     """
 
     scenarios: Ints
@@ -39,7 +46,26 @@ class ExtraReplicates:
 
     @staticmethod
     def join(parts: Sequence[tuple[ExtraReplicates, int]]) -> ExtraReplicates:
-        """Join the extras of several samples, each given with its sample's first position."""
+        """Join the extras of several samples, each given with its sample's first position.
+
+        Parameters
+        ----------
+        parts : sequence of (ExtraReplicates, int)
+            Each sample's extras, and its first position.
+
+        Returns
+        -------
+        ExtraReplicates
+            All of them.
+
+        Examples
+        --------
+        >>> import deconv
+        >>> sample = deconv.simulate(deconv.models.portfolio_loss(), rng=0)
+        >>> both = sample.extra.join([(sample.extra, 0), (sample.extra, sample.n)])
+        >>> len(both.means) == 2 * len(sample.extra.means)
+        True
+        """
         return ExtraReplicates(
             np.concatenate([part.scenarios + start for part, start in parts]),
             np.concatenate([part.means for part, _ in parts]),
@@ -61,16 +87,32 @@ def choose_extra_replicates(
 
     Parameters
     ----------
-    means
+    means : ndarray of shape (n,)
         The main sample's means.
-    run
+    run : callable
         ``run(i, m)`` gives m fresh replicates of scenario i.
-    budget
+    budget : int
         The most replicates to spend.
-    mean_tolerance
+    mean_tolerance : float, default 0.03
         Step 3: each mean's standard error must fall below this share of the range of `means`.
-    curve_tolerance
+    curve_tolerance : float, default 0.03
         Step 4: the loess standard error must fall below this share of the largest fitted sd.
+
+    Returns
+    -------
+    ExtraReplicates or None
+        Their statistics.
+
+    Examples
+    --------
+    >>> import numpy as np, variance
+    >>> means = np.linspace(1, 3, 50)
+    >>> rng = np.random.default_rng(0)
+    >>> extra = variance.choose_extra_replicates(
+    ...     means, lambda i, m: rng.normal(means[i], 1, m), budget=5000
+    ... )
+    >>> bool(extra.counts.sum() <= 5000)
+    True
     """
     size = min(FIRST_SCENARIOS, len(means), budget // FEWEST_REPLICATES)
     if size < FEWEST_SCENARIOS or np.ptp(means) == 0:

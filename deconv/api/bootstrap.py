@@ -24,10 +24,18 @@ class Bootstrap:
 
     Attributes
     ----------
-    estimate
+    estimate : Estimate
         The estimate from the data themselves.
-    resamples
+    resamples : tuple of Estimate
         Estimates that the data support about as well. Each obeys the constraints.
+
+    Examples
+    --------
+    >>> import deconv
+    >>> estimate = deconv.fit(deconv.simulate(deconv.models.portfolio_loss(), rng=0))
+    >>> resamples = estimate.bootstrap(rng=0)
+    >>> len(resamples.resamples)
+    200
     """
 
     estimate: Estimate
@@ -36,7 +44,29 @@ class Bootstrap:
     def interval(
         self, statistic: Callable[[Estimate], Any], confidence_level: float = 0.95
     ) -> Interval:
-        """A percentile interval for ``statistic(estimate)``, which may be a number or an array."""
+        """A percentile interval for ``statistic(estimate)``, which may be a number or an array.
+
+        Parameters
+        ----------
+        statistic : callable
+            From an estimate to a number or an array.
+        confidence_level : float, default 0.95
+            The probability that the interval is to hold.
+
+        Returns
+        -------
+        Interval
+            Its `low` and `high` have the shape of the statistic.
+
+        Examples
+        --------
+        >>> import deconv
+        >>> estimate = deconv.fit(deconv.simulate(deconv.models.portfolio_loss(), rng=0))
+        >>> resamples = estimate.bootstrap(rng=0)
+        >>> low, high = resamples.interval(lambda e: e.expected_shortfall(0.975))
+        >>> print(f"{low:.1f} to {high:.1f}")
+        0.8 to 0.9
+        """
         tail = self._tail(confidence_level)
         if not callable(statistic):
             raise InputError("statistic must be a function, such as lambda e: e.ppf(0.99).")
@@ -46,7 +76,30 @@ class Bootstrap:
         return Interval(np.minimum(low, point)[()], np.maximum(high, point)[()])
 
     def band(self, kind: str, x: ArrayLike, confidence_level: float = 0.95) -> Interval:
-        """A band that holds the whole "cdf" or "pdf" at all the points `x` together."""
+        """A band that holds the whole "cdf" or "pdf" at all the points `x` together.
+
+        Parameters
+        ----------
+        kind : {"cdf", "pdf"}
+            The curve.
+        x : array_like
+            Values of X.
+        confidence_level : float, default 0.95
+            The probability that the interval is to hold.
+
+        Returns
+        -------
+        Interval
+            Its `low` and `high` have the shape of `x`.
+
+        Examples
+        --------
+        >>> import deconv
+        >>> estimate = deconv.fit(deconv.simulate(deconv.models.portfolio_loss(), rng=0))
+        >>> resamples = estimate.bootstrap(rng=0)
+        >>> resamples.band("cdf", [0.3, 0.5, 0.7]).low.shape
+        (3,)
+        """
         check_choice("kind of band", kind, ("cdf", "pdf"))
         level, at = 1 - 2 * self._tail(confidence_level), as_points(x)
         curves = np.array([getattr(e, kind)(at.ravel()) for e in (self.estimate, *self.resamples)])

@@ -38,7 +38,18 @@ CURVE = 10  # so many points at once draw a curve
 
 
 class Estimate(Distribution):
-    """The deconvolved distribution of the true mean X, as `deconv.fit` returns it."""
+    """The deconvolved distribution of the true mean X, as `deconv.fit` returns it.
+
+    It is a `Distribution`, with `pdf`, `cdf`, `ppf`, `expected_shortfall` and the rest. Read
+    `summary` or `diagnostics` to see whether to trust it, and call `bootstrap` for intervals.
+
+    Examples
+    --------
+    >>> import deconv
+    >>> estimate = deconv.fit(deconv.simulate(deconv.models.portfolio_loss(), rng=0))
+    >>> print(f"{estimate.mean():.2f} {estimate.ppf(0.99):.1f}")
+    0.50 0.9
+    """
 
     def __init__(
         self,
@@ -83,7 +94,25 @@ class Estimate(Distribution):
         return diagnose(self._informative, self._fitted)
 
     def ppf(self, p: ArrayLike) -> Any:
-        """The quantile at probability `p`. It warns where the data are too few to support it."""
+        """The quantile at probability `p`. It warns where the data are too few to support it.
+
+        Parameters
+        ----------
+        p : array_like
+            Probabilities.
+
+        Returns
+        -------
+        float or ndarray
+            Of the same shape as the argument.
+
+        Examples
+        --------
+        >>> import deconv
+        >>> estimate = deconv.fit(deconv.simulate(deconv.models.portfolio_loss(), rng=0))
+        >>> estimate.ppf([0.05, 0.5]).round(1)
+        array([0.2, 0.5])
+        """
         if not self._resampled:
             levels, (low, high) = as_points(p), self.diagnostics.supported_levels
             beyond = ((levels > 0) & (levels < low - 1e-12)) | (
@@ -100,23 +129,103 @@ class Estimate(Distribution):
         """h(x), the variance of one replicate whose true mean is `x`.
 
         Past the grid it keeps its value at the edge. With known errors, it is their mean square.
+
+        Parameters
+        ----------
+        x : array_like
+            Values of X.
+
+        Returns
+        -------
+        float or ndarray
+            Of the same shape as the argument.
+
+        Examples
+        --------
+        >>> import deconv
+        >>> estimate = deconv.fit(deconv.simulate(deconv.models.portfolio_loss(), rng=0))
+        >>> round(float(estimate.variance_function(0.3)), 1)  # the truth is x²
+        0.1
         """
         return variance_function(self._fitted, x)
 
     def variance_split(self) -> VarianceSplit:
-        """The variance of the sample means, split between scenarios and noise."""
+        """The variance of the sample means, split between scenarios and noise.
+
+        Returns
+        -------
+        VarianceSplit
+            The parts.
+
+        Examples
+        --------
+        >>> import deconv
+        >>> estimate = deconv.fit(deconv.simulate(deconv.models.portfolio_loss(), rng=0))
+        >>> round(estimate.variance_split().scenarios, 2)
+        0.03
+        """
         return split_variance(self._informative, self._fitted, self.var())
 
     def posterior_mean(self) -> Floats:
-        """Each scenario's expected true mean, given its replicates, in the input's order."""
+        """Each scenario's expected true mean, given its replicates, in the input's order.
+
+        Returns
+        -------
+        ndarray of shape (n,)
+            The means, each drawn from its sample mean toward the others.
+
+        Examples
+        --------
+        >>> import deconv
+        >>> estimate = deconv.fit(deconv.simulate(deconv.models.portfolio_loss(), rng=0))
+        >>> bool(estimate.posterior_mean().std() < estimate.sample.means.std())
+        True
+        """
         return self._in_user_units(self._posterior(posterior.mean_of)[0])
 
     def posterior_interval(self, confidence_level: float = 0.95) -> Interval:
-        """An equal-tailed interval for each scenario's true mean, in the input's order."""
+        """An equal-tailed interval for each scenario's true mean, in the input's order.
+
+        Parameters
+        ----------
+        confidence_level : float, default 0.95
+            The probability that the interval is to hold.
+
+        Returns
+        -------
+        Interval
+            Its `low` and `high` have shape (n,).
+
+        Examples
+        --------
+        >>> import deconv
+        >>> estimate = deconv.fit(deconv.simulate(deconv.models.portfolio_loss(), rng=0))
+        >>> low, high = estimate.posterior_interval(0.9)
+        >>> low.shape
+        (2000,)
+        """
         return Interval(*self._in_user_units(self._posterior(*posterior.ends_of(confidence_level))))
 
     def posterior_sf(self, threshold: float) -> Floats:
-        """The probability that each scenario's true mean exceeds `threshold`."""
+        """The probability that each scenario's true mean exceeds `threshold`.
+
+        Parameters
+        ----------
+        threshold : float
+            A value of X.
+
+        Returns
+        -------
+        ndarray of shape (n,)
+            The probabilities.
+
+        Examples
+        --------
+        >>> import deconv
+        >>> estimate = deconv.fit(deconv.simulate(deconv.models.portfolio_loss(), rng=0))
+        >>> round(float(estimate.posterior_sf(0.5).mean()), 1)
+        0.5
+        """
         probabilities: Floats = self._posterior(self._exceedance(threshold))[0]
         return probabilities
 
@@ -126,6 +235,25 @@ class Estimate(Distribution):
         """A table by label: sample mean, count, posterior mean and interval, and exceedance.
 
         With atoms, `atom_probability` is that of lying on one.
+
+        Parameters
+        ----------
+        threshold : float, optional
+            Adds the column `exceedance`, the probability of lying above it.
+        confidence_level : float, default 0.95
+            The probability that the interval is to hold.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each scenario.
+
+        Examples
+        --------
+        >>> import deconv
+        >>> estimate = deconv.fit(deconv.simulate(deconv.models.portfolio_loss(), rng=0))
+        >>> estimate.scenarios(threshold=0.8).columns.tolist()
+        ['sample_mean', 'count', 'posterior_mean', 'low', 'high', 'exceedance']
         """
         import pandas as pd
 
@@ -144,7 +272,27 @@ class Estimate(Distribution):
         return pd.DataFrame(columns, index=pd.Index(sample.labels, name="scenario"))
 
     def predict(self, inputs: Any) -> Floats:
-        """E[X | inputs] for each row of `inputs`, which has the columns of the sample's."""
+        """E[X | inputs] for each row of `inputs`, which has the columns of the sample's.
+
+        Parameters
+        ----------
+        inputs : array_like of shape (k,) or (k, d), or DataFrame
+            Any scenarios' inputs.
+
+        Returns
+        -------
+        ndarray of shape (k,)
+            The expected true means.
+
+        Examples
+        --------
+        >>> import deconv
+        >>> import numpy as np
+        >>> z = np.linspace(0, 3, 1000)
+        >>> values = np.random.default_rng(0).normal(z[:, None] ** 2, 1, (1000, 4))
+        >>> deconv.fit(deconv.Sample(values, inputs=z)).predict([1, 2]).round()
+        array([1., 4.])
+        """
         law = self._fitted.with_inputs
         if not law or (rows := as_inputs(inputs)) is None:
             raise InputError("predict needs inputs, and an estimate from a sample that has inputs.")
@@ -158,8 +306,30 @@ class Estimate(Distribution):
     ) -> Bootstrap:
         """Resample the binned data and the noise model, for intervals and bands.
 
-        The cost depends on the grid, not on the number of scenarios. One seed gives one result,
-        whatever `n_jobs`, which is joblib's number of workers.
+        The cost depends on the grid, not on the number of scenarios.
+
+        Parameters
+        ----------
+        n_resamples : int, default 200
+            From 20 to 100,000.
+        rng : int or numpy.random.Generator, optional
+            The seed, or a generator.
+        n_jobs : int, optional
+            joblib's number of workers; -1 is every core. The result does not depend on it.
+
+        Returns
+        -------
+        Bootstrap
+            Call its `interval` or `band`.
+
+        Examples
+        --------
+        >>> import deconv
+        >>> estimate = deconv.fit(deconv.simulate(deconv.models.portfolio_loss(), rng=0))
+        >>> resamples = estimate.bootstrap(rng=0)
+        >>> low, high = resamples.interval(lambda e: e.ppf(0.995))
+        >>> bool(low < estimate.ppf(0.995) < high)
+        True
         """
         draws = resample(self._fitted, n_resamples, rng, n_jobs)
         return Bootstrap(
@@ -168,33 +338,156 @@ class Estimate(Distribution):
         )
 
     def summary(self) -> str:
-        """The model, naive and corrected figures side by side, and the diagnostics, as text."""
+        """The model, naive and corrected figures side by side, and the diagnostics, as text.
+
+        Returns
+        -------
+        str
+            Plain ASCII.
+
+        Examples
+        --------
+        >>> import deconv
+        >>> estimate = deconv.fit(deconv.simulate(deconv.models.portfolio_loss(), rng=0))
+        >>> "fit to the replicates" in estimate.summary()
+        True
+        """
         return text.summary(record_of(self))
 
     def plot(self, ax: Axes | None = None, *, bootstrap: Bootstrap | None = None) -> Axes:
-        """The density over the histogram of the sample means, with the band of `bootstrap`."""
+        """The density over the histogram of the sample means, with the band of `bootstrap`.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. The default is a new figure.
+        bootstrap : Bootstrap, optional
+            Resamples of this estimate, for a 95% band.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes.
+
+        Examples
+        --------
+        >>> import deconv
+        >>> estimate = deconv.fit(deconv.simulate(deconv.models.portfolio_loss(), rng=0))
+        >>> ax = estimate.plot()
+        """
         return plots.density(record_of(self), ax, bootstrap)
 
     def plot_tail(
         self, ax: Axes | None = None, *, tail: str = "upper", bootstrap: Bootstrap | None = None
     ) -> Axes:
-        """The "upper" or "lower" tail probability on a log scale."""
+        """The "upper" or "lower" tail probability on a log scale.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. The default is a new figure.
+        tail : {"upper", "lower"}, default "upper"
+            Which tail.
+        bootstrap : Bootstrap, optional
+            Resamples of this estimate, for a 95% band.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes.
+
+        Examples
+        --------
+        >>> import deconv
+        >>> estimate = deconv.fit(deconv.simulate(deconv.models.portfolio_loss(), rng=0))
+        >>> ax = estimate.plot_tail()
+        """
         return plots.tail(record_of(self), ax, tail, bootstrap)
 
     def plot_variance(self, ax: Axes | None = None) -> Axes:
-        """The variance function over S² against Ȳ, as in the paper's figure 2a."""
+        """The variance function over S² against Ȳ, as in the paper's figure 2a.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. The default is a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes.
+
+        Examples
+        --------
+        >>> import deconv
+        >>> estimate = deconv.fit(deconv.simulate(deconv.models.portfolio_loss(), rng=0))
+        >>> ax = estimate.plot_variance()
+        """
         return plots.variance(record_of(self), ax)
 
     def plot_penalty(self, ax: Axes | None = None, *, scree: bool = False) -> Axes:
-        """SURE against λ or, with `scree`, the roughness of the fit against λ."""
+        """SURE against λ or, with `scree`, the roughness of the fit against λ.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. The default is a new figure.
+        scree : bool, default False
+            Whether to draw the roughness.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes.
+
+        Examples
+        --------
+        >>> import deconv
+        >>> estimate = deconv.fit(deconv.simulate(deconv.models.portfolio_loss(), rng=0))
+        >>> ax = estimate.plot_penalty()
+        """
         return plots.penalty(record_of(self), ax, scree)
 
     def plot_residuals(self, ax: Axes | None = None) -> Axes:
-        """How far the sample means depart from the estimate with the noise added back."""
+        """How far the sample means depart from the estimate with the noise added back.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. The default is a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes.
+
+        Examples
+        --------
+        >>> import deconv
+        >>> estimate = deconv.fit(deconv.simulate(deconv.models.portfolio_loss(), rng=0))
+        >>> ax = estimate.plot_residuals()
+        """
         return plots.residuals(record_of(self), ax)
 
     def plot_inputs(self, ax: Axes | None = None) -> Axes:
-        """The bias of a proxy, or else of the regression, and the sd of X that it leaves."""
+        """The bias of a proxy, or else of the regression, and the sd of X that it leaves.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. The default is a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes.
+
+        Examples
+        --------
+        >>> import deconv
+        >>> sample = deconv.simulate(deconv.models.straddle(), 2000, 4, rng=0, inputs=True)
+        >>> ax = deconv.fit(sample).plot_inputs()
+        """
         return plots.inputs(record_of(self), ax)
 
     def report(
@@ -204,7 +497,25 @@ class Estimate(Distribution):
         bootstrap: Bootstrap | None = None,
         title: str = "Deconvolution report",
     ) -> None:
-        """Write the tables and plots as one self-contained HTML page."""
+        """Write the tables and plots as one self-contained HTML page.
+
+        Parameters
+        ----------
+        path : str or path
+            The file.
+        bootstrap : Bootstrap, optional
+            For the intervals. The default is 200 resamples.
+        title : str, default "Deconvolution report"
+            The page's heading.
+
+        Examples
+        --------
+        >>> import pathlib, tempfile
+        >>> folder = pathlib.Path(tempfile.mkdtemp())
+        >>> import deconv
+        >>> estimate = deconv.fit(deconv.simulate(deconv.models.portfolio_loss(), rng=0))
+        >>> estimate.report(folder / "report.html")
+        """
         from deconv.output.report import write_report
 
         write_report(

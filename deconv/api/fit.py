@@ -31,37 +31,51 @@ def fit(
 
     Parameters
     ----------
-    data
-        A `Sample`, or anything that `Sample` takes.
-    constraints
-        What is known of the density: any of `support`, `unimodal`, `increasing`, `decreasing`,
-        `convex`, `concave`, `symmetric`, `mean` and `custom`. `atoms` lists values at which X may
-        have a point mass, under the same noise.
-    method
+    data : Sample or array_like of shape (n, m)
+        A row for each scenario and a column for each replicate, with NaN where one is missing.
+        `Sample` has constructors for other kinds of data.
+    constraints : dict, optional
+        What is known of X. Any of these keys combine, and None is an open end.
+
+        - ``"support": (low, high)``: X lies there.
+        - ``"unimodal": True``, or the mode: the density has one peak.
+        - ``"increasing"``, ``"decreasing"``, ``"convex"`` or ``"concave"``, each with
+          ``(low, high)`` or a list of such ranges: the density is so there.
+        - ``"symmetric": True``, or the centre.
+        - ``"mean": number``: the mean is known.
+        - ``"atoms": [0.0]``: X may have a point mass at these values, under the same noise.
+        - ``"custom": lambda f, x: [...]``: cvxpy constraints on the density `f` at the points `x`.
+    method : {"qp", "qp-plain", "logspline"}, default "qp"
         "qp", the weighted quadratic program; "qp-plain", as Yang et al. 2021 published it; or
         "logspline".
-    variance
+    variance : str, float or callable, default "auto"
         The variance h(x) of one replicate: "corrected", "loess", "constant", a number or a
         function. "auto" is "corrected", except that "qp-plain" smooths any extra replicates.
-    noise
+    noise : str or frozen scipy law, default "auto"
         The law of a replicate's error: "normal", "skewed", "laplace", "binomial", "poisson",
         "learned", or a frozen scipy law, which gives the shape alone. "auto" recognises two-valued
         data and low Poisson counts, and otherwise takes the skewness and kurtosis that the
         replicates show. If the replicates reject that law, it learns theirs, with no family.
-    penalty
-        The weight λ of the roughness penalty: "sure", "reml", or a number on the scale of
-        `Estimate.penalty`.
-    solver
+    penalty : str or float, default "sure"
+        The weight λ of the roughness penalty: "sure" takes the least estimated error, "reml" the
+        greatest restricted likelihood, and a number is on the scale of `Estimate.penalty`.
+    solver : str, default "auto"
         "daqp", "osqp" or "cvxpy", for the final program. "auto" tries them in this order.
-    grid_size
+    grid_size : int, optional
         The number of grid points. The default grows with the sample and with its tails.
-    weights
+    weights : array_like of shape (n,), optional
         Importance weights, one per scenario, in place of any that the sample has.
-    population
+    population : array_like of shape (k,) or (k, d), or DataFrame, optional
         The inputs of further scenarios, with the columns of the sample's. The law is then that of
         these scenarios. The default is those of ``simulate(population=)``, if any.
-    regression
+    regression : "auto", regressor or None, default "auto"
         For a sample with inputs: "auto", a scikit-learn regressor, or None to ignore them.
+
+    Returns
+    -------
+    Estimate
+        The law of the true mean, with `pdf`, `cdf`, `ppf`, `expected_shortfall`, `summary`,
+        `bootstrap` and plots.
 
     Raises
     ------
@@ -69,6 +83,11 @@ def fit(
         If the data or the options cannot be used, or the constraints contradict each other.
     SolverError
         If no answer meets the optimality conditions.
+
+    Warns
+    -----
+    DeconvWarning
+        For each check that fails, with what to do about it.
 
     Examples
     --------
@@ -78,6 +97,9 @@ def fit(
     >>> print(f"{sample.means.std():.2f}")  # the true sd is 1/6
     0.22
     >>> abs(estimate.std() - 1 / 6) < 0.01
+    True
+    >>> low, high = estimate.bootstrap(rng=0).interval(lambda e: e.ppf(0.995))
+    >>> bool(0.8 < low < high < 1)  # a 95% interval; the true quantile is 0.88
     True
     """
     options = check_options(

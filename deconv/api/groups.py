@@ -34,6 +34,7 @@ class GroupFits(Groups[Estimate]):
 
     Examples
     --------
+    >>> import deconv
     >>> sample = deconv.simulate(deconv.models.portfolio_loss(), n=500, m=8, rng=0)
     >>> fits = deconv.fit_groups({"base": sample})
     >>> fits["base"].sample.n, fits.failures
@@ -61,6 +62,8 @@ class GroupFits(Groups[Estimate]):
 
         Examples
         --------
+        >>> import deconv
+        >>> fits = deconv.fit_groups({"base": deconv.simulate(deconv.models.spike(), rng=0)})
         >>> fits.table([0.9], bootstrap=fits.bootstrap(50, rng=0)).columns[7:10].tolist()
         ['q0.9', 'q0.9_low', 'q0.9_high']
         """
@@ -91,6 +94,8 @@ class GroupFits(Groups[Estimate]):
 
         Examples
         --------
+        >>> import deconv
+        >>> fits = deconv.fit_groups({"base": deconv.simulate(deconv.models.spike(), rng=0)})
         >>> fits.table([0.5]).columns.tolist()
         ['n', 'mean', 'sd', 'q0.5', 'expected_shortfall', 'warnings']
         """
@@ -101,6 +106,13 @@ class GroupFits(Groups[Estimate]):
     ) -> str:
         """The same as text, with each group's warnings below.
 
+        Parameters
+        ----------
+        quantiles : sequence of float, default (0.05, 0.5, 0.95)
+            Their levels.
+        bootstrap : dict, optional
+            From `bootstrap`, for intervals.
+
         Returns
         -------
         str
@@ -108,6 +120,8 @@ class GroupFits(Groups[Estimate]):
 
         Examples
         --------
+        >>> import deconv
+        >>> fits = deconv.fit_groups({"base": deconv.simulate(deconv.models.spike(), rng=0)})
         >>> fits.summary([0.5]).split()[:5]
         ['group', 'n', 'mean', 'sd', '50%']
         """
@@ -130,6 +144,8 @@ class GroupFits(Groups[Estimate]):
 
         Examples
         --------
+        >>> import deconv
+        >>> fits = deconv.fit_groups({"base": deconv.simulate(deconv.models.spike(), rng=0)})
         >>> ax = fits.plot()
         """
         return output.plot(results_of(self, (), None), ax, check_choice("kind", kind, output.KINDS))
@@ -148,14 +164,19 @@ class GroupFits(Groups[Estimate]):
         ----------
         path : str or path
             The file.
-        quantiles, bootstrap
-            As for `table`. The default is 200 resamples of each group.
+        quantiles : sequence of float, default (0.05, 0.5, 0.95)
+            Their levels.
+        bootstrap : dict, optional
+            From `bootstrap`. The default is 200 resamples of each group.
         title : str
             The page's heading.
 
         Examples
         --------
-        >>> fits.report("groups.html", bootstrap=fits.bootstrap(50, rng=0))
+        >>> import deconv
+        >>> fits = deconv.fit_groups({"base": deconv.simulate(deconv.models.spike(), rng=0)})
+        >>> import tempfile
+        >>> fits.report(f"{tempfile.mkdtemp()}/groups.html")
         """
         results = results_of(self, quantiles, bootstrap or self.bootstrap(rng=0))
         output.write_report(results, path, title)
@@ -189,7 +210,7 @@ def fit_groups(
         As for `fit`, for every group.
     n_jobs : int, optional
         joblib's number of workers; -1 is every core. The results do not depend on it.
-    **options
+    **options : dict
         Those of `fit`.
 
     Returns
@@ -204,6 +225,7 @@ def fit_groups(
 
     Examples
     --------
+    >>> import deconv
     >>> model = deconv.models.portfolio_loss()
     >>> runs = {year: deconv.simulate(model, 500, 8, rng=year) for year in (2027, 2026)}
     >>> deconv.fit_groups(runs).table([0.95]).index.tolist()

@@ -36,17 +36,25 @@ class Plan:
 
     Attributes
     ----------
-    n, m
+    n, m : int
         The numbers of scenarios and of replicates to run.
-    error
+    error : float
         The predicted error of that design.
-    measure
+    measure : str
         What the errors are: the tail error for the whole distribution, or the root mean squared
         error of one quantile.
-    ms, ns, errors, standard_errors
+    ms, ns, errors, standard_errors : ndarray
         Each design that was tried, its error, and that figure's simulation error.
-    saving
+    saving : float or None
         For a pilot with inputs: how many times the budget the same error would take without them.
+
+    Examples
+    --------
+    >>> import deconv
+    >>> sample = deconv.simulate(deconv.models.portfolio_loss(), rng=0)
+    >>> plan = deconv.plan(sample, budget=3000, repeats=5)
+    >>> plan.n * plan.m <= 3000
+    True
     """
 
     n: int
@@ -60,7 +68,21 @@ class Plan:
     saving: float | None = None
 
     def summary(self) -> str:
-        """The recommendation and the table behind it."""
+        """The recommendation and the table behind it.
+
+        Returns
+        -------
+        str
+            Plain ASCII.
+
+        Examples
+        --------
+        >>> import deconv
+        >>> sample = deconv.simulate(deconv.models.portfolio_loss(), rng=0)
+        >>> plan = deconv.plan(sample, budget=3000, repeats=5)
+        >>> plan.summary().startswith("Run n =")
+        True
+        """
         columns = zip(self.ms, self.ns, self.errors, self.standard_errors, strict=True)
         rows = [[f"{m:,}", f"{n:,}", f"{e:.4g}", f"{s:.4g}"] for m, n, e, s in columns]
         table = text.align([["m", "n", self.measure, "standard error"], *rows], right=True)
@@ -73,7 +95,25 @@ class Plan:
         return f"{advice}\n\n{table}"
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """The predicted error against m."""
+        """The predicted error against m.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. The default is a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes.
+
+        Examples
+        --------
+        >>> import deconv
+        >>> sample = deconv.simulate(deconv.models.portfolio_loss(), rng=0)
+        >>> plan = deconv.plan(sample, budget=3000, repeats=5)
+        >>> ax = plan.plot()
+        """
         ax = plots.axes(
             ax, xlabel="replicates per scenario, m", ylabel=self.measure, xscale="log", yscale="log"
         )
@@ -99,18 +139,33 @@ def plan(
 
     Parameters
     ----------
-    pilot
+    pilot : Sample or array_like of shape (n, m)
         A sample of the same simulation, or anything that `Sample` takes.
-    budget
+    budget : float
         The total cost, in replicates: ``n * (m + outer_cost)``.
-    outer_cost
+    outer_cost : float, default 0.0
         The cost of drawing one scenario, in replicates.
-    quantile
+    quantile : float, optional
         The level of the one quantile that matters, or None for the whole distribution.
-    repeats
+    repeats : int, default 40
         The simulated samples for each candidate m near the best. The others get fewer.
-    rng, n_jobs
-        As for `simulate`. The seed is fixed by default, so that one pilot gives one plan.
+    rng : int or numpy.random.Generator, default 0
+        The seed. It is fixed by default, so that one pilot gives one plan.
+    n_jobs : int, optional
+        joblib's number of workers.
+
+    Returns
+    -------
+    Plan
+        The design, as `n` and `m`, and the predicted errors.
+
+    Examples
+    --------
+    >>> import deconv
+    >>> sample = deconv.simulate(deconv.models.portfolio_loss(), rng=0)
+    >>> plan = deconv.plan(sample, budget=3000, repeats=5)
+    >>> plan.n * plan.m <= 3000
+    True
     """
     budget = check_positive("budget", budget, below=MAX_BUDGET)
     if (outer_cost := check_number("outer_cost", outer_cost)) < 0:

@@ -35,18 +35,18 @@ class Sample:
 
     Parameters
     ----------
-    values
+    values : array_like of shape (n, m)
         A row for each scenario: an array, a pandas or polars frame, or lists of unequal length.
         NaN, None and masked entries are missing replicates.
-    weights
+    weights : array_like of shape (n,), optional
         Importance weights (likelihood ratios), one per scenario. Only their ratios matter.
-    labels
+    labels : array_like of shape (n,), optional
         A name for each scenario. The default is a DataFrame's index, or 0, 1, 2, ...
-    keep_replicates
+    keep_replicates : bool, optional
         Whether to keep a copy of the values beside their statistics. The default keeps up to four
         million values. Otherwise whole rows of about a million values are kept, which is all that
         `deconv.fit` reads.
-    inputs
+    inputs : array_like of shape (n,) or (n, d), or DataFrame, optional
         What is known of each scenario, such as its risk factors or a proxy's value: a column, a
         matrix, or a frame with names and categories. `deconv.fit` regresses on them.
 
@@ -88,6 +88,28 @@ class Sample:
         """From one row per replicate. Scenarios keep the order in which they first appear.
 
         `weights` and `inputs` have one entry per scenario, in that order, or one per row.
+
+        Parameters
+        ----------
+        scenario : array_like of shape (rows,)
+            Each replicate's scenario.
+        value : array_like of shape (rows,)
+            The replicates; NaN is missing.
+        weights : array_like of shape (n,), optional
+            Importance weights.
+        inputs : array_like of shape (n,) or (n, d), or DataFrame, optional
+            The scenarios' inputs, as for `Sample`.
+
+        Returns
+        -------
+        Sample
+            Of kind "replicates".
+
+        Examples
+        --------
+        >>> from deconv import Sample
+        >>> Sample.from_long(["a", "b", "a", "b"], [1, 5, 3, 7]).means
+        array([2., 6.])
         """
         import pandas as pd
 
@@ -122,7 +144,34 @@ class Sample:
         labels: Any = None,
         inputs: Any = None,
     ) -> Sample:
-        """From each scenario's mean, the sd of its replicates (divisor m − 1) and their count."""
+        """From each scenario's mean, the sd of its replicates (divisor m − 1) and their count.
+
+        Parameters
+        ----------
+        mean : array_like of shape (n,)
+            The means.
+        sd : float or array_like of shape (n,)
+            The sds of the replicates, not of their means.
+        count : int or array_like of shape (n,)
+            The numbers of replicates.
+        weights : array_like of shape (n,), optional
+            Importance weights.
+        labels : array_like of shape (n,), optional
+            The scenarios' names.
+        inputs : array_like of shape (n,) or (n, d), or DataFrame, optional
+            The scenarios' inputs, as for `Sample`.
+
+        Returns
+        -------
+        Sample
+            Of kind "summary". The law of the noise cannot be learned from it.
+
+        Examples
+        --------
+        >>> from deconv import Sample
+        >>> Sample.from_summary([2.0, 6.0], sd=[1.0, 1.5], count=10).cost
+        20
+        """
         means = arrays.as_column("mean", mean)
         counts = arrays.as_counts("count", count, len(means), least=1)
         sds = arrays.as_column("sd", sd, len(means), missing=True)
@@ -141,10 +190,34 @@ class Sample:
         labels: Any = None,
         inputs: Any = None,
     ) -> Sample:
-        """From one measurement per scenario and its standard error, a scalar or a column.
+        """From one measurement per scenario and its standard error.
 
-        An infinite `se` means no information. `df` gives the degrees of freedom of errors that
-        were themselves estimated: one less than the replicates behind each.
+        Parameters
+        ----------
+        value : array_like of shape (n,)
+            The measurements.
+        se : float or array_like of shape (n,)
+            Their standard errors. An infinite one means no information.
+        df : float or array_like of shape (n,), optional
+            The degrees of freedom of errors that were themselves estimated: one less than the
+            replicates behind each.
+        weights : array_like of shape (n,), optional
+            Importance weights.
+        labels : array_like of shape (n,), optional
+            The scenarios' names.
+        inputs : array_like of shape (n,) or (n, d), or DataFrame, optional
+            The scenarios' inputs, as for `Sample`.
+
+        Returns
+        -------
+        Sample
+            Of kind "errors".
+
+        Examples
+        --------
+        >>> from deconv import Sample
+        >>> Sample.from_errors([0.2, 0.5], se=[0.1, 0.3], df=3).sds
+        array([0.1, 0.3])
         """
         means = arrays.as_column("value", value)
         errors = arrays.as_unbounded("se", se, len(means))
@@ -168,6 +241,30 @@ class Sample:
         """From Poisson counts, such as claims, deaths or failures, and each one's exposure.
 
         The scenario's true mean is its rate per unit of exposure.
+
+        Parameters
+        ----------
+        events : array_like of shape (n,)
+            Whole numbers.
+        exposure : float or array_like of shape (n,)
+            Such as the years at risk.
+        weights : array_like of shape (n,), optional
+            Importance weights.
+        labels : array_like of shape (n,), optional
+            The scenarios' names.
+        inputs : array_like of shape (n,) or (n, d), or DataFrame, optional
+            The scenarios' inputs, as for `Sample`.
+
+        Returns
+        -------
+        Sample
+            Of kind "events".
+
+        Examples
+        --------
+        >>> from deconv import Sample
+        >>> Sample.from_events([3, 0], exposure=[1.5, 0.2]).means
+        array([2., 0.])
         """
         seen = arrays.as_counts("events", events, None, least=0)
         times = arrays.as_column("exposure", exposure, len(seen))
@@ -187,7 +284,32 @@ class Sample:
         labels: Any = None,
         inputs: Any = None,
     ) -> Sample:
-        """From binomial counts. The scenario's true mean is its probability of success."""
+        """From binomial counts. The scenario's true mean is its probability of success.
+
+        Parameters
+        ----------
+        successes : array_like of shape (n,)
+            Whole numbers.
+        trials : int or array_like of shape (n,)
+            The numbers of trials.
+        weights : array_like of shape (n,), optional
+            Importance weights.
+        labels : array_like of shape (n,), optional
+            The scenarios' names.
+        inputs : array_like of shape (n,) or (n, d), or DataFrame, optional
+            The scenarios' inputs, as for `Sample`.
+
+        Returns
+        -------
+        Sample
+            Of kind "counts".
+
+        Examples
+        --------
+        >>> from deconv import Sample
+        >>> Sample.from_counts([3, 9], trials=12).means
+        array([0.25, 0.75])
+        """
         hits = arrays.as_counts("successes", successes, None, least=0)
         counts = arrays.as_counts("trials", trials, len(hits), least=1)
         rates = hits / counts
@@ -207,7 +329,24 @@ class Sample:
 
     @classmethod
     def concatenate(cls, samples: Iterable[Sample]) -> Sample:
-        """Join samples of one kind, such as separate runs of a model with different seeds."""
+        """Join samples of one kind, such as separate runs of a model with different seeds.
+
+        Parameters
+        ----------
+        samples : iterable of Sample
+            The parts.
+
+        Returns
+        -------
+        Sample
+            Their scenarios, one after the other.
+
+        Examples
+        --------
+        >>> from deconv import Sample
+        >>> Sample.concatenate([Sample([[1, 3]]), Sample([[5, 7]])]).means
+        array([2., 6.])
+        """
         parts = list(samples)
         if not parts or not all(isinstance(part, Sample) for part in parts):
             raise InputError("concatenate takes a list of one or more Sample objects.")
@@ -281,7 +420,22 @@ class Sample:
         return 0 if self.extra is None else int(self.extra.counts.sum())
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the sample to a versioned `.npz` file, which `deconv.read` opens."""
+        """Write the sample to a versioned `.npz` file, which `deconv.read` opens.
+
+        Parameters
+        ----------
+        path : str or path
+            The file.
+
+        Examples
+        --------
+        >>> import pathlib, tempfile
+        >>> folder = pathlib.Path(tempfile.mkdtemp())
+        >>> import deconv
+        >>> deconv.Sample([[1, 3], [5, 7]]).save(folder / "run.npz")
+        >>> deconv.read(folder / "run.npz").means
+        array([2., 6.])
+        """
         save_contents(self._contents, path)
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -78,54 +78,59 @@ def read(
 
     Parameters
     ----------
-    path
+    path : str or path
         The file, which may be packed with gzip, bzip2, xz, zip or tar; "-" is standard input.
-    layout
+    layout : str, optional
         "wide", "long", "summary", "errors", "counts" or "events".
-    id
+    id : str or int, optional
         The column of the scenarios' labels.
-    scenario, value
+    scenario, value : str or int, optional
         The columns of a long table, which has a row for each replicate. Several columns may
         make up the scenario: a list, or "rate,servers".
-    se
+    se : str, int or float, optional
         The column of the standard errors of `value`, or one for all rows, such as 0.5.
-    var
-        In place of `se`, the sampling variances. With `count`, the variance of the replicates.
-    low, high, margin, level
-        In place of `se`, the limits of confidence intervals or their half-widths, and their level,
-        such as 0.95.
-    df
-        The degrees of freedom of errors that were estimated: a column, or one number.
-    mean, sd, count
+    mean, sd, count : str or int, optional
         The columns of a summary. `sd` and `count` may be one number for all rows.
-    successes, trials
+    successes, trials : str or int, optional
         The columns of binomial counts. `trials` may be one number for all rows.
-    events, exposure
-        The columns of Poisson counts. `exposure` may be one number for all rows.
-    success
-        Where the values are grades, the one that counts as 1, or several. The others count as 0.
-    where
-        The rows to read: "metric=wait", a list of such conditions, or ``{"metric": "wait"}``. A
-        condition may also use !=, <, <=, > or >=.
-    weights
+    weights : str or int, optional
         The column of importance weights.
-    columns, ignore
+    columns, ignore : str or list, optional
         The replicates of a wide table, and columns to leave out: a list, or text such as
         "a,b,c", "2-9" or "rep*".
-    inputs
+    inputs : str or list, optional
         The numeric columns of the scenarios' inputs, likewise.
-    header
+    header : bool, optional
         Whether a row names the columns.
-    skip
+    skip : int, default 0
         The number of rows to pass over at the top.
-    transpose
+    transpose : bool, default False
         Whether the scenarios of a wide table are its columns.
-    keep_totals
+    keep_totals : bool, default False
         Whether to keep rows that look like totals or averages.
-    sheet
+    sheet : str or int, optional
         The name of a worksheet, or its position from 1.
-    encoding, delimiter, decimal
+    encoding, delimiter, decimal : str, optional
         The text's encoding, the mark between its cells, and "." or ",".
+    var : str, int or float, optional
+        In place of `se`, the sampling variances. With `count`, the variance of the replicates.
+    low, high, margin, level : str or int, optional
+        In place of `se`, the limits of confidence intervals or their half-widths, and their level,
+        such as 0.95.
+    df : str, int or float, optional
+        The degrees of freedom of errors that were estimated: a column, or one number.
+    events, exposure : str or int, optional
+        The columns of Poisson counts. `exposure` may be one number for all rows.
+    success : str or list, optional
+        Where the values are grades, the one that counts as 1, or several. The others count as 0.
+    where : str, list or dict, optional
+        The rows to read: "metric=wait", a list of such conditions, or ``{"metric": "wait"}``. A
+        condition may also use !=, <, <=, > or >=.
+
+    Returns
+    -------
+    Sample
+        With the scenarios' names as its `labels`.
 
     Raises
     ------
@@ -136,6 +141,15 @@ def read(
     -----
     DeconvWarning
         If anything that might have been data is left out.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> folder = pathlib.Path(tempfile.mkdtemp())
+    >>> import deconv
+    >>> _ = (folder / "runs.csv").write_text("site,run1,run2\\nA,1.5,2.5\\nB,4.0,3.0\\n")
+    >>> deconv.read(folder / "runs.csv").means
+    array([2. , 3.5])
     """
     given = dict(locals())
     return read_with(given.pop("path"), Options(**given)).sample
@@ -150,7 +164,7 @@ def read_groups(path: str | os.PathLike[str], by: Columns, **options: Any) -> Gr
         The file, as for `read`.
     by : str, int or list
         The column that names each row's group. Several give names such as "motor, 2026".
-    **options
+    **options : dict
         Those of `read`.
 
     Returns

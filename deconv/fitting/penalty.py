@@ -22,14 +22,21 @@ class PenaltyCurve:
 
     Attributes
     ----------
-    penalties
+    penalties : ndarray
         The values of λ, relative to the traces of the fit term and the penalty term.
-    sure
+    sure : ndarray
         Stein's unbiased estimate of the risk at each.
-    residual, roughness
+    residual, roughness : ndarray
         The two terms of the objective at each. `roughness` is the scree curve.
-    reml, chosen
+    reml, chosen : float
         The λ that maximises the restricted likelihood, and the λ that was used.
+
+    Examples
+    --------
+    >>> import deconv
+    >>> estimate = deconv.fit(deconv.simulate(deconv.models.portfolio_loss(), rng=0))
+    >>> estimate.penalty_curve.chosen == estimate.penalty
+    True
     """
 
     penalties: Floats

@@ -18,6 +18,17 @@ def call_centre() -> Model:
     A scenario is a lognormal arrival rate. A replicate simulates both queues independently for one
     unit of time, from their steady states, and takes the difference in profit. The true mean lies
     between 0 and 1, and its density has a sharp peak just above 0.
+
+    Returns
+    -------
+    deconv.Model
+        With the law of the true mean as its `truth`.
+
+    Examples
+    --------
+    >>> from deconv import models
+    >>> round(float(models.call_centre().truth.ppf(0.9)), 2)
+    0.8
     """
     return Model(_rates, _extra_profits, truth=normal_image(_expected_extra_profit))
 

@@ -29,9 +29,9 @@ class ErlangA:
 
     Parameters
     ----------
-    servers
+    servers : int
         The number of agents, c.
-    service_rate, abandonment_rate
+    service_rate, abandonment_rate : float, default 0.0
         Per unit of time, μ for a busy agent and θ for a waiting caller. θ = 0 is Erlang C.
 
     Examples
@@ -54,7 +54,30 @@ class ErlangA:
     def staffed(
         cls, rate: float, service_rate: float, abandonment_rate: float = 0.0, *, target: float = 0.9
     ) -> "ErlangA":
-        """The centre with the fewest servers whose service level at `rate` reaches `target`."""
+        """The centre with the fewest servers whose service level at `rate` reaches `target`.
+
+        Parameters
+        ----------
+        rate : float
+            The arrival rate.
+        service_rate : float
+            Of one agent.
+        abandonment_rate : float, default 0.0
+            Of one waiting caller.
+        target : float, default 0.9
+            The share of calls to be answered at once.
+
+        Returns
+        -------
+        ErlangA
+            That centre.
+
+        Examples
+        --------
+        >>> from deconv.models import ErlangA
+        >>> ErlangA.staffed(1000, service_rate=12).servers
+        97
+        """
         load = check_positive("rate", rate) / check_positive("service_rate", service_rate)
         # The calls answered at once need this many agents on their own.
         servers = max(int(check_positive("target", target, below=1) * load), 1)
@@ -63,7 +86,24 @@ class ErlangA:
         return cls(servers, service_rate, abandonment_rate)
 
     def service_level(self, rate: ArrayLike) -> Any:
-        """f(λ): the steady-state share of satisfactory calls. It is 0 for an unstable queue."""
+        """f(λ): the steady-state share of satisfactory calls. It is 0 for an unstable queue.
+
+        Parameters
+        ----------
+        rate : array_like
+            Arrival rates.
+
+        Returns
+        -------
+        float or ndarray
+            Of the same shape as the argument.
+
+        Examples
+        --------
+        >>> from deconv.models import ErlangA
+        >>> round(float(ErlangA(97, 12).service_level(1000)), 2)
+        0.9
+        """
         rates = _check_rates(rate)
         chain = self._chain(rates)
         parts = [
@@ -73,7 +113,24 @@ class ErlangA:
         return np.minimum(np.concatenate(parts), 1).reshape(rates.shape)[()]
 
     def steady_state(self, rate: float) -> Floats:
-        """P(k calls are present) for k = 0, 1, ...; the last entry includes all longer queues."""
+        """P(k calls are present) for k = 0, 1, ...; the last entry includes all longer queues.
+
+        Parameters
+        ----------
+        rate : float
+            The arrival rate.
+
+        Returns
+        -------
+        ndarray
+            The probabilities.
+
+        Examples
+        --------
+        >>> from deconv.models import ErlangA
+        >>> round(float(ErlangA(1, 2).steady_state(1)[0]), 2)
+        0.5
+        """
         rates = np.array([check_positive("rate", rate)])
         masses: Floats = self._chain(rates).steady_state(rates)[0]
         return masses
@@ -84,6 +141,28 @@ class ErlangA:
         """The satisfactory calls and all calls in m periods at each rate, from the steady state.
 
         Each of the two arrays has a row for each rate and m columns.
+
+        Parameters
+        ----------
+        rate : array_like
+            Arrival rates.
+        m : int, default 1
+            The number of periods.
+        period : float, default 1.0
+            The length of one period.
+        rng : int or numpy.random.Generator, optional
+            The seed, or a generator.
+
+        Returns
+        -------
+        tuple of ndarray
+            The satisfactory calls, and all calls.
+
+        Examples
+        --------
+        >>> from deconv.models import ErlangA
+        >>> ErlangA(5, 2).simulate([6, 8], m=3, rng=0)[0].shape
+        (2, 3)
         """
         rates = _check_rates(rate).ravel()
         chain = self._chain(rates)
@@ -116,12 +195,23 @@ def erlang_a(centre: ErlangA | None = None, rate: Any = None, *, period: float =
 
     Parameters
     ----------
-    centre
+    centre : ErlangA, optional
         The default has 97 servers, each serving 12 calls an hour, and no abandonment.
-    rate
+    rate : frozen scipy law, optional
         A frozen scipy law. The default is uniform on 1000 ± √6000: a variance factor of 3.
-    period
+    period : float, default 1.0
         The length of one replicate.
+
+    Returns
+    -------
+    deconv.Model
+        With the law of the true mean as its `truth`.
+
+    Examples
+    --------
+    >>> from deconv import models
+    >>> round(float(models.erlang_a().truth.ppf(0.9)), 2)
+    0.97
     """
     from scipy import stats
 

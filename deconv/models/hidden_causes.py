@@ -15,6 +15,17 @@ def hidden() -> Model:
 
     A scenario is a row of eight standard normal inputs, and then U ~ Gamma(2, scale ½), which
     stands for what an analyst does not know.
+
+    Returns
+    -------
+    deconv.Model
+        With the law of the true mean as its `truth`.
+
+    Examples
+    --------
+    >>> from deconv import models
+    >>> round(float(models.hidden().truth.ppf(0.9)), 2)
+    3.36
     """
     return Model(_scenarios, _replicates, truth=_truth())
 

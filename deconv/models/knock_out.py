@@ -17,12 +17,35 @@ def barrier() -> Model:
 
     The stock is at 100 and the barrier at 120, with volatility 20%, drift 8% and interest 5%. A
     scenario is the stock's price in a week, or 120 if it has been knocked out.
+
+    Returns
+    -------
+    deconv.Model
+        With the law of the true mean as its `truth`.
+
+    Examples
+    --------
+    >>> from deconv import models
+    >>> round(float(models.barrier().truth.ppf(0.9)), 2)
+    4.66
     """
     return KnockOutBook(Market(0.2, 0.05, 1 / 52, 1 / 12)).model()
 
 
 def barriers() -> Model:
-    """The calls of `barrier` on each of 10 stocks with correlation 0.3. A scenario is 10 prices."""
+    """The calls of `barrier` on each of 10 stocks with correlation 0.3. A scenario is 10 prices.
+
+    Returns
+    -------
+    deconv.Model
+        With the law of the true mean as its `truth`.
+
+    Examples
+    --------
+    >>> from deconv import models
+    >>> round(float(models.barriers().truth.ppf(0.9)), 2)
+    26.77
+    """
     return KnockOutBook(Market(0.2, 0.05, 1 / 52, 1 / 12, stocks=10)).model()
 
 

@@ -21,9 +21,20 @@ def activity_network(tilt: float | None = None) -> Model:
 
     Parameters
     ----------
-    tilt
+    tilt : float, optional
         A probability such as 0.99. Scenarios are then drawn by importance sampling aimed at that
         quantile, from a mixture that tilts one path at a time, and they carry likelihood ratios.
+
+    Returns
+    -------
+    deconv.Model
+        With the law of the true mean as its `truth`.
+
+    Examples
+    --------
+    >>> from deconv import models
+    >>> round(float(models.activity_network().truth.ppf(0.9)), 2)
+    5.72
     """
     truth = tabulate(_pdf, 0.0, LONGEST)
     if tilt is None:

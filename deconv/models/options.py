@@ -46,6 +46,17 @@ def option_portfolio() -> Model:
     The book is short two puts at 90 and one at 100, and long one call at 110, on a stock at 100
     with volatility 25%, drift 8% and interest 3%. A scenario is the stock's price in a month. A
     replicate is today's value of the book less one risk-neutral payoff, discounted to that date.
+
+    Returns
+    -------
+    deconv.Model
+        With the law of the true mean as its `truth`.
+
+    Examples
+    --------
+    >>> from deconv import models
+    >>> round(float(models.option_portfolio().truth.ppf(0.9)), 2)
+    11.07
     """
     positions = (PUT, 90.0, -2.0), (PUT, 100.0, -1.0), (CALL, 110.0, 1.0)
     return Book(Market(0.25, 0.03, 1 / 12, 0.5), positions).monotone_model()
@@ -56,6 +67,17 @@ def put() -> Model:
 
     The stock is at 100, with volatility 20%, drift 8% and interest 3%. A scenario is its price in a
     week. About seven payoffs in ten are zero.
+
+    Returns
+    -------
+    deconv.Model
+        With the law of the true mean as its `truth`.
+
+    Examples
+    --------
+    >>> from deconv import models
+    >>> round(float(models.put().truth.ppf(0.9)), 2)
+    0.86
     """
     return Book(Market(0.2, 0.03, 1 / 52, 0.25), ((PUT, 95.0, 1.0),)).monotone_model()
 
@@ -65,12 +87,35 @@ def straddle() -> Model:
 
     The volatility is 25%, the drift 8% and the interest 3%. A scenario is the stock's price in
     three months. The loss has a least value, where its density is infinite.
+
+    Returns
+    -------
+    deconv.Model
+        With the law of the true mean as its `truth`.
+
+    Examples
+    --------
+    >>> from deconv import models
+    >>> round(float(models.straddle().truth.ppf(0.9)), 2)
+    7.79
     """
     return _straddles(1)
 
 
 def straddles() -> Model:
-    """One `straddle` on each of 20 stocks with correlation 0.3. A scenario is their 20 prices."""
+    """One `straddle` on each of 20 stocks with correlation 0.3. A scenario is their 20 prices.
+
+    Returns
+    -------
+    deconv.Model
+        With the law of the true mean as its `truth`.
+
+    Examples
+    --------
+    >>> from deconv import models
+    >>> round(float(models.straddles().truth.ppf(0.9)), 2)
+    65.2
+    """
     return _straddles(20)
 
 

@@ -7,7 +7,19 @@ from variance.arrays import Floats
 
 
 def portfolio_loss() -> Model:
-    """A loss X ~ Beta(4, 4), priced with a gamma error of variance X² and skewness 1."""
+    """A loss X ~ Beta(4, 4), priced with a gamma error of variance X² and skewness 1.
+
+    Returns
+    -------
+    deconv.Model
+        With the law of the true mean as its `truth`.
+
+    Examples
+    --------
+    >>> from deconv import models
+    >>> round(float(models.portfolio_loss().truth.ppf(0.9)), 2)
+    0.72
+    """
     from scipy import stats
 
     return Model(_losses, _prices, truth=stats.beta(4, 4))

@@ -17,6 +17,22 @@ def beta_mean(noise: str = "constant") -> Model:
 
     A replicate is N(x, 0.5) for ``noise="constant"`` and N(x, x²) for ``"proportional"``. For
     ``"exponential"``, X is moved to (1, 2) and a replicate is exponential with mean x.
+
+    Parameters
+    ----------
+    noise : {"constant", "proportional", "exponential"}, default "constant"
+        The law of a replicate.
+
+    Returns
+    -------
+    deconv.Model
+        With the law of the true mean as its `truth`.
+
+    Examples
+    --------
+    >>> from deconv import models
+    >>> round(float(models.beta_mean().truth.ppf(0.9)), 2)
+    0.72
     """
     from scipy import stats
 
@@ -27,19 +43,55 @@ def beta_mean(noise: str = "constant") -> Model:
 
 
 def normal_sum() -> Model:
-    """Test case 1 of Steckley 2006: X = Z₁ + Z₂, with noise that depends on Z₁ − Z₂ alone."""
+    """Test case 1 of Steckley 2006: X = Z₁ + Z₂, with noise that depends on Z₁ − Z₂ alone.
+
+    Returns
+    -------
+    deconv.Model
+        With the law of the true mean as its `truth`.
+
+    Examples
+    --------
+    >>> from deconv import models
+    >>> round(float(models.normal_sum().truth.ppf(0.9)), 2)
+    1.81
+    """
     from scipy import stats
 
     return Model(_normal_pairs, _noisy_sums, truth=stats.norm(0, np.sqrt(2)))
 
 
 def bimodal() -> Model:
-    """Test case 2 of Steckley 2006: X ~ ½N(−1, 1/9) + ½N(1, 1/9), with noise of sd 1 + x²."""
+    """Test case 2 of Steckley 2006: X ~ ½N(−1, 1/9) + ½N(1, 1/9), with noise of sd 1 + x².
+
+    Returns
+    -------
+    deconv.Model
+        With the law of the true mean as its `truth`.
+
+    Examples
+    --------
+    >>> from deconv import models
+    >>> round(float(models.bimodal().truth.ppf(0.9)), 2)
+    1.28
+    """
     return _TwoNormals((-1.0, 1.0), (1 / 3, 1 / 3)).model()
 
 
 def spike() -> Model:
-    """Test case 3 of Steckley 2006: X ~ ½N(−½, 1/16) + ½N(½, 1), with noise of sd 1 + x²."""
+    """Test case 3 of Steckley 2006: X ~ ½N(−½, 1/16) + ½N(½, 1), with noise of sd 1 + x².
+
+    Returns
+    -------
+    deconv.Model
+        With the law of the true mean as its `truth`.
+
+    Examples
+    --------
+    >>> from deconv import models
+    >>> round(float(models.spike().truth.ppf(0.9)), 2)
+    1.34
+    """
     return _TwoNormals((-0.5, 0.5), (0.25, 1.0)).model()
 
 
@@ -47,6 +99,17 @@ def binomial_scenarios() -> Model:
     """Example 4.1 of Lee and Glynn 2003: Z ~ Binomial(10, 0.4), replicates N(Z/2 − 2.3, 1).
 
     The truth is discrete, so it has a `pmf` in place of a `pdf`.
+
+    Returns
+    -------
+    deconv.Model
+        With the law of the true mean as its `truth`.
+
+    Examples
+    --------
+    >>> from deconv import models
+    >>> round(float(models.binomial_scenarios().truth.ppf(0.9)), 2)
+    0.7
     """
     from scipy import stats
 

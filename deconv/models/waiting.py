@@ -17,6 +17,17 @@ def queue() -> Model:
     A scenario is an arrival rate from Gamma(100, scale 0.007) and a service rate from Gamma(100,
     scale 0.01), kept if the load is under 0.93. A replicate is the mean wait of 40 customers, from
     the steady state.
+
+    Returns
+    -------
+    deconv.Model
+        With the law of the true mean as its `truth`.
+
+    Examples
+    --------
+    >>> from deconv import models
+    >>> round(float(models.queue().truth.ppf(0.9)), 2)
+    5.24
     """
     waits = np.geomspace(0.05, 28, POINTS // 2)
     return Model(_rates, _mean_waits, truth=from_cdf(waits, _cdf(waits)))

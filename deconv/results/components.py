@@ -19,16 +19,24 @@ class VarianceSplit:
 
     Attributes
     ----------
-    scenarios
+    scenarios : float
         The variance of the fitted distribution.
-    scenarios_anova
+    scenarios_anova : float
         The unbiased analysis-of-variance estimate of the same thing. It can be negative.
-    noise
+    noise : float
         The average noise variance of a sample mean.
-    noise_per_replicate
+    noise_per_replicate : float
         The average noise variance of one replicate.
-    total
+    total : float
         The variance of the sample means: ``scenarios_anova + noise``.
+
+    Examples
+    --------
+    >>> import deconv
+    >>> estimate = deconv.fit(deconv.simulate(deconv.models.portfolio_loss(), rng=0))
+    >>> split = estimate.variance_split()
+    >>> round(split.noise / split.total, 1)
+    0.3
     """
 
     scenarios: float

@@ -34,18 +34,25 @@ class Diagnostics:
 
     Attributes
     ----------
-    misfit, fit_p_value, fit_distance
+    misfit, fit_p_value, fit_distance : bool, float
         Whether the estimate, with the noise added back, fails to match the sample means; the χ²
         test; and the rms relative error of the bin probabilities beyond chance.
-    weak_signal, signal_share
+    weak_signal, signal_share : bool, float
         Whether noise swamps the signal, and the share of the means' variance that is not noise.
-    shared_random_numbers, column_share, column_p_value
+    shared_random_numbers, column_share, column_p_value : bool, float
         Whether replicates in one column err together; the share of the noise that does; its F test.
-    supported_levels
+    supported_levels : tuple of float
         The lowest and the highest probability whose quantile has data behind it.
-    noise_misfit, noise_p_value
+    noise_misfit, noise_p_value : bool, float
         Whether the replicates reject the noise law that was used, and the test; None if these data
         allow none.
+
+    Examples
+    --------
+    >>> import deconv
+    >>> estimate = deconv.fit(deconv.simulate(deconv.models.portfolio_loss(), rng=0))
+    >>> estimate.diagnostics.warnings
+    ()
     """
 
     misfit: bool

@@ -25,7 +25,20 @@ BATCH = 25  # resamples to a task
 
 
 class Interval(NamedTuple):
-    """The ends of an interval or a band: scalars or arrays."""
+    """The ends of an interval or a band: scalars or arrays.
+
+    Parameters
+    ----------
+    low : float or ndarray
+        The lower end.
+    high : float or ndarray
+        The upper end.
+
+    Examples
+    --------
+    >>> from deconv import Interval
+    >>> low, high = Interval(1.0, 2.0)
+    """
 
     low: Any
     high: Any

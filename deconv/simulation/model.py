@@ -17,20 +17,30 @@ class Model:
 
     Parameters
     ----------
-    outer
+    outer : callable
         ``outer(n, rng)`` gives n scenarios, as an array, a list or a DataFrame.
         With ``vectorized=False``, ``outer(rng)`` gives one scenario, which may be any object.
-    inner
+    inner : callable
         ``inner(scenarios, m, rng)`` gives an array of shape ``(len(scenarios), m)``.
         With ``vectorized=False``, ``inner(scenario, rng)`` gives one number.
-    vectorized
+    vectorized : bool, default True
         Which of the two forms the functions have.
-    truth
+    truth : distribution, optional
         The law of the true mean, with `pdf`, `cdf` and `ppf`, where it is known. Studies compare
         against it; no estimator sees it.
-    weight
+    weight : callable, optional
         For importance sampling: the likelihood ratio of scenarios, ``weight(scenarios)``, or of one
         scenario with ``vectorized=False``.
+
+    Examples
+    --------
+    >>> import deconv
+    >>> model = deconv.Model(
+    ...     outer=lambda n, rng: rng.normal(size=n),
+    ...     inner=lambda x, m, rng: rng.normal(x[:, None], 2, (len(x), m)),
+    ... )
+    >>> deconv.simulate(model, n=100, m=8, rng=0, refine=False)
+    Sample(replicates, n=100, m=8)
     """
 
     outer: Callable[..., Any]

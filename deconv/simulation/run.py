@@ -30,12 +30,20 @@ class Refinement:
 
     Attributes
     ----------
-    mean_tolerance
+    mean_tolerance : float, default 0.03
         Each refined mean's standard error must fall below this share of the range of the means.
-    curve_tolerance
+    curve_tolerance : float, default 0.03
         The standard error of the fitted sd curve must fall below this share of its maximum.
-    max_cost
+    max_cost : float, default 0.1
         The cap on the extra replicates, as a share of the main design's cost.
+
+    Examples
+    --------
+    >>> import deconv
+    >>> cheap = deconv.Refinement(max_cost=0.05)
+    >>> sample = deconv.simulate(deconv.models.portfolio_loss(), rng=0, refine=cheap)
+    >>> sample.extra_cost <= 2000
+    True
     """
 
     mean_tolerance: float = 0.03
@@ -65,35 +73,42 @@ def simulate(
 
     Parameters
     ----------
-    model
+    model : deconv.Model
         The simulator.
-    n, m
-        The numbers of scenarios and of replicates. `m` may be a rule: a function from a scenario's
-        first-stage mean to its number of replicates.
-    rng
+    n : int, default 2000
+        The number of scenarios.
+    m : int or callable, default 20
+        The number of replicates of each; or a rule, from a scenario's first-stage mean to that
+        number.
+    rng : int or numpy.random.Generator, optional
         A seed or a generator. One seed gives one sample, whatever the number of workers.
-    refine
+    refine : bool or Refinement, default True
         Whether to run extra replicates of a few scenarios, for the variance function. A
         `Refinement` adjusts the rules. `Sample.extra_cost` and `Sample.extra.capped` report on it.
-    first_stage
+    first_stage : int, default 4
         The replicates behind the mean that a rule sees. They count in `Sample.cost` but stay out of
         the sample: they chose the count, so they would bias the mean.
-    n_jobs
+    n_jobs : int, optional
         joblib's number of workers. The default is one, or what ``joblib.parallel_config`` sets.
-    checkpoint
+    checkpoint : str or path, optional
         A folder for finished chunks. The same call resumes from it.
-    keep_replicates
+    keep_replicates : bool, optional
         As for `Sample`.
-    inputs
+    inputs : bool or callable, default False
         True keeps the scenarios as the sample's inputs, on which `fit` regresses. A function of the
         scenarios, or of one with ``vectorized=False``, keeps what it returns.
-    population
+    population : int, optional
         The number of further scenarios to draw, which get inputs but no replicates.
+
+    Returns
+    -------
+    Sample
+        The replicates, or past four million of them, what `fit` needs of them.
 
     Examples
     --------
-    >>> from deconv import models
-    >>> simulate(models.portfolio_loss(), n=100, m=8, rng=0, refine=False)
+    >>> import deconv
+    >>> deconv.simulate(deconv.models.portfolio_loss(), n=100, m=8, rng=0, refine=False)
     Sample(replicates, n=100, m=8)
     """
     if not isinstance(model, Model):

@@ -13,7 +13,26 @@ MARKERS = "osD^vP*X"  # so that the lines can be told apart without colour
 def plot_comparison(table: Any, measure: str = "tail_error", *, ax: Any = None) -> Any:
     """Draw one column of `compare`'s table against m, with bars of one standard error.
 
-    Returns the matplotlib axes.
+    Parameters
+    ----------
+    table : pandas.DataFrame
+        From `compare`.
+    measure : str, default "tail_error"
+        The column.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes.
+
+    Examples
+    --------
+    >>> import deconv, estimators
+    >>> named = {"ours": deconv.fit, "naive": estimators.empirical}
+    >>> table = estimators.compare(deconv.models.spike(), named, budget=5000, repeats=2, rng=0)
+    >>> ax = estimators.plot_comparison(table, "l1")
     """
     if list(getattr(getattr(table, "index", None), "names", [])) != ["estimator", "m"]:
         raise InputError("plot_comparison takes the table that compare returns.")

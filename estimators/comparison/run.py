@@ -35,23 +35,23 @@ def compare(
 
     Parameters
     ----------
-    model
+    model : deconv.Model
         A model with a `truth`.
-    estimators
+    estimators : dict
         Functions by name. Each takes a `deconv.Sample` and returns an object with `pdf`, `cdf` and
         `ppf`.
-    budget, m
+    budget, m : int, int or list of int, default 50000 and 20
         Each draw has ``budget // m`` scenarios of m replicates. `m` may be a list.
-    repeats
+    repeats : int, default 30
         The number of draws at each m.
-    refine
+    refine : collection of str, default ()
         The names of the estimators that get the extra replicates of ``simulate(refine=True)``. The
         others get further scenarios of the same cost instead.
-    probabilities
+    probabilities : collection of float, default 0.01 to 0.99
         The cdf is scored at the true quantiles of these.
-    rng
+    rng : int or numpy.random.Generator, optional
         A seed or a generator. One seed gives one table, times apart, for any number of workers.
-    n_jobs
+    n_jobs : int, optional
         joblib's number of workers. The default is one, or what ``joblib.parallel_config`` sets.
 
     Returns
@@ -60,6 +60,14 @@ def compare(
         A row for each (estimator, m): the median `l1`; the means `mise`, `tail_error`, `seconds`
         and `mse_<p>`; a standard error `<column>_se` for each; the mean total `cost`; and the
         number of draws on which the estimator `failed` with a `DeconvError`.
+
+    Examples
+    --------
+    >>> import deconv, estimators
+    >>> named = {"ours": deconv.fit, "naive": estimators.empirical}
+    >>> table = estimators.compare(deconv.models.spike(), named, budget=5000, repeats=2, rng=0)
+    >>> table.index.get_level_values("estimator").tolist()
+    ['ours', 'naive']
     """
     import pandas as pd
 

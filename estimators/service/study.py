@@ -31,11 +31,11 @@ class ServiceLevel:
 
     Parameters
     ----------
-    centre
+    centre : deconv.models.ErlangA
         A `deconv.models.ErlangA`.
-    rate
+    rate : frozen scipy law or float
         The law of the arrival rate, as a frozen scipy distribution, or a number if it is certain.
-    period
+    period : float, default 1.0
         The length of the period over which a day's calls are counted.
 
     Examples
@@ -62,7 +62,32 @@ class ServiceLevel:
     def uniform(
         cls, centre: models.ErlangA, rate: float, *, variance_factor: float, period: float = 1.0
     ) -> "ServiceLevel":
-        """A uniform rate that makes a period's calls `variance_factor` times as variable."""
+        """A uniform rate that makes a period's calls `variance_factor` times as variable.
+
+        Parameters
+        ----------
+        centre : deconv.models.ErlangA
+            The centre.
+        rate : float
+            The mean arrival rate.
+        variance_factor : float
+            One or more.
+        period : float, default 1.0
+            The length of one period.
+
+        Returns
+        -------
+        ServiceLevel
+            That study.
+
+        Examples
+        --------
+        >>> import deconv, estimators
+        >>> centre = deconv.models.ErlangA(10, service_rate=4, abandonment_rate=2)
+        >>> study = estimators.ServiceLevel.uniform(centre, 30, variance_factor=2)
+        >>> round(study.long_run(), 2)
+        0.7
+        """
         from scipy import stats
 
         rate, period = check_positive("rate", rate), check_positive("period", period)
@@ -76,7 +101,26 @@ class ServiceLevel:
         return cls(centre, stats.uniform(rate - half, 2 * half) if half else rate, period)
 
     def long_run(self, *, varying: bool = True) -> float:
-        """The long-run share: E[Λ f(Λ)] / EΛ for a varying rate, E f(Λ) for an unknown one."""
+        """The long-run share: E[Λ f(Λ)] / EΛ for a varying rate, E f(Λ) for an unknown one.
+
+        Parameters
+        ----------
+        varying : bool, default True
+            Whether each day draws a new rate.
+
+        Returns
+        -------
+        float
+            The share.
+
+        Examples
+        --------
+        >>> import deconv, estimators
+        >>> centre = deconv.models.ErlangA(10, service_rate=4, abandonment_rate=2)
+        >>> study = estimators.ServiceLevel.uniform(centre, 30, variance_factor=2)
+        >>> round(study.long_run(varying=False), 2)
+        0.73
+        """
         rates = self._nodes()
         levels = self.centre.service_level(rates)
         if check_flag("varying", varying):
@@ -84,13 +128,45 @@ class ServiceLevel:
         return float(levels.mean())
 
     def variance_constant(self, rate: float) -> float:
-        """σ²(λ): at a fixed rate, a period's share has a variance near σ²(λ) / (λ·period)."""
+        """σ²(λ): at a fixed rate, a period's share has a variance near σ²(λ) / (λ·period).
+
+        Parameters
+        ----------
+        rate : float
+            The arrival rate.
+
+        Returns
+        -------
+        float
+            σ²(λ).
+
+        Examples
+        --------
+        >>> import deconv, estimators
+        >>> centre = deconv.models.ErlangA(10, service_rate=4, abandonment_rate=2)
+        >>> study = estimators.ServiceLevel.uniform(centre, 30, variance_factor=2)
+        >>> round(study.variance_constant(30), 1)
+        2.6
+        """
         return variance_constant(self.centre, rate)
 
     def short_run(self) -> NormalMixture:
         """The law of one period's share, with `pdf`, `cdf` and `ppf`, for either kind of rate.
 
         It is the mixture over Λ of N(f(Λ), σ²(Λ) / (Λ·period)), cut to [0, 1].
+
+        Returns
+        -------
+        NormalMixture
+            That law.
+
+        Examples
+        --------
+        >>> import deconv, estimators
+        >>> centre = deconv.models.ErlangA(10, service_rate=4, abandonment_rate=2)
+        >>> study = estimators.ServiceLevel.uniform(centre, 30, variance_factor=2)
+        >>> round(float(study.short_run().cdf(0.5)), 1)
+        0.2
         """
         rates = self._nodes()[: 1 if self._certain() else None]
         variances = np.array([self.variance_constant(rate) for rate in rates])
@@ -108,8 +184,31 @@ class ServiceLevel:
     ) -> ConfidenceInterval:
         """Estimate `long_run` from simulated days.
 
-        `method` is "stratified" on the rate, "control" with the rate as a control variate, or
-        "plain".
+        Parameters
+        ----------
+        days : int
+            The number of simulated periods.
+        varying : bool, default True
+            Whether each day draws a new rate.
+        method : {"stratified", "control", "plain"}, default "stratified"
+            Stratified on the rate, with the rate as a control variate, or neither.
+        confidence_level : float, default 0.95
+            The probability that the interval is to hold.
+        rng : int or numpy.random.Generator, optional
+            The seed, or a generator.
+
+        Returns
+        -------
+        ConfidenceInterval
+            With `estimate`, `low` and `high`.
+
+        Examples
+        --------
+        >>> import deconv, estimators
+        >>> centre = deconv.models.ErlangA(10, service_rate=4, abandonment_rate=2)
+        >>> study = estimators.ServiceLevel.uniform(centre, 30, variance_factor=2)
+        >>> round(float(study.simulate_long_run(2000, rng=0).estimate), 1)
+        0.7
         """
         level, varying = check_level(confidence_level), check_flag("varying", varying)
         strata, rates, satisfied, _ = self._days(days, check_choice("method", method, METHODS), rng)
@@ -129,6 +228,28 @@ class ServiceLevel:
         """The empirical law of one period's share. A period without calls counts as 1.
 
         Its `cdf_interval` treats the days as independent, so it is wide if they are `stratified`.
+
+        Parameters
+        ----------
+        days : int
+            The number of simulated periods.
+        stratified : bool, default True
+            Whether the rates are spread evenly over their law.
+        rng : int or numpy.random.Generator, optional
+            The seed, or a generator.
+
+        Returns
+        -------
+        Empirical
+            A step function, with `cdf`, `sf`, `ppf`, `cdf_interval` and a histogram as `pdf`.
+
+        Examples
+        --------
+        >>> import deconv, estimators
+        >>> centre = deconv.models.ErlangA(10, service_rate=4, abandonment_rate=2)
+        >>> study = estimators.ServiceLevel.uniform(centre, 30, variance_factor=2)
+        >>> round(float(study.simulate_short_run(2000, rng=0).cdf(0.5)), 1)
+        0.2
         """
         method = "stratified" if check_flag("stratified", stratified) else "plain"
         _, _, satisfied, calls = self._days(days, method, rng)
@@ -140,6 +261,30 @@ class ServiceLevel:
 
         This is `deconv.fit`, which also takes the `options`, with the support (0, 1). The exact law
         is the `truth` of `deconv.models.erlang_a`.
+
+        Parameters
+        ----------
+        n : int
+            The number of rates.
+        m : int
+            The periods at each.
+        rng : int or numpy.random.Generator, optional
+            The seed, or a generator.
+        **options : dict
+            Those of `deconv.fit`.
+
+        Returns
+        -------
+        deconv.Estimate
+            The law of the long-run share.
+
+        Examples
+        --------
+        >>> import deconv, estimators
+        >>> centre = deconv.models.ErlangA(10, service_rate=4, abandonment_rate=2)
+        >>> study = estimators.ServiceLevel.uniform(centre, 30, variance_factor=2)
+        >>> round(study.fit_unknown_rate(500, 20, rng=0).mean(), 1)
+        0.7
         """
         if self._certain():
             raise InputError("A certain rate gives one service level, not a density. Give a law.")

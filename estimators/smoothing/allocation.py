@@ -36,6 +36,28 @@ def kernel_allocation(pilot: Any, budget: int, *, kernel: str = "epanechnikov") 
 
     These are equations 2.13 to 2.15 of Steckley 2006, with the two bias functions fitted by EBBS on
     `pilot`, a sample with equal numbers of replicates.
+
+    Parameters
+    ----------
+    pilot : deconv.Sample
+        Of the same simulation.
+    budget : int
+        The number of inner runs.
+    kernel : str, default "epanechnikov"
+        "epanechnikov", "gaussian", "uniform" or "fourth-order".
+
+    Returns
+    -------
+    Allocation
+        The numbers of scenarios `n` and of replicates `m`, and the bandwidth.
+
+    Examples
+    --------
+    >>> import deconv, estimators
+    >>> sample = deconv.simulate(deconv.models.portfolio_loss(), rng=0)
+    >>> design = estimators.kernel_allocation(sample, budget=10**6)
+    >>> design.m > 20
+    True
     """
     budget = check_integer("budget", budget, MIN_BUDGET, 10**15)
     shape, means = kernel_named(kernel), Means.of(sample_of(pilot, replicates=True))
@@ -82,13 +104,35 @@ def two_stage_kernel(
 
     Parameters
     ----------
-    local, jackknife, kernel, tuning
-        The estimator, as for `kernel`, `local_kernel` and `jackknife`.
-    outer_constant
+    model : deconv.Model
+        The simulator.
+    budget : int
+        The number of inner runs.
+    local : bool, default False
+        As for `jackknife`.
+    jackknife : bool, default False
+        Whether to correct the bias, as `jackknife` does.
+    kernel : str, default "epanechnikov"
+        As for `kernel`.
+    tuning : {"auto", "thesis"}, default "auto"
+        As for `kernel`.
+    outer_constant : float, default 1/3
         The first sample has this many times (budget / 2)^(5/7) scenarios. The thesis takes 1/3, or
         2 when the inner noise is small.
-    rng
+    rng : int or numpy.random.Generator, optional
         A seed or a generator.
+
+    Returns
+    -------
+    deconv.Distribution
+        It also has `bandwidth(x)`, `n` and `m`.
+
+    Examples
+    --------
+    >>> import deconv, estimators
+    >>> law = estimators.two_stage_kernel(deconv.models.bimodal(), 20_000, rng=0)
+    >>> law.n * law.m <= 20_000
+    True
     """
     budget, entropy = check_integer("budget", budget, MIN_BUDGET, MAX_BUDGET), draw_entropy(rng)
     shape, tuning = kernel_named(kernel), check_choice("tuning", tuning, TUNINGS)

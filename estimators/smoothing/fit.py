@@ -29,16 +29,21 @@ def kernel(
 
     Parameters
     ----------
-    data
+    data : Sample or array_like of shape (n, m)
         A `deconv.Sample` or anything that it takes.
-    bandwidth
+    bandwidth : float, optional
         In the data's units: the half-width of the Epanechnikov and uniform kernels, and the sd of
         the Gaussian. The default is chosen by EBBS.
-    kernel
+    kernel : str, default "epanechnikov"
         "epanechnikov", "gaussian", "uniform" or "fourth-order".
-    tuning
+    tuning : {"auto", "thesis"}, default "auto"
         The bandwidths and the m on which EBBS fits its model of the bias. "auto" stays near a
         plug-in bandwidth and halves m. "thesis" takes 0.1 to 0.5 sds and goes down to 5% of m.
+
+    Returns
+    -------
+    deconv.Distribution
+        It also has `bandwidth(x)`, `n` and `m`.
 
     Examples
     --------
@@ -54,7 +59,28 @@ def local_kernel(
 ) -> KernelEstimate:
     """The kernel density with a bandwidth h(x) that varies (Steckley 2006, equation 2.41).
 
-    `bandwidth` may be a function of x. The rest is as for `kernel`.
+    Parameters
+    ----------
+    data : Sample or array_like of shape (n, m)
+        A sample, or anything that `deconv.Sample` takes.
+    bandwidth : float or callable, optional
+        In the data's units, or a function of x. The default is chosen from the data.
+    kernel : str, default "epanechnikov"
+        "epanechnikov", "gaussian", "uniform" or "fourth-order".
+    tuning : {"auto", "thesis"}, default "auto"
+        As for `kernel`.
+
+    Returns
+    -------
+    deconv.Distribution
+        It also has `bandwidth(x)`, `n` and `m`.
+
+    Examples
+    --------
+    >>> import deconv, estimators
+    >>> sample = deconv.simulate(deconv.models.portfolio_loss(), rng=0)
+    >>> round(float(estimators.local_kernel(sample).ppf(0.5)), 1)
+    0.5
     """
     return _fit(data, bandwidth, kernel, tuning, local=True, jackknife=False)
 
@@ -69,8 +95,32 @@ def jackknife(
 ) -> KernelEstimate:
     """The bias-corrected kernel density 2f(m, h) − f(m/2, √2 h) (Steckley 2006, equation 2.45).
 
-    With `local`, the bandwidth varies with x. The rest is as for `kernel`. Without stored
-    replicates, normal noise of the same variance stands in for dropping half of them.
+    Without stored replicates, normal noise of the same variance stands in for dropping half.
+
+    Parameters
+    ----------
+    data : Sample or array_like of shape (n, m)
+        A sample, or anything that `deconv.Sample` takes.
+    local : bool, default False
+        Whether the bandwidth varies with x.
+    bandwidth : float or callable, optional
+        In the data's units, or a function of x. The default is chosen from the data.
+    kernel : str, default "epanechnikov"
+        "epanechnikov", "gaussian", "uniform" or "fourth-order".
+    tuning : {"auto", "thesis"}, default "auto"
+        As for `kernel`.
+
+    Returns
+    -------
+    deconv.Distribution
+        It also has `bandwidth(x)`, `n` and `m`.
+
+    Examples
+    --------
+    >>> import deconv, estimators
+    >>> sample = deconv.simulate(deconv.models.portfolio_loss(), rng=0)
+    >>> round(float(estimators.jackknife(sample).ppf(0.5)), 1)
+    0.5
     """
     return _fit(data, bandwidth, kernel, tuning, local=check_flag("local", local), jackknife=True)
 

@@ -43,12 +43,24 @@ def deconvoluting_kernel(
 
     Parameters
     ----------
-    data
+    data : Sample or array_like of shape (n, m)
         A `deconv.Sample` or anything that it takes.
-    bandwidth
+    bandwidth : float, optional
         In the data's units. The default is a plug-in rule.
-    noise
+    noise : {"normal", "laplace"}, default "normal"
         The law of a mean's error: "normal" or "laplace".
+
+    Returns
+    -------
+    deconv.Distribution
+        It also has `bandwidth(x)`, `n` and `m`.
+
+    Examples
+    --------
+    >>> import deconv, estimators
+    >>> sample = deconv.simulate(deconv.models.portfolio_loss(), rng=0)
+    >>> round(float(estimators.deconvoluting_kernel(sample).ppf(0.5)), 1)
+    0.5
     """
     check_choice("noise", noise, NOISES)
     with single_threaded():
