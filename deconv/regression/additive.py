@@ -7,10 +7,11 @@ import numpy as np
 from scipy import linalg, special
 
 from deconv.regression.ridge import block_precisions
-from deconv.regression.splines import SplineBasis, spline_basis
+from deconv.regression.splines import SplineBasis, spline_basis, with_powers
 from variance.arrays import Floats, Ints
 
-TERMS, FEWEST_TERMS, MOST_TERMS = 200, 4, 16  # of the splines: in all, and of one input
+TERMS, FEWEST_TERMS, MOST_TERMS = 160, 3, 16  # of the splines: in all, and of one input
+DEGREE, BROAD = 3, 3  # a cubic, the smoothest few splines and the others have a penalty each
 SURFACES, SURFACE_TERMS = 3, 5  # the strongest pairs get a smooth surface, of so many terms a side
 MOST_PRODUCTS = 300
 FALSE_PRODUCTS = 0.5  # expected among those that pass the screening
@@ -31,7 +32,10 @@ class Additive:
         """The design matrix of these rows, and the block of each of its columns."""
         splines = [basis(z[:, j]) for j, basis in zip(self.columns, self.bases, strict=True)]
         lines = np.column_stack([np.ones(len(z)), *(spline[:, 0] for spline in splines)])
-        parts = [lines, *(spline[:, 1:] for spline in splines)]
+        parts = [lines]
+        for spline, basis in zip(splines, self.bases, strict=True):
+            curves, powers = np.split(spline, [spline.shape[1] - basis.powers], axis=1)
+            parts += [powers, curves[:, 1 : 1 + BROAD], curves[:, 1 + BROAD :]]
         parts.append(lines[:, 1 + self.products[:, 0]] * lines[:, 1 + self.products[:, 1]])
         for pair in self.surfaces:
             first, second = (splines[k][:, :SURFACE_TERMS] for k in pair)
@@ -50,7 +54,11 @@ class Additive:
 def without_pairs(z: Floats) -> Additive:
     """The model of each input alone, not yet fitted."""
     terms = int(np.clip(TERMS // z.shape[1], FEWEST_TERMS, MOST_TERMS))
-    bases = {j: basis for j, x in enumerate(z.T) if (basis := spline_basis(x, terms))}
+    bases = {
+        j: with_powers(basis, x, DEGREE)
+        for j, x in enumerate(z.T)
+        if (basis := spline_basis(x, terms))
+    }
     return Additive(
         np.array([*bases], int), [*bases.values()], np.empty((0, 2), int), [], np.empty(0)
     )

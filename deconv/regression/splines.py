@@ -22,6 +22,7 @@ class SplineBasis:
 
     knots: Floats
     values: Floats
+    powers: int = 0  # the last so many functions are polynomials instead
 
     def __call__(self, x: Floats, coefficients: Floats | None = None) -> Floats:
         """A column for each function, or for each column of their `coefficients`."""
@@ -36,6 +37,15 @@ class SplineBasis:
         """Each value's interval, and its share of the way along it."""
         left = np.searchsorted(self.knots[1:-1], x, side="right")
         return left, (x - self.knots[left]) / np.diff(self.knots)[left]
+
+
+def with_powers(basis: SplineBasis, x: Floats, degree: int) -> SplineBasis:
+    """With orthonormal polynomials up to `degree`, which a smooth function needs few of."""
+    left, share = basis.locate(x[:: len(x) // SUMMARY_ROWS + 1])
+    counts = np.bincount(left + (share > 0.5), minlength=len(basis.knots)) + 1e-6
+    roots = np.sqrt(counts / counts.sum())[:, None]
+    powers = np.linalg.qr(np.vander(basis.values[:, 0], degree + 1, True) * roots)[0][:, 2:] / roots
+    return SplineBasis(basis.knots, np.hstack([basis.values, powers]), powers.shape[1])
 
 
 def spline_basis(x: Floats, terms: int) -> SplineBasis | None:
