@@ -47,7 +47,10 @@ def regression(data: Any, degree: int = 2, population: Any = None) -> Empirical:
     sample, degree = sample_of(data), check_integer("degree", degree, 1, 20)
     contents = contents_of(sample)
     if contents.inputs is None:
-        raise InputError("regression needs inputs. Give Sample(values, inputs=z).")
+        raise InputError(
+            "regression needs inputs. Give Sample(values, inputs=z), or inputs=True to simulate "
+            "or compare."
+        )
     z, further = contents.inputs.numeric(), as_inputs(population, name="the population")
     if (size := math.comb(z.shape[1] + degree, degree)) > min(MAX_TERMS, sample.n):
         raise InputError(

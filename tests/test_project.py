@@ -15,7 +15,7 @@ import estimators
 import variance
 from deconv.command import main
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def test_importing_and_fitting_load_nothing_heavy():
@@ -44,6 +44,27 @@ def test_every_public_name_has_a_docstring(module):
                 assert inspect.getdoc(getattr(value, member)), f"{name}.{member}"
 
 
+@pytest.mark.parametrize("module", [deconv, deconv.models, estimators, variance])
+def test_every_public_function_has_typed_parameters_and_an_example(module):
+    values = [getattr(module, name) for name in module.__all__]
+    classes = [value for value in values if inspect.isclass(value)]
+    methods = [getattr(one, name) for one in classes for name in vars(one) if name[0] != "_"]
+    assert all(">>>" in one.__doc__ for one in classes)
+    for function in filter(inspect.isroutine, values + methods):
+        text, signature = function.__doc__, inspect.signature(function)
+        assert ">>>" in text, function
+        assert "Returns\n" in text or signature.return_annotation in (None, "None"), function
+        for name in signature.parameters.keys() - {"self"}:
+            assert re.search(rf"^[ \w,*]*\b{name}\b[ \w,]* : ", text, re.M), (function, name)
+
+
+@pytest.mark.parametrize("module", [deconv, deconv.models, estimators, variance])
+def test_the_reference_lists_every_public_name(module):
+    page = ROOT / "docs" / "reference" / f"{module.__name__.split('.')[-1]}.md"
+    listed = re.findall(r"^::: \S*\.(\w+)$", page.read_text(encoding="utf-8"), re.M)
+    assert set(listed) == set(module.__all__) - {"models"}
+
+
 @pytest.mark.filterwarnings("ignore::deconv.DeconvWarning", "ignore:.*non-interactive")
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_snippets_run_and_links_resolve(page, tmp_path, monkeypatch):
@@ -67,6 +88,8 @@ def test_snippets_run_and_links_resolve(page, tmp_path, monkeypatch):
     [
         ("option_portfolio.py", "99.5% loss"),
         ("queue_input_uncertainty.py", "P(mean wait"),
+        ("capital_with_a_proxy.py", "capital requirement"),
+        ("value_of_information.py", "side effects"),
         ("repeated_measurements.py", "truly above"),
     ],
 )

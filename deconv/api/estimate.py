@@ -23,6 +23,13 @@ from deconv.results import posterior
 from deconv.results.components import VarianceSplit, split_variance, variance_function
 from deconv.results.diagnostics import Diagnostics, diagnose
 from deconv.results.fitted import Fitted
+from deconv.results.posterior_summaries import (
+    Summary,
+    atom_probability,
+    ends_of,
+    exceedance_of,
+    mean_of,
+)
 from deconv.results.record import FitRecord, record_fit
 from deconv.results.resampling import Interval, resample
 
@@ -181,7 +188,7 @@ class Estimate(Distribution):
         >>> bool(estimate.posterior_mean().std() < estimate.sample.means.std())
         True
         """
-        return self._in_user_units(self._posterior(posterior.mean_of)[0])
+        return self._in_user_units(self._posterior(mean_of)[0])
 
     def posterior_interval(self, confidence_level: float = 0.95) -> Interval:
         """An equal-tailed interval for each scenario's true mean, in the input's order.
@@ -204,7 +211,7 @@ class Estimate(Distribution):
         >>> low.shape
         (2000,)
         """
-        return Interval(*self._in_user_units(self._posterior(*posterior.ends_of(confidence_level))))
+        return Interval(*self._in_user_units(self._posterior(*ends_of(confidence_level))))
 
     def posterior_sf(self, threshold: float) -> Floats:
         """The probability that each scenario's true mean exceeds `threshold`.
@@ -257,9 +264,9 @@ class Estimate(Distribution):
         """
         import pandas as pd
 
-        summaries = [posterior.mean_of, *posterior.ends_of(confidence_level)]
+        summaries = [mean_of, *ends_of(confidence_level)]
         summaries += [] if threshold is None else [self._exceedance(threshold)]
-        summaries += [posterior.atom_probability] if self.atoms else []
+        summaries += [atom_probability] if self.atoms else []
         sample, found = self._sample, self._posterior(*summaries)
         columns = {"sample_mean": sample.means, "count": sample.counts}
         columns |= zip(
@@ -549,13 +556,13 @@ class Estimate(Distribution):
         with single_threaded():
             return fit_sample(unweighted(self._sample), self._options.for_any_law())
 
-    def _posterior(self, *summaries: posterior.Summary) -> Floats:
+    def _posterior(self, *summaries: Summary) -> Floats:
         with single_threaded():
             return posterior.summarise(self._sample, self._as_drawn, summaries)
 
-    def _exceedance(self, threshold: float) -> posterior.Summary:
+    def _exceedance(self, threshold: float) -> Summary:
         level = self._as_drawn.scale.inward(check_number("threshold", threshold))
-        return posterior.exceedance_of(level)
+        return exceedance_of(level)
 
     def _in_user_units(self, values: Floats) -> Floats:
         fitted = self._as_drawn

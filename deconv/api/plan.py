@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 CANDIDATES = 8  # values of m, evenly spaced on a log scale
-ROUNDS, CONTENDERS = (12, 24), 3  # after so many repeats, the half furthest from the best drop out
+FIRST_REPEATS, CONTENDING = 10, 1.6  # after so many, designs this much worse than the best drop out
 NOISE_RANGE = (4.0, 0.05)  # a mean's noise variance against X's, at the least and the most m
 FEWEST_SCENARIOS = 30  # of a candidate design
 FEWEST_REPLICATES = 3  # the skewness needs three
@@ -193,25 +193,18 @@ def plan(
     if inputs:  # a regression that explains X needs no noise law, but the studies draw from one
         fitted = replace(fit(sample, regression=None)._fitted, with_inputs=inputs)
 
-    def errors_of(study: Callable[..., Distribution]) -> tuple[Floats, Floats]:
-        """Each design's mean loss and its standard error. Only the contenders get every repeat."""
-        losses, alive = np.full((len(ms), repeats), np.nan), np.arange(len(ms))
-        for turn in np.split(np.arange(repeats), [k for k in ROUNDS if k < repeats]):
-            tasks = [(fitted, *designs[i], entropy, int(k)) for i in alive for k in turn]
-            fits = run_tasks(study, tasks, total=len(tasks), n_jobs=n_jobs, label="plan")
-            found = [_loss(one, truth, quantile) for one in fits]
-            losses[np.ix_(alive, turn)] = np.reshape(found, (len(alive), len(turn)))
-            means = np.nanmean(losses, axis=1)
-            spread = np.nanstd(losses, axis=1, ddof=1) / np.sqrt(np.isfinite(losses).sum(axis=1))
-            distances = np.abs(np.log(ms[alive] / _best(ms, means)[0]))
-            alive = np.sort(alive[np.argsort(distances)[: max(len(alive) // 2, CONTENDERS)]])
-        return means, spread
+    def losses_of(study: Callable[..., Distribution], chosen: Ints, turns: range) -> Floats:
+        tasks = [(fitted, *designs[i], entropy, k) for i in chosen for k in turns]
+        fits = run_tasks(study, tasks, total=len(tasks), n_jobs=n_jobs, label="plan")
+        return np.reshape([_loss(one, truth, quantile) for one in fits], (len(chosen), len(turns)))
 
-    errors, spread = errors_of(partial(study, used=True) if inputs else simulate_study)
-    m, error = _best(ms, errors)
+    main = partial(study, used=True) if inputs else simulate_study
+    errors, spread, counts = _race(partial(losses_of, main), ms, repeats)
+    m, error = _best(ms, errors, counts)
     saving = None
     if inputs:  # a squared error falls no faster than one over the budget
-        saving = _best(ms, errors_of(partial(study, used=False))[0])[1] / error
+        without, _, counts = _race(partial(losses_of, partial(study, used=False)), ms, repeats)
+        saving = _best(ms, without, counts)[1] / error
     n, measure = int(budget / (m + outer_cost)), "tail error"
     if quantile is not None:
         measure = f"rms error of the {100 * quantile:g}% quantile"
@@ -244,11 +237,34 @@ def _loss(law: Distribution, truth: Distribution, quantile: float | None) -> flo
     return float(1e5 * np.sum(misses**2 / (levels * (1 - levels))))
 
 
-def _best(ms: Ints, errors: Floats) -> tuple[int, float]:
-    """The minimum of a smooth curve through the errors, whose own noise would otherwise pick m."""
-    curve = np.polynomial.Polynomial.fit(
-        np.log(ms), np.log(errors + 1e-300), min(3, len(ms) - 1), domain=[0, 10]
+def _race(
+    losses_of: Callable[[Ints, range], Floats], ms: Ints, repeats: int
+) -> tuple[Floats, Floats, Ints]:
+    """Each design's mean loss, its standard error, and its repeats: all of them if it contends."""
+    first = min(FIRST_REPEATS, repeats)
+    losses, counts = losses_of(np.arange(len(ms)), range(first)), np.full(len(ms), first)
+    errors, sds = losses.mean(axis=1) + 1e-300, losses.std(axis=1, ddof=1)
+    smoothed = _curve(ms, errors, counts)(np.log(ms))
+    alive = np.flatnonzero(smoothed < smoothed.min() + np.log(CONTENDING))
+    losses = np.hstack([losses[alive], losses_of(alive, range(first, repeats))])
+    # The designs share their first draws, so the luck of those is taken out of all.
+    errors *= (losses.mean() + 1e-300) / errors[alive].mean()
+    errors[alive], sds[alive], counts[alive] = (
+        losses.mean(axis=1),
+        losses.std(axis=1, ddof=1),
+        repeats,
     )
-    tried = np.unique(np.geomspace(ms[0], ms[-1], 200).round())
+    return errors, sds / np.sqrt(counts), counts
+
+
+def _curve(ms: Ints, errors: Floats, counts: Ints) -> Callable[[Floats], Any]:
+    """The log error against log m, smoothed: the errors' own noise would otherwise pick m."""
+    return np.polynomial.Polynomial.fit(
+        np.log(ms), np.log(errors + 1e-300), min(3, len(ms) - 1), domain=[0, 10], w=counts**0.5
+    )
+
+
+def _best(ms: Ints, errors: Floats, counts: Ints) -> tuple[int, float]:
+    curve, tried = _curve(ms, errors, counts), np.unique(np.geomspace(ms[0], ms[-1], 200).round())
     best = tried[curve(np.log(tried)).argmin()]
     return int(best), float(np.exp(curve(np.log(best))))

@@ -123,10 +123,13 @@ def checks(record: FitRecord) -> Table:
     low, high = found.supported_levels
     verdict = {False: "ok", True: "DOUBTFUL"}
     noise = f"{verdict[found.noise_misfit]} (p = {found.noise_p_value or 0:.2g})"
+    if found.noise_p_value is None:
+        explained = record.inputs and (record.inputs.explained or 0) > 0.9
+        noise = "not needed, since the inputs explain X" if explained else UNTESTED
     shared = f"{verdict[found.shared_random_numbers]} ({found.column_share:.0%} of the noise)"
     return [
         ["fit to the means", f"{verdict[found.misfit]} (p = {found.fit_p_value:.2g})"],
-        ["fit to the replicates", UNTESTED if found.noise_p_value is None else noise],
+        ["fit to the replicates", noise],
         [
             "signal",
             f"{verdict[found.weak_signal]} ({found.signal_share:.0%} of the means' variance)",

@@ -48,7 +48,8 @@ class Curve:
     root: Floats
 
     def draw(self, rng: np.random.Generator) -> "Curve":
-        error = self.bias + self.root @ rng.standard_normal(self.root.shape[1])
+        """About the fitted curve or the freer one, so that their disagreement counts as error."""
+        error = rng.integers(2) * self.bias + self.root @ rng.standard_normal(self.root.shape[1])
         return replace(self, coefficients=self.coefficients + error)
 
 

@@ -2,12 +2,14 @@
 
 import time
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from deconv import DeconvError, InputError, Model, Sample, simulate
+from deconv.data.sample import contents_of
 from deconv.errors import check_choice, warn
 from deconv.limits import MIN_SCENARIOS, check_integer
 from deconv.parallel import draw_entropy, run_tasks, single_threaded, stream
@@ -30,6 +32,8 @@ def compare(
     probabilities: Collection[float] = PROBABILITIES,
     rng: Any = None,
     n_jobs: int | None = None,
+    inputs: bool | Callable[[Any], Any] = False,
+    population: int | None = None,
 ) -> Any:
     """Score estimators against a model's truth, on common draws.
 
@@ -53,6 +57,10 @@ def compare(
         A seed or a generator. One seed gives one table, times apart, for any number of workers.
     n_jobs : int, optional
         joblib's number of workers. The default is one, or what ``joblib.parallel_config`` sets.
+    inputs : bool or callable, default False
+        As for `deconv.simulate`. `regression` needs them, and `deconv.fit` uses them.
+    population : int, optional
+        Likewise.
 
     Returns
     -------
@@ -86,7 +94,8 @@ def compare(
     if not (counts and levels.size and ((levels > 0) & (levels < 1)).all()):
         raise InputError("Give at least one m, and probabilities strictly between 0 and 1.")
     scorer = Scorer.of(check_model(model).truth, levels)
-    trial = _Trial(model, dict(estimators), frozenset(names), scorer, budget, draw_entropy(rng))
+    simulator = partial(simulate, model, inputs=inputs, population=population)
+    trial = _Trial(simulator, dict(estimators), frozenset(names), scorer, budget, draw_entropy(rng))
     tasks = [(count, repeat) for count in counts for repeat in range(repeats)]
     results = list(run_tasks(trial, tasks, total=len(tasks), n_jobs=n_jobs, label="compare"))
     rows = {}
@@ -108,7 +117,7 @@ class _Outcome(NamedTuple):
 class _Trial:
     """One draw and every estimator's scores on it. The seed depends on m and the repeat alone."""
 
-    model: Model
+    simulator: Callable[..., Sample]
     estimators: dict[str, Callable[[Sample], Any]]
     refined: frozenset[str]
     scorer: Scorer
@@ -129,12 +138,11 @@ class _Trial:
 
     def _simulate(self, n: int, m: int, key: tuple[int, ...], refine: bool) -> Sample:
         rng, keep = stream(self.entropy, *key), True if self.refined else None
-        return simulate(self.model, n, m, rng=rng, refine=refine, keep_replicates=keep)
+        return self.simulator(n, m, rng=rng, refine=refine, keep_replicates=keep)
 
     def _topped_up(self, main: Sample, m: int, repeat: int) -> Sample:
         """The main design without its extra replicates, and with scenarios that cost as much."""
-        rows = np.repeat(np.arange(main.n), m)
-        parts = [Sample.from_long(rows, main.replicates, weights=main.weights)]
+        parts = [Sample._of(replace(contents_of(main), extra=None))]
         if more := round(main.extra_cost / m):
             parts.append(self._simulate(more, m, (TOP_UP, m, repeat), False))
         return Sample.concatenate(parts)

@@ -118,3 +118,16 @@ def test_plot_draws_the_table():
 def test_bad_arguments(changes, message):
     with pytest.raises(InputError, match=message):
         compare(**{"model": MODEL, "estimators": METHODS, **SMALL, **changes})
+
+
+def test_the_estimators_that_need_inputs():
+    named = {
+        "ours": deconv.fit,
+        "regression": estimators.regression,
+        "jackknife": estimators.jackknife_cdf,
+    }
+    options = {"budget": 20_000, "m": 4, "repeats": 2, "inputs": True, "population": 20_000}
+    table = estimators.compare(deconv.models.straddle(), named, **options, refine=["ours"], rng=0)
+    errors = table["mse_0.75"].droplevel("m")
+    assert errors["ours"] < min(errors["regression"], errors["jackknife"])
+    assert not table.failed.any()
