@@ -4,6 +4,7 @@ import warnings
 
 import numpy as np
 from problems import MODELS, Judge, draw, main, over_draws, row
+from realistic import matrix
 
 import deconv
 
@@ -49,6 +50,11 @@ def diagnostics(draws, first):
         common = rng.normal(size=8) + rng.normal(size=(2000, 8))  # half of the noise
         return rng.normal(size=(2000, 1)) + np.sqrt(2) * common
 
+    def rejected(estimate):
+        return estimate.diagnostics.noise_misfit or "learned from" in estimate.summary()
+
+    put = deconv.models.put()
+
     def planted(seed):
         rng = np.random.default_rng(seed)
         portfolio = draw("portfolio", 2272, 22, seed)
@@ -56,6 +62,7 @@ def diagnostics(draws, first):
         return [
             deconv.fit(draw("bimodal", 4096, 32, seed), {"unimodal": True}).diagnostics.misfit,
             deconv.fit(portfolio, {"support": (0.25, None)}).diagnostics.misfit,
+            deconv.fit(matrix(put, 8, seed), noise="skewed").diagnostics.noise_misfit,
             deconv.fit(faint).diagnostics.weak_signal,
             extrapolates(deconv.fit(portfolio), 0.9999),
             deconv.fit(shared(rng)).diagnostics.shared_random_numbers,
@@ -64,13 +71,21 @@ def diagnostics(draws, first):
     def clean(seed):
         estimates = [deconv.fit(draw(*design, seed)) for design in DESIGNS]
         return [
-            [d.misfit, d.misfit, d.weak_signal, extrapolates(e, 0.995), d.shared_random_numbers]
+            [
+                d.misfit,
+                d.misfit,
+                rejected(e),
+                d.weak_signal,
+                extrapolates(e, 0.995),
+                d.shared_random_numbers,
+            ]
             for e, d in ((e, e.diagnostics) for e in estimates)
         ]
 
     names = [
         "misfit: unimodal",
         "misfit: support",
+        "noise law",
         "weak signal",
         "extrapolation",
         "shared numbers",

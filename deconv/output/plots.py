@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 
 CORRECTED, NAIVE, SECOND = "#0b62a4", "#b8bec6", "#d1651b"
+TALLEST = 5  # times the highest bar
 MOST_DOTS = 3000  # more only make the picture heavy
 
 
@@ -73,7 +74,9 @@ def density(record: FitRecord, ax: Axes | None, bootstrap: Resamples | None) -> 
         band = bootstrap.band("pdf", x)
         ax.fill_between(x, *band, color=CORRECTED, alpha=0.25, lw=0, label="95% band", zorder=2)
     ax.plot(x, record.law.pdf(x), color=CORRECTED, lw=2, label="deconvolved", zorder=3)
-    ax.set_ylim(bottom=0)
+    # A spike at an edge, or its band, must not flatten all the rest.
+    peak = max(heights.max(), min(record.law.pdf(x).max(), TALLEST * heights.max()))
+    ax.set_ylim(0, min(ax.get_ylim()[1], 1.4 * peak) or 1)
     if record.law.atoms:
         _mark_atoms(record, ax, x)
     ax.legend(frameon=False)

@@ -27,7 +27,7 @@ BATCH = 25  # resamples to a task
 class Interval(NamedTuple):
     """The ends of an interval or a band: scalars or arrays.
 
-    Parameters
+    Attributes
     ----------
     low : float or ndarray
         The lower end.
