@@ -45,10 +45,10 @@ def fit(
         - ``"mean": number``: the mean is known.
         - ``"atoms": [0.0]``: X may have a point mass at these values, under the same noise.
         - ``"custom": lambda f, x: [...]``: cvxpy constraints on the density `f` at the points `x`.
-    method : {"qp", "qp-plain", "logspline"}, default "qp"
+    method : str, default "qp"
         "qp", the weighted quadratic program; "qp-plain", as Yang et al. 2021 published it; or
         "logspline".
-    variance : str, float or callable, default "auto"
+    variance : str or float or callable, default "auto"
         The variance h(x) of one replicate: "corrected", "loess", "constant", a number or a
         function. "auto" is "corrected", except that "qp-plain" smooths any extra replicates.
     noise : str or frozen scipy law, default "auto"

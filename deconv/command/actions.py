@@ -16,7 +16,7 @@ from deconv.api.estimate import exceedance, record_of
 from deconv.api.groups import results_of
 from deconv.command.records import JSON_FORMAT, as_json, density_table
 from deconv.data.sample import contents_of
-from deconv.errors import InputError
+from deconv.errors import InputError, warn
 from deconv.files import read_from_arguments, read_population
 from deconv.files.arguments import options_from_arguments
 from deconv.files.reader import read_groups_with
@@ -88,6 +88,9 @@ def _fit_groups(arguments: Namespace) -> None:
         list(groups.LEVELS if arguments.quantiles is text.LEVELS else arguments.quantiles),
     )
     results = results_of(fits, levels, bootstraps or None)
+    for name in fits:
+        for doubt in results.extrapolations(name):
+            warn(f"Group {str(name)!r}: {doubt}")
     if arguments.plot:
         save_plot(fits.plot, arguments.plot)
     if arguments.out:

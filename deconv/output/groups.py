@@ -47,13 +47,16 @@ class GroupResults:
         """Why the group failed, or why its figures may be wrong."""
         if name in self.failures:
             return [f"Not fitted. {self.failures[name]}"]
-        found = self.records[name].diagnostics
-        low, high = found.supported_levels
+        return [*self.records[name].diagnostics.warnings, *self.extrapolations(name)]
+
+    def extrapolations(self, name: Any) -> list[str]:
+        """A doubt about the levels that the group's data do not support, if there are any."""
+        low, high = self.records[name].diagnostics.supported_levels
         far = [
             f"{p:g}" for p in (*self.levels, text.SHORTFALL) if not low - 1e-12 <= p <= high + 1e-12
         ]
         beyond = f"The figures at {', '.join(far)} are extrapolations. Draw more scenarios."
-        return [*found.warnings, *[beyond] * bool(far)]
+        return [beyond] * bool(far)
 
 
 def frame(results: GroupResults) -> pd.DataFrame:

@@ -6,12 +6,12 @@ import numpy as np
 
 from deconv.errors import InputError
 from deconv.files.common.options import LAYOUTS, Options, spell
-from deconv.files.common.read_log import ReadLog
+from deconv.files.common.read_log import ReadLog, listed, quote
 from deconv.files.common.table import Table, Wanted
 from deconv.files.layout.columns import named_columns
 from deconv.files.layout.known_errors import interval_level, take_errors
 from deconv.files.layout.long_tables import check_grouping, take_scenario, take_value, unclear
-from deconv.files.layout.names import belongs_to, families, subject_of
+from deconv.files.layout.names import belongs_to, families, is_named, subject_of
 from deconv.files.layout.readings import grades_of, spell_readings
 from deconv.files.layout.replicates import choose_replicates
 from deconv.files.layout.roles import LABEL_ROLES, Roles, Unclear
@@ -24,6 +24,7 @@ DESCRIPTIONS = {
     "counts": "counts, successes and trials for each scenario",
     "events": "events, a count and its exposure for each scenario",
 }
+MOST_UNITS = 6  # a column "unit" with more values names the scenarios
 # Names that stand in for a role once the layout is known.
 STAND_INS = {
     "value": ("mean",),
@@ -86,10 +87,11 @@ def _detect(roles: Roles, options: Options, log: ReadLog) -> TableLayout:
     _take_label(roles)
     if layout == "long":
         check_grouping(roles, options, log)
-    elif layout != "wide" and not stated:
+    elif layout != "wide" and (not stated or options.scenario is not None):
         _check_names(roles, log)
     if layout == "summary" and not stated:
         _check_subjects(roles)
+    _check_units(roles, log)
     level = interval_level(roles, options, log)
     _report(roles, replicates, options, log)
     label = roles.taken.pop("scenario", roles.taken.pop("id", None))
@@ -232,12 +234,26 @@ def _check_subjects(roles: Roles) -> None:
 
 def _check_names(roles: Roles, log: ReadLog) -> None:
     column = roles.taken.get("scenario", roles.taken.get("id"))
-    if column is not None and roles.hints.get(column) and roles.table.repeats(column):
+    named = column is not None and (roles.hints.get(column) or "scenario" in roles.taken)
+    if column is not None and named and roles.table.repeats(column):
         log.note(
             f"Names recur in column {roles.titles([column])}, yet each row is taken as a scenario. "
-            f"Say which is meant with {spell('layout')}.",
+            f"Pool the rows of each first, or choose some with {spell('where')}, or confirm with "
+            f"{spell('layout')}.",
             doubt=True,
         )
+
+
+def _check_units(roles: Roles, log: ReadLog) -> None:
+    for column in roles.free:
+        if is_named(roles.table.names[column], "a unit") and roles.table.kinds[column] == "text":
+            units = sorted(set(roles.table.texts(column)) - {""})
+            if 1 < len(units) < MOST_UNITS:
+                log.note(
+                    f"The rows have several units: {listed([*map(quote, units)])}. Convert them to "
+                    f"one, or choose one with {spell('where')}.",
+                    doubt=True,
+                )
 
 
 def _report(roles: Roles, replicates: list[int], options: Options, log: ReadLog) -> None:

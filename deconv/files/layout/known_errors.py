@@ -1,5 +1,7 @@
 """Choose the columns of a value and its error, however that error is stated."""
 
+import re
+
 import numpy as np
 
 from deconv.errors import InputError
@@ -49,6 +51,8 @@ def take_errors(roles: Roles, options: Options, log: ReadLog) -> tuple[str, ...]
         return spread  # without a value, the middle is one
     if "se" in roles.taken:
         _check_name(roles, log)
+    if roles.taken.keys() >= {"value", "se"}:
+        _check_scale(roles, log, stated=options.value is not None)
     return ("value", *spread)
 
 
@@ -94,14 +98,38 @@ def _check_name(roles: Roles, log: ReadLog) -> None:
 
 
 def _check_symmetry(roles: Roles, log: ReadLog) -> None:
-    if not {"value", "low", "high"} <= roles.taken.keys():
-        return
-    value, low, high = (
-        roles.table.numbers[:, roles.taken[role]] for role in ("value", "low", "high")
-    )
-    if np.mean(np.abs(low + high - 2 * value) > 2 * LOPSIDED * (high - low)) > 0.5:
+    if roles.taken.keys() >= {"value", "low", "high"} and _is_lopsided(
+        roles, roles.taken["low"], roles.taken["high"]
+    ):
         log.note(
             "The values are not in the middle of their intervals, so the errors are not normal on "
             "this scale. For ratios, take the logarithm of all three columns first.",
             doubt=True,
         )
+
+
+def _check_scale(roles: Roles, log: ReadLog, stated: bool) -> None:
+    """A ratio's standard error is nearly always that of its logarithm."""
+    value, se = (roles.table.names[roles.taken[role]] for role in ("value", "se"))
+    logged = [
+        bool(
+            re.search(r"(?<![a-z])(log|ln)(?![a-z])", re.sub("(?=[A-Z][A-Z(])", " ", name).lower())
+        )
+        for name in (value, se)
+    ]
+    limits = roles.hinted("low")[:1] + roles.hinted("high")[:1]
+    lopsided = len(limits) == 2 and _is_lopsided(roles, *limits)
+    positive = not (roles.table.numbers[:, roles.taken["value"]] <= 0).any()
+    if positive and (is_named(value, "a ratio") or logged == [False, True] or lopsided):
+        message = (
+            f"Column {roles.titles([roles.taken['value']])} seems to hold ratios, and its error to "
+            "be that of their logarithm. If so, take the logarithm of the values first."
+        )
+        if not stated:
+            raise InputError(f"{message} If not, name them with {spell('value')}.")
+        log.note(message, doubt=True)
+
+
+def _is_lopsided(roles: Roles, *limits: int) -> bool:
+    value, low, high = roles.table.numbers[:, [roles.taken["value"], *limits]].T
+    return bool(np.mean(np.abs(low + high - 2 * value) > 2 * LOPSIDED * (high - low)) > 0.5)

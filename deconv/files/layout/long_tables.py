@@ -8,7 +8,7 @@ from deconv.files.common.options import Options, spell, spell_all
 from deconv.files.common.read_log import ReadLog
 from deconv.files.layout.column_checks import LEVEL, counts_within
 from deconv.files.layout.names import is_named, words_of
-from deconv.files.layout.readings import grades_of, may_group, name_of
+from deconv.files.layout.readings import grades_of, may_group, name_of, varies_within
 from deconv.files.layout.roles import Roles, Unclear
 from variance.arrays import Floats, Ints
 
@@ -50,10 +50,11 @@ def take_value(roles: Roles) -> None:
     for column in roles.of_kind("numbers"):
         if counts_within(table.numbers[:, column], scenarios):
             roles.hints[column] = "replicate"
-    if (grades := grades_of(roles)) and not roles.hinted("value"):
+    grades = [j for j in grades_of(roles) if varies_within(roles, j, roles.taken["scenario"])]
+    if grades and not roles.hinted("value"):
         raise Unclear(
-            f"Column {roles.titles([*grades])} is named as the values, but holds words; success= "
-            "takes the one that counts as 1.",
+            f"The values may be the grades in column {roles.titles(grades)}, of which success= "
+            "names the one that counts as 1.",
             f"Give {spell('value')} and {spell('success')}.",
         )
     if not roles.of_kind("numbers") and not roles.hinted("value", "mean"):  # a body weight, say
@@ -86,7 +87,7 @@ def check_grouping(roles: Roles, options: Options, log: ReadLog) -> None:
                 map(str, [*(own if isinstance(own, list | tuple) else [own]), name])
             )
             message = (
-                f"The values within a scenario depend on column {table.title(column)}. Give "
+                f"The rows of a scenario differ by column {table.title(column)}. Give "
                 f"{spell_all({'scenario': together})} if it is part of the scenario, "
                 f"{spell_all({'where': f'{name}={table.texts(column)[0][:40]}'})} for one output, "
                 f"or {spell_all({'by': name})} for each; {spell_all({'ignore': name})} pools them."
@@ -112,6 +113,8 @@ def _splits(roles: Roles, column: int, scenarios: Ints) -> bool:
     names, levels = np.unique(texts[present], return_inverse=True)
     if not 1 < len(names) <= present.sum() / 4:
         return False
+    if is_named(table.names[column], "a series"):
+        return varies_within(roles, column, roles.taken["scenario"])
     pairs = np.unique(table.codes(roles.taken["scenario"], column)[present])
     repeated = len(pairs) <= present.sum() / 2
     stems = {tuple(word for word in words_of(name) if not word.isdigit()) for name in names}
@@ -120,6 +123,8 @@ def _splits(roles: Roles, column: int, scenarios: Ints) -> bool:
     errors = _less_means(values[present], scenarios[present])
     share = 1 - np.sum(_less_means(errors, levels) ** 2) / (errors @ errors + 1e-300)
     df = len(errors) - len(np.unique(scenarios[present])) - len(names) + 1
+    if len(np.unique(values[present])) == 2 and not _less_means(values[present], levels).any():
+        return False  # it only spells the value out
     if df < 2 or not errors.any() or share < (SPLITS if repeated else SETS_APART):
         return False
     return bool(special.betaincc((len(names) - 1) / 2, df / 2, min(share, 1)) < LEVEL)

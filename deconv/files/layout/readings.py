@@ -14,8 +14,7 @@ Reading = dict[str, Any]
 
 def spell_readings(roles: Roles) -> str:
     """A sentence with the options of each likely reading, or "" if there is none."""
-    own = _one_row_each(roles)
-    readings = [*_with_errors(roles), *_counts(roles), *([] if own else _long(roles))]
+    readings = [*_with_errors(roles), *_counts(roles), *_long(roles)]
     numbers = roles.of_kind("numbers")
     for family in families(roles.table.names, numbers) if readings else ():
         readings.append({"columns": ",".join(str(name_of(roles, j)) for j in family)})
@@ -63,17 +62,21 @@ def may_group(roles: Roles, column: int) -> bool:
     ids = [j for j in roles.hinted("id") if table.kinds[j] != "empty" and not table.repeats(j)]
     studies = any(is_named(names[j], "a study") for j in ids)
     category = bool(ids) and is_named(names[column], "a category")
-    return roles.hints.get(column) == "scenario" or not (studies or category)
+    # One word in every row, such as a unit, beside names that never repeat.
+    constant = len(set(table.texts(column))) == 1
+    constant &= not all(map(table.repeats, roles.hinted("id") + roles.of_kind("text")))
+    return roles.hints.get(column) == "scenario" or not (studies or category or constant)
+
+
+def varies_within(roles: Roles, column: int, *scenario: int) -> bool:
+    """Whether a column has several values within some scenario."""
+    return bool(roles.table.codes(column, *scenario).max() > roles.table.codes(*scenario).max())
 
 
 def grades_of(roles: Roles) -> dict[int, list[str]]:
-    """The columns that are named as values but hold a few words, and those words."""
+    """The columns of a few words that may be grades, and those words."""
     found = {j: sorted(set(roles.table.texts(j)) - {""}) for j in roles.worded}
     return {j: words for j, words in found.items() if 1 < len(words) <= MOST_GRADES}
-
-
-def _one_row_each(roles: Roles) -> bool:
-    return not any(roles.table.repeats(j) and may_group(roles, j) for j in _labels(roles))
 
 
 def _labels(roles: Roles) -> list[int]:
@@ -125,11 +128,27 @@ def _counts(roles: Roles) -> list[Reading]:
 
 
 def _long(roles: Roles) -> list[Reading]:
-    values: list[Reading] = [
-        {"value": name_of(roles, j), "success": word}
-        for j, words in grades_of(roles).items()
-        for word in words[:1]
+    table, readings = roles.table, []
+    labels = [[j] for j in _labels(roles) if table.repeats(j) and may_group(roles, j)]
+    # The settings of a sweep: columns of few values, whose combinations come again.
+    factors = [
+        j for j in roles.of_kind("numbers") if 1 < len(set(table.texts(j))) <= len(table.head) / 8
     ]
-    values += [{"value": name_of(roles, j)} for j in values_for(roles, None)]
-    labels = [j for j in _labels(roles) if roles.table.repeats(j)]
-    return [{"scenario": name_of(roles, j), **value} for j in labels for value in values]
+    swept = len(factors) > 1 and any(table.names) and not _labels(roles)
+    if swept and table.codes(*factors).max() < len(table.head) / 2:
+        labels = [factors]
+    for columns in labels:
+        names = [name_of(roles, j) for j in columns]
+        scenario = names[0] if len(names) == 1 else ",".join(map(str, names))
+        for j, words in grades_of(roles).items():
+            known = [word for word in words if is_named(word, "a success")]
+            readings += [
+                {"scenario": scenario, "value": name_of(roles, j), "success": word}
+                for word in known or words
+            ]
+        values = values_for(roles, None)
+        if not roles.has("value"):
+            values = roles.hinted("mean", "total") + roles.of_kind("numbers")
+        varying = [j for j in values if varies_within(roles, j, *columns)]
+        readings += [{"scenario": scenario, "value": name_of(roles, j)} for j in varying]
+    return readings

@@ -79,8 +79,8 @@ def _by_name(roles: Roles, stated: bool) -> tuple[list[int], bool]:
     odd += [column for column in numeric if table.names[column].lower() == "s"]
     if odd and not stated:
         raise Unclear(
-            f"By its name, column {roles.titles(odd[:1])} holds no replicates, yet the other "
-            "names fit no layout.",
+            f"By its name, column {roles.titles(odd[:1])} holds no replicates, so this is no wide "
+            "table, and the names do not settle what else it is.",
             OTHER_LAYOUTS,
         )
     return numeric, False

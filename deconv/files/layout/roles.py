@@ -35,7 +35,7 @@ class Roles:
     hints
         The role that the name of a column suggests.
     worded
-        The columns that are named as values, but hold words.
+        The columns that hold words, but are named as values or hold grades such as pass and fail.
     """
 
     def __init__(self, table: Table, options: Options) -> None:
@@ -55,9 +55,9 @@ class Roles:
             raise InputError(f"{spell('columns')} leaves no column of replicates. Name some.")
         used.update(chosen)
         self.free = [column for column in range(len(table.names)) if column not in used]
-        self.hints = _hints(table, self.free)
+        self.hints = _hints(table, self.free, counted="events" in self.taken)
         texts = (j for j in self.free if table.kinds[j] == "text" and table.names[j])
-        self.worded = [j for j in texts if meaning(table.names[j]) == "value"]
+        self.worded = [j for j in texts if _holds_grades(table, j)]
 
     def has(self, role: str) -> bool:
         """Whether a role is settled or a column suggests it."""
@@ -92,7 +92,13 @@ class Roles:
         return listed([self.table.title(column) for column in columns])
 
 
-def _hints(table: Table, free: list[int]) -> dict[int, str]:
+def _holds_grades(table: Table, column: int) -> bool:
+    words = {text.casefold() for text in table.texts(column)}
+    graded = words & WORDS["a success"] and words & WORDS["a failure"] and len(words) < 5
+    return bool(graded) or meaning(table.names[column].rpartition(".")[2] or "?") == "value"
+
+
+def _hints(table: Table, free: list[int], counted: bool) -> dict[int, str]:
     hints = {}
     for column in free:
         role = meaning(table.names[column]) if table.names[column] else None
@@ -110,7 +116,7 @@ def _hints(table: Table, free: list[int]) -> dict[int, str]:
     if 0 in free and not table.names[0] and any(table.names) and table.kinds[0] != "empty":
         hints[0] = "index"
     hints |= _lettered(table, free, hints)
-    counted = {"events", "successes"}.intersection(hints.values())
+    counted |= not {"events", "successes"}.isdisjoint(hints.values())
     return {j: role for j, role in hints.items() if role != "exposure" or counted}
 
 
@@ -144,8 +150,12 @@ def _lettered(table: Table, free: list[int], hints: dict[int, str]) -> dict[int,
     if "exposure" in column_of and "trials" not in column_of and "se" not in column_of:
         counted = [j for j in free if is_named(table.names[j], "events beside an exposure")]
         counted += [j for j in hints if hints[j] == "successes"]
-        if len(counted) == 1 and table.kinds[counted[0]] == "numbers":
-            return {counted[0]: "events"}
+        if counted := [j for j in counted if table.kinds[j] == "numbers"]:
+            return dict.fromkeys(counted, "events")
+    unnamed = [j for j in free if table.kinds[j] == "numbers" and j not in hints]
+    tests = [j for j in unnamed if is_named(table.names[j], "a test beside an error")]
+    if "se" in column_of and tests and len(tests) < len(unnamed):
+        return dict.fromkeys(tests, "test")
     if "mean" in column_of and "sd" not in column_of:
         return {j: "sd" for j in letters if table.names[j].lower() == "s"}
     trials = column_of.get("trials", column_of.get("count"))

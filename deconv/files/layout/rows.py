@@ -131,7 +131,8 @@ class Converter:
             )
         return (
             f"{where}, which is not a number. Correct or empty the cell, or leave out its column "
-            f"with {spell('ignore')} or rows above the table with {spell('skip')}."
+            f"with {spell('ignore')} or rows above the table with {spell('skip')}. For grades, "
+            f"give {spell('success')}."
         )
 
 

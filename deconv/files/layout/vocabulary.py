@@ -45,7 +45,14 @@ TELLING_ROLES = ("se", "sd", "mean", "weights", "total", "successes", "trials")
 _WORDS = {
     "numbering": "id no nr num number index idx name code #",
     "successes beside n": "s k x y r xi",
-    "events beside an exposure": "claims nclaims claimnb cases failures accidents count xi",
+    "events beside an exposure": "claims nclaims numclaims claimnb claimcount cases failures "
+    "accidents count xi",
+    "a success": "c correct pass passed right success yes",
+    "a failure": "i incorrect fail failed wrong failure no",
+    "a ratio": "or rr hr irr oddsratio riskratio hazardratio rateratio relativerisk expcoef",
+    "a test beside an error": "p z t",
+    "a series": "metric metrics model",
+    "a unit": "unit units",
     "an estimate": "value estimate est effect effectsize beta betahat coef yi y mean",
     "a variance": "vi var variance v samplingvariance samplingvar",
     "an interval": "ci conf cl confidence interval bound limit",
@@ -58,6 +65,7 @@ WORDS = {kind: frozenset(words.split()) for kind, words in _WORDS.items()}
 
 TOTAL = re.compile(
     r"((grand|sub|column)[ -]?)?(totals?|sum|mean|average|avg)|overall|.+ total"
+    r"|__\w+|N_(unmapped|multimapping|noFeature|ambiguous)"  # of the programs that count reads
     r"|summe|gesamt|mittelwert|somme|moyenne|totale|totaal|suma|итого|合计|合計",
     re.IGNORECASE,
 )

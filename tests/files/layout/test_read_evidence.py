@@ -209,3 +209,46 @@ def test_metrics_in_one_column_are_not_pooled(table):
 @pytest.mark.parametrize("name", ["position", "margin", "high", "samples", "df", "exposure"])
 def test_a_measurement_may_have_the_name_of_a_role(name, table):
     assert np.allclose(read(table({"subject": np.repeat(range(40), 3), name: Y})).replicates, Y)
+
+
+def test_grades_under_any_name_are_not_passed_over(table, command):
+    verdicts = np.where(RUNS.right, "pass", "fail")
+    path = table({"id": RUNS.id, "verdict": verdicts, "total_tokens": np.resize(SIZES[:7], 6 * N)})
+    graded, tokens = remedies(path, command)
+    assert graded.means.mean() == pytest.approx(RUNS.right.mean()) and tokens.means.min() > 1
+
+
+def test_a_constant_unit_is_no_scenario(table, command):
+    columns = {"Benchmark": IDS, "Mode": "avgt", "Score": Y, "Score Error (99.9%)": T * SE}
+    is_errors(*remedies(table(columns | {"Unit": "ms/op"}), command, "--df", "24"))
+
+
+def test_a_sweep_without_names_gets_its_flags(sweep, table, command):
+    path = table(sweep.rename(columns={"run": "seed", "value": "mean_wait"}))
+    assert [sample.n for sample in remedies(path, command)] == [120]
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"OR": np.exp(Y), "SE": SE, "P": SE / 2},
+        {"odds": np.exp(Y), "se_logOR": SE},
+        {"estimate": np.exp(Y), "se": SE, "lo": np.exp(Y - 2 * SE), "hi": np.exp(Y + 2 * SE)},
+    ],
+)
+def test_a_ratio_is_not_paired_with_its_logarithms_error(columns, table):
+    with pytest.raises(InputError, match="take the logarithm"):
+        read(table(columns))
+
+
+def test_rows_that_are_not_what_they_seem(table):
+    with pytest.warns(DeconvWarning, match="Names recur"):
+        read(
+            table({"policy": np.repeat(range(40), 3), "claims": HITS, "exposure": OTHER}),
+            scenario=1,
+            events=2,
+        )
+    with pytest.warns(DeconvWarning, match="several units"):
+        read(table({"id": IDS, "value": Y, "se": SE, "unit": ["ms", "us"] * 60}))
+    with pytest.warns(DeconvWarning, match="row 121: totals"):
+        read(table({"gene_id": [*IDS[1:], "__no_feature"], "S1": HITS, "S2": HITS[::-1]}))
