@@ -15,7 +15,8 @@ MEAN_TERMS, VARIANCE_TERMS = 14, 3
 NEIGHBOURS = 150  # rows' worth of a wider average in each local one
 LEAST_SCATTER = 0.02  # of the average: no stretch may take all the weight
 THRESHOLD = 4.0  # two standard errors before any unexplained variance is believed
-RELAX = 1000.0  # for intervals: a curve's prior variance, in its first term's sampling variances
+FREER = 25.0  # for intervals: times the prior variance that the data chose for a curve
+RELAX = 1000.0  # and its least value, in the first term's sampling variances
 
 
 class Means(NamedTuple):
@@ -159,7 +160,7 @@ def _smooth(design: Floats, values: Floats, weights: Floats, blocks: Ints) -> Cu
     information, score = design.T * weights @ design, (weights * values) @ design
     precisions = block_precisions(information, score, blocks)
     root = inverse_root(information, precisions)
-    free = inverse_root(information, np.minimum(precisions / 4, information[0, 0] / RELAX))
+    free = inverse_root(information, np.minimum(precisions / FREER, information[0, 0] / RELAX))
     coefficients = root @ (score @ root)
     # A heavy-tailed row counts as it scatters, not as its weight expects.
     scores = design @ free * (weights * (values - design @ coefficients))[:, None]
@@ -179,6 +180,8 @@ def _unexplained(design: Floats, excess: Floats, weights: Floats) -> Curve:
     kept = shrinkage(max(level, 0) ** 2 * weights.sum(), THRESHOLD)
     shape = _smooth(design, excess - level, weights, np.minimum(np.arange(size), 1))
     coefficients = shape.coefficients + level * np.eye(size)[0]
-    # Where none was believed, only its level is in doubt: a curve would be cut at zero, and biased.
-    root = kept * shape.root + (1 - kept) * np.eye(size) * np.eye(size)[0] / np.sqrt(weights.sum())
+    # Where none was believed, its level and its trend are in doubt. A whole curve would be cut at
+    # zero somewhere in every draw, and so widen them all.
+    errors = 1 / np.sqrt(weights @ design**2 + 1e-300) * (np.arange(size) < 2) * design.any(axis=0)
+    root = kept * shape.root + (1 - kept) * np.diag(errors)
     return Curve(kept * coefficients, (1 - kept) * level * np.eye(size)[0], root)
