@@ -21,10 +21,10 @@ PUBLISHED = {
 }
 
 
-def draw(name, model, seed, n=25_000, m=4):
+def draw(name, model, seed, n=25_000, m=4, population=POPULATION):
     """The replicates, their scenarios' inputs, and the population's."""
     rng = np.random.default_rng(seed)
-    scenarios = model.outer(n + POPULATION, rng)
+    scenarios = model.outer(n + population, rng)
     z = scenarios.reshape(len(scenarios), -1)[:, : 8 if name == "hidden" else None]
     return model.inner(scenarios[:n], m, rng), z[:n], z[n:]
 
@@ -102,6 +102,18 @@ def barriers(draws, first):
     row("ours, with inputs", *map(" / ".join, zip(*rows, strict=True)))
 
 
+def large_population(draws, first):
+    """The same for one stock at 10⁶, with a population of 10⁶, whose own error is then small."""
+    model = simulator("barrier")
+
+    def measure(seed):
+        data = draw("barrier", model, seed, 500_000, 2, 10**6)
+        return [ours(*data, None).sf(model.truth.ppf(0.9))]
+
+    found = over_draws(measure, -(-draws // 5), first)
+    row(f"{100 * np.sqrt(np.mean((found / 0.1 - 1) ** 2)):.1f}")
+
+
 def speed(draws, first):
     """Straddles, m = 4: seconds for a plain fit, a fit with its 20 inputs, and 200 resamples."""
     model = simulator("straddles")
@@ -119,4 +131,4 @@ def speed(draws, first):
 
 
 if __name__ == "__main__":
-    main([default, line, withheld, useless, barriers, speed], draws=100)
+    main([default, line, withheld, useless, barriers, large_population, speed], draws=100)

@@ -25,7 +25,8 @@ class Empirical:
         self._squares = np.concatenate([[0], np.cumsum(np.bincount(where, shares**2))])
         low, self._origin, high = quantiles(means, shares, [0.25, 0.5, 0.75])
         # Freedman and Diaconis's rule, with the sd standing in when the quartiles are tied.
-        self._width = 2 * (high - low or self.std()) * self._squares[-1] ** (1 / 3)
+        spread = high - low or self.std() or np.ptp(means)  # a tiny sd's square underflows
+        self._width = max(2 * spread * self._squares[-1] ** (1 / 3), 1e-200)
 
     def pdf(self, x: ArrayLike) -> Any:
         """The histogram at `x`. If all the means are equal, it is infinite at their value."""

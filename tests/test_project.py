@@ -50,7 +50,7 @@ def test_every_public_function_has_typed_parameters_and_an_example(module):
     classes = [value for value in values if inspect.isclass(value)]
     methods = [getattr(one, name) for one in classes for name in vars(one) if name[0] != "_"]
     assert all(">>>" in one.__doc__ for one in classes)
-    for function in filter(inspect.isroutine, values + methods):
+    for function in filter(inspect.isroutine, filter(callable, values + methods)):
         text, signature = function.__doc__, inspect.signature(function)
         assert ">>>" in text, function
         assert "Returns\n" in text or signature.return_annotation in (None, "None"), function

@@ -186,3 +186,7 @@ def test_empirical_is_numpys():
     x, step = np.linspace(-6, 6, 100_001, retstep=True)
     assert law.pdf(x).sum() * step == pytest.approx(1, abs=1e-3)
     assert law.rvs(20_000, rng=0).mean() == pytest.approx(law.mean(), abs=0.03)
+
+
+def test_a_histogram_of_values_whose_squares_underflow():
+    assert np.isfinite(estimators.empirical([[1e-181], *[[0.0]] * 6]).pdf([0, 1e-181])).all()
