@@ -20,7 +20,12 @@ class KernelEstimate(Distribution):
         grid = means.centre + means.scale * points
         if not (np.diff(grid) > 0).all():
             raise InputError(TOO_FINE + " Or subtract a constant from the data.")
-        super().__init__(grid, _proper(points, curve))
+        if not (density := _proper(points, curve)).any():
+            raise InputError(
+                "The estimate is lost in rounding error, since the noise dwarfs the bandwidth. "
+                "Give a larger bandwidth, or run more replicates."
+            )
+        super().__init__(grid, density)
         self._bandwidths = means.scale * bandwidths
         self._design = means.sample.n, means.sample.cost
 

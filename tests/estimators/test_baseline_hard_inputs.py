@@ -190,3 +190,8 @@ def test_empirical_is_numpys():
 
 def test_a_histogram_of_values_whose_squares_underflow():
     assert np.isfinite(estimators.empirical([[1e-181], *[[0.0]] * 6]).pdf([0, 1e-181])).all()
+
+
+def test_noise_that_dwarfs_the_means_spread_is_refused():
+    with pytest.raises(InputError, match="lost in rounding error"):
+        estimators.deconvoluting_kernel([[4.5, 0], *[[2.375, 2.375]] * 5])
