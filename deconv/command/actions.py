@@ -79,14 +79,9 @@ def _fit_groups(arguments: Namespace) -> None:
     samples, log = read_groups_with(arguments.file, options_from_arguments(arguments))
     _print_reading(arguments, log.notes, log.doubts)
     model = _model(arguments, next(iter(samples.values())))
-    fits, threshold = (
-        deconv.fit_groups(samples, n_jobs=arguments.jobs, **model),
-        arguments.threshold,
-    )
-    bootstraps, levels = (
-        _resampled(fits, arguments) or {},
-        list(groups.LEVELS if arguments.quantiles is text.LEVELS else arguments.quantiles),
-    )
+    fits = deconv.fit_groups(samples, n_jobs=arguments.jobs, **model)
+    bootstraps, threshold = _resampled(fits, arguments) or {}, arguments.threshold
+    levels = list(groups.LEVELS if arguments.quantiles is text.LEVELS else arguments.quantiles)
     results = results_of(fits, levels, bootstraps or None)
     for name in fits:
         for doubt in results.extrapolations(name):
@@ -174,10 +169,8 @@ def plan(arguments: Namespace) -> None:
 
 
 def _print_reading(arguments: Namespace, notes: Sequence[str], doubts: Sequence[str]) -> None:
-    beside_warnings, stream = (
-        arguments.json or sys.stdout.isatty(),
-        sys.stderr if arguments.json else sys.stdout,
-    )
+    beside_warnings = arguments.json or sys.stdout.isatty()
+    stream = sys.stderr if arguments.json else sys.stdout
     for note in notes if stream else ():
         if not (beside_warnings and note in doubts):
             print(note, file=stream)

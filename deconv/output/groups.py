@@ -51,10 +51,8 @@ class GroupResults:
 
     def extrapolations(self, name: Any) -> list[str]:
         """A doubt about the levels that the group's data do not support, if there are any."""
-        low, high = self.records[name].diagnostics.supported_levels
-        far = [
-            f"{p:g}" for p in (*self.levels, text.SHORTFALL) if not low - 1e-12 <= p <= high + 1e-12
-        ]
+        levels = *self.levels, text.SHORTFALL
+        far = [f"{p:g}" for p in levels if text.is_extrapolated(self.records[name], p)]
         beyond = f"The figures at {', '.join(far)} are extrapolations. Draw more scenarios."
         return [beyond] * bool(far)
 

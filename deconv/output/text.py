@@ -43,6 +43,12 @@ def figures(law: Distribution, levels: Sequence[float]) -> Floats:
     return np.array([law.mean(), law.std(), *law.ppf(levels), law.expected_shortfall(SHORTFALL)])
 
 
+def is_extrapolated(record: FitRecord, level: float) -> bool:
+    """Whether too few scenarios lie beyond the quantile at this level."""
+    low, high = record.diagnostics.supported_levels
+    return not low - 1e-12 <= level <= high + 1e-12
+
+
 def figure_table(
     record: FitRecord,
     levels: Sequence[float] = LEVELS,
@@ -50,8 +56,7 @@ def figure_table(
     truth: Distribution | None = None,
 ) -> tuple[Table, str]:
     """Naive and corrected figures side by side under a header, and a footnote if one is due."""
-    low, high = record.diagnostics.supported_levels
-    marks = ["" if low - 1e-12 <= level <= high + 1e-12 else " *" for level in (*levels, SHORTFALL)]
+    marks = [" *" * is_extrapolated(record, level) for level in (*levels, SHORTFALL)]
     names = [f"{100 * level:g}% quantile" for level in levels]
     names += [f"{100 * SHORTFALL:g}% expected shortfall"]
     names = ["mean", "sd", *(name + mark for name, mark in zip(names, marks, strict=True))]

@@ -46,8 +46,9 @@ def parquet_table(stream: BinaryIO, options: Options, log: ReadLog) -> Table:
     if not head:
         raise InputError("The file has no rows. Give a row for each scenario.")
     titles = [name.strip() for name in names] + ([index[0]] if index else [])
-    for row in head if index else ():
-        row.cells.append(str(index[1][row.number - 1]) if index else "")
+    if index:
+        for row in head:
+            row.cells.append(str(index[1][row.number - 1]))
     converter = Converter(titles, options.decimal or find_decimal(head, None), log)
 
     def blocks(wanted: Wanted) -> Iterator[Block]:

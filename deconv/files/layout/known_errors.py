@@ -9,10 +9,9 @@ from deconv.files.common.options import SPREADS, Options, spell, spell_all
 from deconv.files.common.read_log import ReadLog
 from deconv.files.layout.long_tables import unclear
 from deconv.files.layout.names import belongs_to, is_named, level_in, meaning
-from deconv.files.layout.readings import name_of, values_for
+from deconv.files.layout.readings import USUAL_LEVEL, name_of, values_for
 from deconv.files.layout.roles import Roles, Unclear
 
-USUAL_LEVEL = 0.95
 LOPSIDED = 0.05  # of an interval's width, between its middle and the value
 
 

@@ -9,6 +9,7 @@ from deconv.files.layout.names import belongs_to, families, is_named, level_in, 
 from deconv.files.layout.roles import Roles
 
 MOST_READINGS, MOST_GRADES = 5, 4
+USUAL_LEVEL = 0.95
 Reading = dict[str, Any]
 
 
@@ -101,7 +102,7 @@ def _with_errors(roles: Roles) -> list[Reading]:
         first, counts = next(iter(spread.values())), roles.hinted("count")
         more: Reading = {role: name_of(roles, j) for role, j in spread.items()}
         if spread.keys() & {"margin", "low"}:
-            more["level"] = level_in(names[first]) or 0.95
+            more["level"] = level_in(names[first]) or USUAL_LEVEL
         for value in (j for j in values_for(roles, first) if j != first):
             if "var" in spread and roles.hints.get(value) == "mean" and len(counts) == 1:
                 readings.append(

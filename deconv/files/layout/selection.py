@@ -25,17 +25,17 @@ def select(table: Table, options: Options, log: ReadLog) -> Table:
     group = named_columns(table, "by", options.by)
     further = named_columns(table, "scenario", options.scenario)[1:]
     fixed = [j for j, holds in where if holds.sign == "=" and len(holds.values) == 1]
-    head = [_padded(row, table) for row in table.head] if where or options.success else table.head
+    head = table.head
+    if where or options.success is not None:  # copies of full width, which grading may change
+        head = [_padded(row, table) for row in head]
     passing = [row for row in head if all(holds(row.cells[j]) for j, holds in where)]
     # The rows that pass may all lie further down; the others then show the columns.
     head = passing if len(passing) >= min(HEAD_ROWS, len(head) // 2 + 1) else head
     chosen = replace(table, head=head, keys=tuple(dict.fromkeys([*further, *group, *fixed])))
     graded = {} if options.success is None else _graded(chosen, options)
-    if graded:
-        head = [_padded(row, table) for row in head]
+    for j, success in graded.items():
         for row in head:
-            for j, success in graded.items():
-                row.cells[j] = success.grade(row.cells[j])
+            row.cells[j] = success.grade(row.cells[j])
 
     def blocks(wanted: Wanted) -> Iterator[Block]:
         label, rows = [*wanted.label, *further], 0
@@ -52,7 +52,7 @@ def select(table: Table, options: Options, log: ReadLog) -> Table:
         if graded:
             _report_grades(next(iter(graded.values())), log)
 
-    return replace(chosen, head=head, blocks=blocks)
+    return replace(chosen, blocks=blocks)
 
 
 def _padded(row: Row, table: Table) -> Row:
