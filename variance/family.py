@@ -104,15 +104,16 @@ def _mixture(skew: Floats, kurtosis_over_gamma: Floats) -> tuple[Floats, Floats,
 def gamma_cdf(z: Floats, skew: Floats) -> Floats:
     """The cdf of a standardised gamma law: normal for zero skewness, mirrored for negative."""
     cdf: Floats
-    if not np.any(skew):
+    size = np.abs(skew)
+    if not (most := size.max()):
         cdf = special.ndtr(z)
         return cdf
     # Below 1e-6 the formula loses digits, and the law is normal to that accuracy.
-    g = np.where(np.abs(skew) < 1e-6, 1e-6, np.clip(skew, -MAX_SKEW, MAX_SKEW))
+    g = np.where(size < 1e-6, 1e-6, np.copysign(np.minimum(size, MAX_SKEW), skew))
     relative = 1 + z * (g / 2)
     cdf = special.ndtr((np.cbrt(relative) - 1) * (6 / g) + g / 6)
-    if np.max(np.abs(g)) > EXACT_SKEW:
-        strong = np.broadcast_to(np.abs(g) > EXACT_SKEW, cdf.shape)
+    if most > EXACT_SKEW:
+        strong = np.broadcast_to(size > EXACT_SKEW, cdf.shape)
         signed = np.broadcast_to(g, cdf.shape)[strong]
         shape = 4 / signed**2
         lower = special.gammainc(shape, shape * np.maximum(relative[strong], 0))

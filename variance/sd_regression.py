@@ -16,6 +16,7 @@ LAW_ERROR = 0.5  # what an error of one in the kurtosis does to S², per (z² �
 UNSEEN_SKEWNESS, UNSEEN_KURTOSIS = 1.0, 2.0  # their likely sizes, with too few replicates to see
 SKEWNESS_ERROR, KURTOSIS_ERROR = 0.1, 0.5  # and their likely relative errors otherwise
 DIRECTIONS = 10  # of the sd that the histogram may speak of; the curve has fewer
+NEGLIGIBLE = 1e-7  # of the largest information
 MAX_INHERITED = 1e4  # times a row's own error: the row counts for nothing by then
 
 
@@ -113,10 +114,15 @@ def _total(
 
 def _histogram(sensitivity: Sensitivity) -> LinearModel:
     """A wrong sd leaves a misfit in the histogram of the means, which rules out false solutions."""
-    values, vectors = np.linalg.eigh(sensitivity.information)
-    roots = np.sqrt(np.maximum(values[-DIRECTIONS:], 1e-100))
-    rows = vectors[:, -DIRECTIONS:].T
-    return LinearModel(roots[:, None] * rows, rows @ sensitivity.score / roots)
+    # The information's rank is low, so its leading directions are found from a short root of it.
+    information = sensitivity.information
+    least = NEGLIGIBLE * information.diagonal().max()
+    factor, pivots, rank, _ = lapack.dpstrf(information, tol=least)
+    root = np.zeros((max(rank, DIRECTIONS), len(pivots)))
+    root[:rank, pivots - 1] = np.triu(factor[:rank])
+    values, vectors = np.linalg.eigh(root @ root.T)
+    rows = vectors[:, -DIRECTIONS:].T @ root
+    return LinearModel(rows, rows @ sensitivity.score / np.maximum(values[-DIRECTIONS:], 1e-100))
 
 
 def _extra(extra_variances: ExtraVariances, current: ExpectedCumulants) -> LinearModel:

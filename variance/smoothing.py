@@ -25,14 +25,14 @@ class Spectrum:
         self.unit = unit or float(information.trace() / penalty.trace())
         total = information + self.unit * penalty
         scale = 1 / np.sqrt(total.diagonal())
-        outer = np.outer(scale, scale)
+        outer = scale[:, None] * scale
         total *= outer
         total.flat[:: len(scale) + 1] += JITTER
         rough, vectors, failed = lapack.dsygvd(penalty * (self.unit * outer), total)
         if failed:
             raise np.linalg.LinAlgError("the penalised system is singular")
         rough[:nullity] = 0
-        self.rough: Floats = np.clip(rough, 0, 1 - 1e-15)
+        self.rough: Floats = np.minimum(np.maximum(rough, 0), 1 - 1e-15)
         self.informed = 1 - self.rough
         self.vectors: Floats = scale[:, None] * vectors
         self.score = score @ self.vectors
@@ -44,18 +44,23 @@ class Spectrum:
         """The inverse of `vectors`."""
         return np.asarray((self.vectors.T / self._scale) @ self._total / self._scale)
 
+    @cached_property
+    def variances(self) -> Floats:
+        """The posterior variance of each coordinate, with a column for each of the `PENALTIES`."""
+        return np.asarray(1 / (self.informed[:, None] + self.rough[:, None] * PENALTIES))
+
     def solve(self, penalty: float) -> Floats:
         """The minimiser."""
         return np.asarray(self.vectors @ (self.score / self._precision(penalty)))
 
     def edf(self, penalty: float) -> float:
         """The effective degrees of freedom."""
-        return float(np.sum(self.informed / self._precision(penalty)))
+        return float(self.informed @ (1 / self._precision(penalty)))
 
     def penalty_for(self, edf: float) -> float:
         """The least λ that leaves at most this many degrees of freedom."""
-        left = (1 / (self.informed + PENALTIES[:, None] * self.rough)) @ self.informed
-        return float(PENALTIES[min(np.sum(left > edf), len(PENALTIES) - 1)])
+        left = self.informed @ self.variances
+        return float(PENALTIES[min(int(np.count_nonzero(left > edf)), len(PENALTIES) - 1)])
 
     def spread(self, penalty: float) -> Floats:
         """A square root of the Bayesian covariance, which counts the smoothing bias too."""
@@ -63,12 +68,11 @@ class Spectrum:
 
     def reml(self, dispersion: float = 1.0) -> float:
         """The λ of greatest restricted likelihood, with variances scaled by `dispersion`."""
-        rough, informed = self.rough[self.nullity :], self.informed[self.nullity :]
-        precision = informed + PENALTIES[:, None] * rough
-        explained = (1 / precision) @ self.score[self.nullity :] ** 2 / dispersion
-        deviance = np.log(precision).sum(axis=1) - len(rough) * np.log(PENALTIES) - explained
+        variances, score = self.variances[self.nullity :], self.score[self.nullity :]
+        explained = score**2 @ variances / dispersion
+        deviance = -np.log(variances * PENALTIES).sum(axis=0) - explained
         # Where the curve is flat to rounding error, take the smoothest fit.
-        return float(PENALTIES[np.flatnonzero(deviance <= deviance.min() + 1e-4)[-1]])
+        return float(PENALTIES[deviance <= deviance.min() + 1e-4][-1])
 
     def residual(self, penalties: Floats) -> Floats:
         """``θᵀHθ − 2gᵀθ`` at each λ: the residual sum of squares, less a constant."""
@@ -87,12 +91,17 @@ class Spectrum:
 
 def differences(x: Floats, order: int) -> Floats:
     """Divided differences, scaled so that on an even grid they are the plain differences."""
-    matrix: Floats = np.eye(len(x))
+    bands = np.zeros((order + 1, len(x)))
+    bands[0] = 1
     for k in range(1, order + 1):
-        matrix = np.diff(matrix, axis=0) / (x[k:] - x[:-k])[:, None]
-    spacing = (x[order:] - x[:-order]) / order
-    scaled: Floats = matrix * (math.factorial(order) * spacing**order)[:, None]
-    return scaled
+        bands, later = -bands[:, :-1], bands[:-1, 1:]
+        bands[1:] += later
+        bands /= x[k:] - x[:-k]
+    bands *= math.factorial(order) * ((x[order:] - x[:-order]) / order) ** order
+    rows = np.arange(bands.shape[1])
+    matrix = np.zeros((len(rows), len(x)))
+    matrix[rows, rows + np.arange(order + 1)[:, None]] = bands
+    return matrix
 
 
 @cache

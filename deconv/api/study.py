@@ -155,7 +155,7 @@ def _scaled_up(
     n = round(n * small.screening.noisy_share)
     shares = rng.multinomial(n, expected / expected.sum())[None, :] / n
     binned = replace(binned, histogram=Histogram(binned.histogram.edges, shares, shares / n))
-    convolution = binned.convolution(binned.kernel(learned))
+    convolution = binned.convolution_under(learned)
     return fit_qp(
         binned,
         convolution,

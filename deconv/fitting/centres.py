@@ -6,7 +6,7 @@ the data are independent with variance one, and a λ only reweighs them.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -145,6 +145,15 @@ class FamilyFits:
         return Centre(masses, float(MULTIPLES[i]))
 
 
+class Linearised(NamedTuple):
+    """Families at these parameters: their masses, and the slopes and residuals of the data."""
+
+    parameters: Floats
+    centres: Floats
+    slopes: Floats
+    residuals: Floats
+
+
 def fit_families(whitened: Whitened, mesh: Mesh, masses: Floats, support: Bounds) -> FamilyFits:
     """Fit every family, from the moments of an earlier fit's `masses`."""
     candidates = _candidates(mesh, masses, support)
@@ -154,20 +163,23 @@ def fit_families(whitened: Whitened, mesh: Mesh, masses: Floats, support: Bounds
     )
     start, hats = candidates.table("start", 0, 0), len(mesh.areas)
     start[:, PARAMETERS:] = np.log((masses[hats:] + 0.05) / (masses[:hats].sum() + 0.05))
-    weights = whitened.weights
-    fit = _descend(whitened, candidates, start, weights[[-1] * len(start)], means, sds, FIRST_STEPS)
-    best = np.minimum(whitened.deviances(fit[1]).argmin(axis=1) + 1, len(weights) - 1)
-    fit = _descend(whitened, candidates, fit[0], weights[best], means, sds, JOINT_STEPS)
-    parameters, centres, slopes = fit
-    weighted = slopes[:, None] * weights[:, None, :]
-    hessians = weighted @ slopes[:, None].swapaxes(2, 3) + _diagonal(sds**-2)[:, None]
+    weights, every = whitened.weights, np.arange(len(start))
+    fit = _linearised(whitened, candidates, start, every)
+    fit = _descend(whitened, candidates, fit, weights[[-1] * len(start)], means, sds, FIRST_STEPS)
+    best = np.minimum(whitened.deviances(fit.centres).argmin(axis=1) + 1, len(weights) - 1)
+    fit = _descend(whitened, candidates, fit, weights[best], means, sds, JOINT_STEPS)
+    parameters, centres, slopes, _ = fit
+    products = (slopes[:, :, None] * slopes[:, None]).reshape(len(start), -1, slopes.shape[2])
+    shape = len(start), len(weights), *sds.shape[1:] * 2
+    information, overlap = ((w @ products.mT).reshape(shape) for w in (weights, weights**2))
+    hessians = information + _diagonal(sds**-2)[:, None]
     covariances = np.linalg.inv(hessians)
     # Laplace's approximation.
     priors = np.sum(((parameters - means) / sds) ** 2 + 2 * np.log(sds), axis=1)
     priors -= [2 * family.log_odds for family in candidates.members]
     deviances = whitened.deviances(centres) + priors[:, None] + np.linalg.slogdet(hessians)[1]
     shares = special.softmax(-deviances / 2)
-    edf = np.sum(1 - weights, axis=1) + np.sum(covariances @ weighted * weighted, axis=(2, 3))
+    edf = np.sum(1 - weights, axis=1) + np.sum(covariances * overlap, axis=(2, 3))
     return FamilyFits(
         whitened,
         candidates,
@@ -196,48 +208,58 @@ def _candidates(mesh: Mesh, masses: Floats, support: Bounds) -> Candidates:
     return Candidates(members, (edges - mean) / sd, len(mesh.atoms))
 
 
+def _linearised(whitened: Whitened, candidates: Candidates, at: Floats, chosen: Ints) -> Linearised:
+    masses = candidates.masses(at[:, None] + _nudges(at.shape[1]), chosen)
+    expected = (masses.reshape(-1, masses.shape[2]) @ whitened.design.T).reshape(masses.shape)
+    slopes = (expected[:, 1:] - expected[:, :1]) / NUDGE
+    return Linearised(at, masses[:, 0], slopes, whitened.data - expected[:, 0])
+
+
+@cache
+def _nudges(size: int) -> Floats:
+    return NUDGE * np.eye(size + 1, size, -1)
+
+
 def _descend(
     whitened: Whitened,
     candidates: Candidates,
-    parameters: Floats,
+    now: Linearised,
     weights: Floats,
     means: Floats,
     sds: Floats,
     steps: int,
-) -> tuple[Floats, Floats, Floats]:
-    """Levenberg and Marquardt's steps for all families at once: parameters, centres and slopes."""
-    size = parameters.shape[1]
-    nudges = NUDGE * np.eye(size + 1, size, -1)
+) -> Linearised:
+    """Levenberg and Marquardt's steps for all families at once. They overwrite `now`."""
+    prior, diagonal = sds**-2, np.arange(sds.shape[1])
+    constant, damping = -np.log(weights).sum(axis=1), np.ones(len(means))
+    low, high = means - REACH * sds, means + REACH * sds
 
-    def evaluate(at: Floats, chosen: Ints) -> list[Floats]:
-        masses = candidates.masses(at[:, None] + nudges, chosen)
-        expected = masses @ whitened.design.T
-        residuals = whitened.data - expected[:, 0]
-        value = np.sum(weights[chosen] * residuals**2 - log_weights[chosen], axis=1)
-        value += np.sum(((at - means[chosen]) / sds[chosen]) ** 2, axis=1)
-        return [at, masses[:, 0], (expected[:, 1:] - expected[:, :1]) / NUDGE, residuals, value]
+    def deviance(fit: Linearised, chosen: Ints | slice) -> Floats:
+        squares = np.vecdot(weights[chosen], fit.residuals**2) + constant[chosen]
+        return np.asarray(squares + np.vecdot(prior[chosen], (fit.parameters - means[chosen]) ** 2))
 
-    log_weights, damping = np.log(weights), np.ones(len(parameters))
-    now = evaluate(parameters.copy(), np.arange(len(parameters)))
+    value, (at, _, slopes, residuals) = deviance(now, slice(None)), now
     for _ in range(steps):
-        at, _, slopes, residuals, value = now
         weighted = slopes * weights[:, None]
-        hessians = weighted @ slopes.swapaxes(1, 2)
-        gradients = (weighted @ residuals[..., None])[..., 0] - (at - means) / sds**2
-        damped = hessians * (1 + 1e-10 * np.eye(size)) + _diagonal(sds**-2 + damping[:, None])
-        step = np.linalg.solve(damped, gradients[..., None])[..., 0]
-        gains = np.sum(step * gradients, axis=1)
-        chosen = np.flatnonzero((gains > SETTLED) & (value - 3 * gains < value.min() + HOPELESS))
+        hessians, gradients = weighted @ slopes.mT, np.vecdot(weighted, residuals[:, None])
+        gradients -= (at - means) * prior
+        curvatures = hessians[:, diagonal, diagonal]
+        hessians[:, diagonal, diagonal] = curvatures * (1 + 1e-10) + prior + damping[:, None]
+        step = np.linalg.solve(hessians, gradients[..., None])[..., 0]
+        gains = np.vecdot(step, gradients)
+        chosen = ((gains > SETTLED) & (value - 3 * gains < value.min() + HOPELESS)).nonzero()[0]
         if not len(chosen):
             break
-        moved = np.clip(at + step, means - REACH * sds, means + REACH * sds)
-        trial = evaluate(moved[chosen], chosen)
-        better = trial[-1] < value[chosen]
-        for old, new in zip(now, trial, strict=True):
-            old[chosen[better]] = new[better]
-        worse = np.maximum(8 * damping, np.einsum("fii->f", hessians) / 300)
+        moved = np.minimum(np.maximum(at + step, low), high)
+        trial = _linearised(whitened, candidates, moved[chosen], chosen)
+        reached = deviance(trial, chosen)
+        better = reached < value[chosen]
+        improved = chosen[better]
+        for old, new in zip((*now, value), (*trial, reached), strict=True):
+            old[improved] = new[better]
+        worse = np.maximum(8 * damping, curvatures.sum(axis=1) / 300)
         damping[chosen] = np.where(better, damping[chosen] / 5, worse[chosen])
-    return now[0], now[1], now[2]
+    return now
 
 
 def _diagonal(entries: Floats) -> Floats:

@@ -9,6 +9,7 @@ from deconv.fitting.penalty import PenaltyCurve, penalty_curve
 from variance.arrays import Floats
 from variance.smoothing import Spectrum
 
+BLOCK = 512  # rows at a time, so that they stay in cache
 TOTAL_WEIGHT = 100.0  # holds the total mass at one in the linear fit, ten times tighter than data
 
 
@@ -25,24 +26,26 @@ class LeastSquares:
     hold_total: bool = True
 
     @cached_property
-    def weighted(self) -> Floats:
-        """CᵀW."""
-        return self.design.T * self.precision
-
-    @cached_property
     def information(self) -> Floats:
         """CᵀWC."""
-        return self.weighted @ self.design
+        roots, total = np.sqrt(self.precision)[:, None], np.zeros((self.design.shape[1],) * 2)
+        for start in range(0, len(roots), BLOCK):
+            rows = self.design[start : start + BLOCK]
+            used = start + np.flatnonzero(rows.any(axis=1))  # a lattice leaves many rows empty
+            rows = self.design[used]
+            rows *= roots[used]
+            total += rows.T @ rows
+        return total
 
     @cached_property
     def score(self) -> Floats:
         """CᵀWp̂."""
-        return self.weighted @ self.observed
+        return (self.precision * self.observed) @ self.design
 
     def spectrum(self, penalty: Floats, nullity: int) -> Spectrum:
         """The linear fit at every λ."""
-        totals, weight = self.design.sum(axis=0), self._total_weight
-        information = self.information + weight * np.outer(totals, totals)
+        totals, weight = np.ones(len(self.design)) @ self.design, self._total_weight
+        information = self.information + weight * totals[:, None] * totals
         score = self.score + weight * self.observed.sum() * totals
         unit = float(self.information.trace() / penalty.trace())
         return Spectrum(information, score, penalty, nullity, unit)
@@ -57,9 +60,12 @@ class LeastSquares:
         dispersion: float = 1.0,
     ) -> PenaltyCurve:
         """SURE and its kin. `squares` are the sums of squared weights behind the `shares`."""
-        influence = self.weighted.T @ spectrum.vectors
+        filled = np.flatnonzero(squares)
+        influence = self.design[filled] @ spectrum.vectors
+        influence *= self.precision[filled, None]
+        influence -= shares[filled] @ influence
         # The covariance of a self-normalised histogram; the multinomial's for equal weights.
-        variances = squares @ (influence - shares @ influence) ** 2 / (1 - squares.sum())
+        variances = squares[filled] @ np.square(influence, out=influence) / (1 - squares.sum())
         total = self.precision @ self.observed**2 + self._total_weight * self.observed.sum() ** 2
         return penalty_curve(spectrum, dispersion * variances, float(total), rule, guarded=guarded)
 

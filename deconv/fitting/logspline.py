@@ -9,6 +9,7 @@ from deconv.fitting.penalty import PenaltyCurve, local_scale
 from deconv.fitting.shape_constraints import ShapeConstraints
 from deconv.grid.binned_model import BinnedModel
 from deconv.solvers import solve
+from deconv.solvers.hessian import Hessian
 from deconv.solvers.program import Program
 from variance.arrays import Floats
 from variance.smoothing import blur, differences
@@ -78,7 +79,7 @@ class LogSplineFit:
     ) -> "LogSplineFit":
         """One scoring step, shortened until it helps."""
         mesh, old = self.binned.mesh, self.coefficients
-        hessian = model.information + self.root.T @ self.root + TRUST * np.eye(len(old))
+        hessian = Hessian(model.information + self.root.T @ self.root + TRUST * np.eye(len(old)))
         linear = model.score + self.gradient_offset + TRUST * old
 
         def program_at(mode: int | None) -> Program:

@@ -98,8 +98,7 @@ def penalty_curve(
     """Choose λ by `rule`. `total` is the weighted sum of squares of the data."""
     residual = total + spectrum.residual(PENALTIES)
     sure = residual + spectrum.optimism(PENALTIES, score_variances)
-    precision = spectrum.informed + PENALTIES[:, None] * spectrum.rough
-    roughness = (spectrum.score / precision) ** 2 @ spectrum.rough
+    roughness = (spectrum.rough * spectrum.score**2) @ spectrum.variances**2
     reml = spectrum.reml()
     chosen = float(PENALTIES[sure.argmin()])
     if guarded:

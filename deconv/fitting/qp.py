@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from deconv.fitting.anchor import Anchor
-from deconv.fitting.centres import MULTIPLES, Centre, FamilyFits, Whitened, fit_families
+from deconv.fitting.anchor import Anchor, AnchoredProgram
+from deconv.fitting.centres import MULTIPLES, FamilyFits, Whitened, fit_families
 from deconv.fitting.least_squares import LeastSquares
 from deconv.fitting.penalty import PenaltyCurve, adaptive_penalty, curvature, with_rule
 from deconv.fitting.shape_constraints import ShapeConstraints
 from deconv.grid.binned_model import BinnedModel
-from deconv.solvers.program import RIDGE
+from deconv.solvers.hessian import Hessian
 from variance.arrays import Floats
 
 MOST_CENTRED = 0.85  # of the fit under estimated noise, which the likelihood takes for exact
@@ -39,29 +39,6 @@ class QpFit:
     multiple: float = 1.0
     anchor: Anchor = field(default_factory=Anchor)
     line_penalty: Floats | float = 0.0  # which only a centred fit has
-    term: LeastSquares | None = None  # whose products serve again while the noise law stays
-
-    def refit(
-        self,
-        convolution: Floats,
-        observed: Floats,
-        relax: float,
-        penalty_offset: Floats,
-        centre: Centre | None = None,
-    ) -> Floats:
-        """The masses for other data, with λ over `relax` and the penalty's centre offset."""
-        fit, root = self.term, self.root / relax**0.5
-        if fit is None or fit.design is not convolution:
-            fit = LeastSquares(convolution, observed, self.precision)
-        penalty, score = root.T @ root, fit.weighted @ observed
-        hessian, linear = fit.information + penalty, score + penalty_offset @ root
-        if centre:
-            stiff = fit.information + centre.multiple * (penalty + self.line_penalty / relax)
-            stiff += RIDGE * np.diag(stiff.diagonal())
-            score = score - fit.information @ centre.masses
-            score += centre.multiple**0.5 * penalty_offset @ root
-            linear = hessian @ (centre.masses + np.linalg.solve(stiff, score))
-        return self.anchor.solve(self.shape, hessian, linear, convolution, observed)[0]
 
 
 class IrlsStep(NamedTuple):
@@ -80,7 +57,7 @@ def irls_step(binned: BinnedModel, convolution: Floats, rough: Floats, masses: F
     penalty = root.T @ root
     spectrum = fit.spectrum(penalty, binned.mesh.nullity)
     hessian = fit.information + (spectrum.reml() * spectrum.unit) * penalty
-    masses = ShapeConstraints(binned.mesh).solve_masses(hessian, fit.score)[0]
+    masses = ShapeConstraints(binned.mesh).solve_masses(Hessian(hessian), fit.score)[0]
     return IrlsStep(masses, fit, hessian, binned.dispersion(convolution @ masses))
 
 
@@ -120,7 +97,8 @@ def fit_qp(
     # This program's optimum is that average, unless a constraint is in the way.
     weight = curve.chosen * spectrum.unit
     hessian = fit.information + weight * penalty
-    masses, solver = anchor.solve(shape, hessian, hessian @ target, convolution, binned.observed)
+    program = AnchoredProgram(anchor, shape, hessian, convolution)
+    masses, solver = program.solve(hessian @ target, binned.observed)
     edf = share * edf + (1 - share) * spectrum.edf(curve.chosen)
     root, line = np.sqrt(weight) * root, curve.chosen * whitened.line_root.T @ whitened.line_root
     return QpFit(
@@ -136,7 +114,6 @@ def fit_qp(
         multiple,
         anchor,
         line,
-        fit,
     )
 
 
@@ -159,5 +136,5 @@ def fit_plain_qp(
     spectrum = fit.spectrum(root.T @ root, binned.mesh.nullity)
     curve = fit.curve(spectrum, binned.observed, binned.squares, rule, guarded=False)
     root = np.sqrt(curve.chosen * spectrum.unit) * root
-    masses, solver = shape.solve_masses(fit.information + root.T @ root, fit.score)
+    masses, solver = shape.solve_masses(Hessian(fit.information + root.T @ root), fit.score)
     return QpFit(masses, precision, root, shape, curve, spectrum.edf(curve.chosen), solver)

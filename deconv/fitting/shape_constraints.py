@@ -12,6 +12,7 @@ from deconv.fitting.constraints import INTERVAL_KEYS, Bounds, Constraints
 from deconv.grid.mesh import SAME_POINT, Mesh
 from deconv.grid.observations import Scale
 from deconv.solvers import solve
+from deconv.solvers.hessian import Hessian
 from deconv.solvers.program import Program, Solution
 from variance.arrays import Floats
 from variance.smoothing import differences
@@ -29,7 +30,7 @@ class ShapeConstraints:
     scale: Scale = Scale(0.0, 1.0)  # noqa: RUF009
     solver: str = "auto"
 
-    def solve_masses(self, hessian: Floats, linear: Floats) -> tuple[Floats, str]:
+    def solve_masses(self, hessian: Hessian, linear: Floats) -> tuple[Floats, str]:
         """The masses that minimise ``½pᵀHp − gᵀp``, and the solver that found them."""
         try:
             solution, mode = self.best_mode(
@@ -68,17 +69,18 @@ class ShapeConstraints:
             best = better
         return found[best][1] or solve(program_at(best), self.solver), int(best)
 
-    def program(self, hessian: Floats, linear: Floats, mode: int | None) -> Program:
+    def program(self, hessian: Hessian, linear: Floats, mode: int | None) -> Program:
         """The QP in the masses, with the mode at node `mode`."""
-        mesh = self.mesh
-        rising = self.inequalities(mode)[:, mesh.free] / mesh.areas
-        rising = rising[rising.any(axis=1)]
-        rising = np.hstack([rising, np.zeros((len(rising), len(mesh.atoms)))])
-        fixed, values = self._equalities
-        lower = np.concatenate([values, np.zeros(len(rising))])
+        mesh, (fixed, lower) = self.mesh, self._equalities
+        rows = fixed
+        if mode is not None or self.constraints.intervals:
+            rising = self.inequalities(mode)[:, mesh.free] / mesh.areas
+            rising = rising[rising.any(axis=1)]
+            rows = np.vstack([fixed, np.hstack([rising, np.zeros((len(rising), len(mesh.atoms)))])])
+            lower = np.append(lower, np.zeros(len(rising)))
         equal = np.arange(len(lower)) < len(fixed)
         custom = self._custom if "custom" in self.constraints.given else None
-        return Program(hessian, linear, np.vstack([fixed, rising]), lower, equal, custom=custom)
+        return Program(hessian, linear, rows, lower, equal, custom=custom)
 
     def inequalities(self, mode: int | None) -> Floats:
         """Rows whose product with the density at the nodes must not be negative."""
@@ -99,7 +101,7 @@ class ShapeConstraints:
             density[run[::-1]] = np.minimum.accumulate(density[run[::-1]])
         if self.constraints.centre is not None:
             density, atoms = (density + density[::-1]) / 2, (atoms + atoms[::-1]) / 2
-        tidied = np.append(density[self.mesh.free] * self.mesh.areas, atoms)
+        tidied = np.concatenate([density[self.mesh.free] * self.mesh.areas, atoms])
         return tidied / float(tidied.sum())
 
     @cached_property
@@ -137,8 +139,8 @@ class ShapeConstraints:
         if self.constraints.centre is not None:
             mirror = np.append(np.arange(hats)[::-1], np.arange(hats, size)[::-1])
             rows.append((np.eye(size) - np.eye(size)[mirror])[mirror > np.arange(size)])
-        fixed = np.vstack(rows)
-        return fixed, np.eye(len(fixed))[0]
+        fixed = np.concatenate(rows)
+        return fixed, (np.arange(len(fixed)) == 0).astype(float)
 
     def _custom(self, masses: Any) -> list[Any]:
         import cvxpy as cp
@@ -182,7 +184,7 @@ class ShapeConstraints:
         shape, size = ShapeConstraints(self.mesh, part, self.scale), self.mesh.spreading.shape[1]
         searching = "unimodal" in keys and part.mode is None
         modes = range(len(self.mesh.nodes)) if searching else [shape._given_mode]
-        programs = (shape.program(np.eye(size), np.zeros(size), mode) for mode in modes)
+        programs = (shape.program(Hessian(np.eye(size)), np.zeros(size), mode) for mode in modes)
         return any(_attempt(program, "auto")[1] for program in programs)
 
 

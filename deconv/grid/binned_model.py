@@ -1,5 +1,6 @@
 """The convolution matrix C of the paper's equation 14, from differences of the noise's cdf."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,10 +10,11 @@ from scipy import special
 from deconv.grid.histogram import Histogram
 from deconv.grid.mesh import Mesh
 from deconv.noise.law import NoiseLaw
-from variance.arrays import Floats
+from variance.arrays import Floats, Ints
 from variance.smoothing import blur
 
 GRAIN = 0.25  # of an interval: the least noise sd that blends its two quadrature points
+BLOCK = 1 << 15  # entries of the kernel at a time, so that the temporaries stay in cache
 CLASS_LEVEL = 0.05
 FILLED = 3.0  # expected scenarios, for a row's residual to be near normal
 SPARSE_FLOOR = 0.1  # of an average bin: with few scenarios, the next floor would cover most bins
@@ -38,20 +40,10 @@ class BinnedModel:
 
     def kernel(self, noise: NoiseLaw) -> Floats:
         """P(bin | class, X at a quadrature point), indexed [class, bin, point]."""
-        edges, points, least_sd = self.histogram.edges, self.mesh.points, GRAIN * self.mesh.widths
-        factors, cells = self.factors[:, None, None], self.cells[:, None, None]
-        if self.cells.any():  # on a coarse lattice most edges coincide
-            new = np.diff(edges, prepend=-np.inf) > 0
-            classes = np.nonzero(new)[0]
-            factors, cells = factors[classes, 0], cells[classes, 0]
-            cdf = noise.cdf(edges[new, None], points, factors, cell=cells, least_sd=least_sd)
-            cdf = cdf[np.cumsum(new).reshape(new.shape) - 1]
-        else:
-            cdf = noise.cdf(edges[:, :, None], points, factors, cell=cells, least_sd=least_sd)
-        kernel = np.empty((cdf.shape[0], cdf.shape[1] + 1, cdf.shape[2]))
-        kernel[:, :-1], kernel[:, -1] = cdf, 1
-        kernel[:, 1:] -= cdf
-        return np.maximum(kernel, 0, out=kernel)
+        kernel = np.zeros((*self.histogram.shares.shape, len(self.mesh.points)))
+        for classes, bins, block in self._blocks(noise):
+            kernel[classes, bins] = block
+        return kernel
 
     @cached_property
     def class_given_x(self) -> Floats:
@@ -63,6 +55,14 @@ class BinnedModel:
     def convolution(self, kernel: Floats) -> Floats:
         """C: the probability of each row of `observed` for each hat."""
         return self.rows_of(kernel) @ self.mesh.spreading
+
+    def convolution_under(self, noise: NoiseLaw) -> Floats:
+        """The same, without the whole kernel, which is large when there are many classes."""
+        table = np.zeros((*self.histogram.shares.shape, self.mesh.spreading.shape[1]))
+        for classes, bins, block in self._blocks(noise):
+            block *= self.class_given_x[classes]
+            table[classes, bins] = self.mesh.over_hats(block)
+        return self._rows(table)
 
     def rows_of(self, kernel: Floats) -> Floats:
         """The same, for each quadrature point."""
@@ -93,7 +93,7 @@ class BinnedModel:
         shares, squares = self.histogram.shares.sum(axis=0), self.histogram.squares.sum(axis=0)
         near = blur(len(shares), len(shares) / 40)
         unit = np.maximum((near @ squares) / (near @ shares), LEAST_UNIT * squares.sum())
-        return np.tile(unit, len(self.observed) // len(unit))
+        return np.concatenate([unit] * (len(self.observed) // len(unit)))
 
     @cached_property
     def floors(self) -> Floats:
@@ -130,6 +130,23 @@ class BinnedModel:
         smooth: Floats = blur(len(masses), len(masses) / 40) @ np.maximum(masses, 1e-12)
         smooth = np.append(smooth, np.full(len(mesh.atoms), 0.2))
         return smooth / float(smooth.sum())
+
+    def _blocks(self, noise: NoiseLaw) -> Iterator[tuple[slice, Ints, Floats]]:
+        """Some classes at a time, the bins that their means can fall in, and the kernel there."""
+        points, least_sd = self.mesh.points, GRAIN * self.mesh.widths
+        size = max(BLOCK // (len(self.mesh.bin_edges) * len(points)), 1)
+        for start in range(0, len(self.factors), size):
+            classes = slice(start, start + size)
+            edges, factors, cells = self.histogram.edges[classes], self.factors, self.cells
+            wide = np.ones(edges.shape[1] + 1, bool)  # on a coarse lattice most edges coincide
+            wide[1:-1] = (edges[:, 1:] > edges[:, :-1]).any(axis=0)
+            bins, per_class = wide.nonzero()[0], (classes, None, None)
+            y = edges[:, bins[:-1], None]
+            cdf = noise.cdf(y, points, factors[per_class], cell=cells[per_class], least_sd=least_sd)
+            block = np.empty((len(edges), len(bins), len(points)))
+            block[:, :-1], block[:, -1] = cdf, 1
+            block[:, 1:] -= cdf
+            yield classes, bins, np.maximum(block, 0, out=block)
 
     def _rows(self, table: Floats) -> Floats:
         if self.pooled:

@@ -18,6 +18,7 @@ MAX_STRETCH = 2.5  # long tails may multiply the default number of points by thi
 FEWEST_EDGES = 5  # blind spots may not swallow the whole histogram
 SAME_POINT = 1e-7  # landmarks closer than this, on the standard scale, are one point
 PILE_STEPS = np.array([0.05, 0.2, 0.5])  # of the last interval
+STRIP = 32  # hats at a time
 GAUSS = (1 - 3**-0.5) / 2  # the two-point rule: exact for the mean and variance of each hat
 
 
@@ -57,9 +58,8 @@ class Mesh:
     @cached_property
     def areas(self) -> Floats:
         """The area under each free node's hat: mass = area × density."""
-        halves = np.diff(self.nodes) / 2
-        areas: Floats = np.append(halves, 0) + np.append(0, halves)
-        return areas[self.free]
+        padded = np.concatenate([self.nodes[:1], self.nodes, self.nodes[-1:]])
+        return np.asarray((padded[2:] - padded[:-2])[self.free] / 2)
 
     @cached_property
     def points(self) -> Floats:
@@ -76,13 +76,13 @@ class Mesh:
     def interpolation(self) -> Floats:
         """The matrix that carries values at all nodes to the quadrature points."""
         rows = np.arange(2 * len(self.nodes) - 2)
-        right = np.tile([GAUSS, 1 - GAUSS], len(self.nodes) - 1)
+        right = np.where(rows % 2, 1 - GAUSS, GAUSS)
         matrix = np.zeros((len(rows), len(self.nodes)))
         matrix[rows, rows // 2], matrix[rows, rows // 2 + 1] = 1 - right, right
-        at_atoms = [
-            np.interp(self.atoms, self.nodes, row) for row in np.eye(len(self.nodes)) if self.atoms
-        ]
-        return np.vstack([matrix, np.transpose(at_atoms)]) if self.atoms else matrix
+        if not self.atoms:
+            return matrix
+        at_atoms = [np.interp(self.atoms, self.nodes, row) for row in np.eye(len(self.nodes))]
+        return np.vstack([matrix, np.transpose(at_atoms)])
 
     @cached_property
     def spreading(self) -> Floats:
@@ -90,6 +90,21 @@ class Mesh:
         rows = slice(2 * len(self.nodes) - 2)
         hats = self.interpolation[rows, self.free] * (self.widths[rows, None] / 2 / self.areas)
         return linalg.block_diag(hats, np.eye(len(self.atoms))) if self.atoms else hats
+
+    def over_hats(self, values: Floats) -> Floats:
+        """``values @ spreading``, in strips along its band."""
+        rows = values.reshape(-1, values.shape[-1])
+        product = np.hstack([rows[:, points] @ strip for points, strip in self._strips])
+        return product.reshape(*values.shape[:-1], -1)
+
+    @cached_property
+    def _strips(self) -> list[tuple[slice, Floats]]:
+        strips = []
+        for start in range(0, self.spreading.shape[1], STRIP):
+            strip = self.spreading[:, start : start + STRIP]
+            used = np.flatnonzero(strip.any(axis=1))
+            strips.append((slice(used[0], used[-1] + 1), strip[used[0] : used[-1] + 1]))
+        return strips
 
     @cached_property
     def hat_means(self) -> Floats:
@@ -107,6 +122,11 @@ class Mesh:
         edges = self.bin_edges
         padded = np.concatenate([[2 * edges[0] - edges[1]], edges, [2 * edges[-1] - edges[-2]]])
         return np.asarray((padded[1:] + padded[:-1]) / 2)
+
+    @cached_property
+    def bin_widths(self) -> Floats:
+        """The spacing of those positions."""
+        return np.asarray(np.gradient(self.bin_centres))
 
     def in_order(self, values: Floats) -> tuple[Floats, Floats]:
         """The rising quadrature points and their `values`, without those of the atoms."""
@@ -139,7 +159,7 @@ def build_mesh(
 
     With `refine`, so does a bound at which the means pile up.
     """
-    cell = float(np.median(data.cells))
+    cell = float(np.median(data.cells)) if data.cells.any() else 0.0
     first, last = data.quantiles[0] - cell / 2, data.quantiles[-1] + cell / 2
     wanted = [first, last, *extent.reached, *extent.atoms]
     if extent.centre is not None:
@@ -151,13 +171,12 @@ def build_mesh(
         else adaptive_spacing(data.quantiles, len(data.means), max(cell, *data.blind_spots), reach)
     )
     low, high = max(min(wanted), extent.low), min(max(wanted), extent.high)
-    if stretch:
-        size = int(size * np.clip(spacing.length(low, high) / NORMAL_LENGTH, 1, MAX_STRETCH))
-    step = spacing.length(low, high) / (size - 3)
     ends = spacing.forward(np.array([low, high]))
-    margin = np.array([-1, 1])
-    near_low, near_high = spacing.backward(ends + margin * max(NEAR_BOUND, step))
-    past_low, past_high = spacing.backward(ends + margin * step)
+    if stretch:
+        size = int(size * min(max((ends[1] - ends[0]) / NORMAL_LENGTH, 1), MAX_STRETCH))
+    step = (ends[1] - ends[0]) / (size - 3)
+    margins = np.array([[max(NEAR_BOUND, step)], [step]]) * [-1, 1]
+    (near_low, near_high), (past_low, past_high) = spacing.backward(ends + margins)
     bounded = [extent.low >= near_low, extent.high <= near_high]
     low, high = extent.low if bounded[0] else past_low, extent.high if bounded[1] else past_high
     if extent.centre is None:
@@ -189,6 +208,8 @@ def _place(spacing: Spacing, low: float, high: float, marks: Sequence[float], ce
     for mark in sorted(marks):
         if stops[-1] + SAME_POINT < mark < high - SAME_POINT:
             stops.append(mark)
+    if len(stops) == 1:
+        return spacing.divide(low, high, cells)
     stops.append(high)
     lengths = spacing.forward(np.array(stops))
     counts = np.diff(np.round((lengths - lengths[0]) / np.ptp(lengths) * cells)).astype(int)

@@ -39,7 +39,8 @@ class Spacing:
 
     def length(self, low: float, high: float) -> float:
         """The distance between two points in the even coordinate."""
-        return float(np.diff(self.forward(np.array([low, high])))[0])
+        start, end = self.forward(np.array([low, high]))
+        return float(end - start)
 
     def divide(self, low: float, high: float, cells: int) -> Floats:
         """`cells` + 1 points from exactly `low` to exactly `high`."""
@@ -68,7 +69,7 @@ def adaptive_spacing(quantiles: Floats, n: int, cell: float, reach: float) -> Sp
     usable = [window for window in WINDOWS if window[0] * n >= CLUSTER * (len(quantiles) - 1)]
     for steps, handicap in usable or WINDOWS[:1]:
         low, high = quantiles[:-steps], quantiles[steps:]
-        distance = np.maximum(knots[:, None] - low, high - knots[:, None]).min(axis=1)
+        distance = np.maximum(knots - low[:, None], high[:, None] - knots).min(axis=0)
         widths = np.minimum(widths, handicap * (distance + max(cell / 2, FINEST)))
     narrow = np.minimum(widths[:-1], widths[1:])
     pieces = np.diff(knots) / narrow * _log_ratio(np.abs(np.diff(widths)) / narrow)

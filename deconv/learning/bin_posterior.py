@@ -4,14 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
-from scipy.linalg import lapack
 
 from deconv.data.sample import Sample
 from deconv.fitting.qp import IrlsStep
 from deconv.grid.binned_model import GRAIN, BinnedModel
 from deconv.grid.observations import Scale
 from deconv.noise.continuous import Continuous
-from deconv.solvers.program import RIDGE
+from deconv.solvers.hessian import Hessian
 from variance.arrays import Floats
 from variance.cumulants import BinnedCumulants
 from variance.posterior import BinPosterior, Sensitivity
@@ -49,7 +48,7 @@ def bin_posterior(
     mesh = binned.mesh
     # Given x, a bin far narrower than the noise fixes the error, and a far wider one says nothing.
     noise_variance = noise.variance(mesh.points) * binned.factors[:, None, None]
-    bin_variance = np.gradient(mesh.bin_centres)[:, None] ** 2 / 12
+    bin_variance = mesh.bin_widths[:, None] ** 2 / 12
     fixed = noise_variance / (noise_variance + bin_variance)
     # A little probability everywhere, so that every occupied bin has some explanation.
     return BinPosterior(
@@ -70,14 +69,13 @@ def sensitivity_of(
     slope = (wider - kernel) / (NUDGE * mesh.interpolation @ moments.sd)
     # Masses that the fit holds at zero stay there under a small change.
     free = np.flatnonzero(fit.masses)
-    scale = 1 / np.sqrt(fit.hessian.diagonal()[free])
-    hessian = fit.hessian[np.ix_(free, free)] * np.outer(scale, scale) + RIDGE * np.eye(len(free))
-    root = scale[:, None] * lapack.dtrtri(lapack.dpotrf(hessian)[0])[0]
+    hessian = Hessian(fit.hessian[free][:, free])
+    root = hessian.scale[:, None] * hessian.whitening
     spread = mesh.spreading[:, free] @ root
     term, change = fit.term, binned.rows_of(slope) * (mesh.spreading @ fit.masses)
-    absorbed = root.T @ (term.weighted[free] @ change)
-    # The part of a change that no smooth density can absorb shows in the histogram itself.
     weighted = change.T * term.precision
+    absorbed = root.T @ (weighted @ term.design).T[free]
+    # The part of a change that no smooth density can absorb shows in the histogram itself.
     per_bin = 1 / (binned.squares.sum() * len(mesh.nodes))
     trust = 1 / (fit.dispersion * (1 + MESH_ERROR**2 * per_bin))
     return Sensitivity(

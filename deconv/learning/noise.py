@@ -71,7 +71,7 @@ class Pilot:
         if self.association is None:
             return binned
         probabilities = self.association.on(self.binned.mesh, binned.mesh)
-        expected = self.binned.convolution(self.binned.kernel(self.law)) @ self.masses
+        expected = self.binned.convolution_under(self.law) @ self.masses
         pooled = self.binned.misfitting_classes(expected) if self.dispersion > 1 else ()
         return replace(binned, class_probabilities=probabilities, pooled=pooled)
 

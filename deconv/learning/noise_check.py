@@ -18,7 +18,7 @@ from variance.arrays import Floats, Ints
 
 LEVEL = 0.002
 PARTS = 4
-SHUFFLED = 1 << 15  # values
+SHUFFLED = 1 << 13  # values
 FORM_ERROR = 2.0  # the density has absorbed part of the error, so the misfit shows only the rest
 MOST_THRESHOLDS = 12
 TAIL_ROWS = 25  # beyond the outermost threshold, for its count to be near normal
@@ -63,8 +63,7 @@ class QuarterMeans:
 
     def __init__(self, replicates: Replicates, data: Observations) -> None:
         blocks = [block for block in replicates.blocks if block.values.shape[1] > 1]
-        rng = np.random.default_rng(0)  # a fixed split, so that a fit repeats
-        means = np.hstack([_split(values, rng) for values, _ in blocks])
+        means = np.hstack([_split(values) for values, _ in blocks])
         counts = np.concatenate([np.full(len(v), v.shape[1]) for v, _ in blocks])
         weights = np.concatenate([block.weights for block in blocks])
         weights /= weights.sum()
@@ -75,14 +74,15 @@ class QuarterMeans:
         self.cells = data.cells[self.classes] * self.factors / full
         unit = float(weights @ weights)
         self.thresholds = self._thresholds(means, unit, data)
-        of_part, of_mean = self.thresholds[:, of_row if len(full) > 1 else [0]].transpose(0, 2, 1)
+        of_part, of_mean = self.thresholds.mT.take(of_row if len(full) > 1 else [0], axis=2)
         below = sum((part <= of_part).view(np.int8) for part in means[:-1]) / PARTS
         difference = below - (means[-1] <= of_mean)
         self.levels, self.observed = below @ weights, difference @ weights
-        scaled = (difference - self.observed[:, None]) * weights
+        difference -= self.observed[:, None]
+        difference *= weights
         # A misfit within the sampling error of the cdf itself is harmless, so that counts too.
         bridge = np.minimum.outer(self.levels, self.levels) - np.outer(self.levels, self.levels)
-        self.covariance = scaled @ scaled.T + (unit + FINEST) * bridge
+        self.covariance = difference @ difference.T + (unit + FINEST) * bridge
         self.covariance += unit**2 * np.eye(len(bridge))
 
     def check(self, law: NoiseLaw, binned: BinnedModel, masses: Floats) -> NoiseCheck:
@@ -145,7 +145,7 @@ def check_variances(
     return NoiseCheck(float(min(significance, harm)), 1, skewness_error=float(skewness))
 
 
-def _split(values: Floats, rng: np.random.Generator) -> Floats:
+def _split(values: Floats) -> Floats:
     """The means of random quarters of each row, and of the whole. Short rows give single values."""
     m = values.shape[1]
     size, parts = max(m // PARTS, 1), np.zeros((PARTS + 1, m))
@@ -153,13 +153,15 @@ def _split(values: Floats, rng: np.random.Generator) -> Floats:
         parts[k, k * size % m :][:size] = 1 / size
     parts[-1] = 1 / m
     # Shuffling is slow, so one table of shuffles serves each block, relabelled at random.
+    rng = np.random.default_rng(m)  # a fixed split, so that a fit repeats
     rows = min(max(SHUFFLED // m, 1), len(values))
-    shuffles, starts = rng.permuted(np.tile(np.arange(m), (rows, 1)), axis=1), m * np.arange(rows)
-    means = []
-    for block in np.split(values, range(rows, len(values), rows)):
-        places = rng.permutation(m).take(shuffles[: len(block)]) + starts[: len(block), None]
-        means.append(parts @ block.take(places).T)
-    return np.hstack(means)
+    shuffles, starts = rng.random((rows, m)).argsort(axis=1), m * np.arange(rows)[:, None]
+    means = np.empty((len(parts), len(values)))
+    for start in range(0, len(values), rows):
+        block = values[start : start + rows]
+        places = rng.permutation(m).take(shuffles[: len(block)]) + starts[: len(block)]
+        means[:, start : start + rows] = parts @ block.take(places).T
+    return means
 
 
 def _classes(counts: Ints, factors: Floats) -> tuple[Ints, Ints]:

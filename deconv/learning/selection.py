@@ -106,7 +106,7 @@ def _evaluate(
 ) -> NoiseModel:
     binned = BinnedModel(mesh, bin_means(data, mesh.bin_edges), data.factors, data.cells)
     binned = pilot.with_class_law(binned) if pilot else binned
-    convolution = binned.convolution(binned.kernel(noise.law))
+    convolution = binned.convolution_under(noise.law)
     if reference:
         start = reference.masses
     elif pilot:

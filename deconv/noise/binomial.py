@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import special
 
 from variance.arrays import Floats
@@ -26,20 +27,36 @@ class Binomial:
     def cdf(self, y: Floats, x: Floats, factor: Floats, *, cell: Floats, least_sd: Any) -> Floats:
         trials, rate = 1 / factor, np.clip((x - self.zero) / self.unit, 0, 1)
         hits = np.floor((y - self.zero) / self.unit * trials)
-        cdf = np.asarray(hits >= trials * rate, float)
+        mean = trials * rate
         # By Bernstein's inequality, the others are within 1e-9 of 0 or 1.
-        near = (
-            np.abs(hits - trials * rate)
-            < REACH * np.sqrt(trials * rate * (1 - rate)) + REACH**2 / 3
-        )
-        near &= (hits >= 0) & (hits < trials - 0.5)
-        k, n, p = (np.broadcast_to(part, cdf.shape)[near] for part in (hits, trials, rate))
-        many, found = np.minimum(k, n - k) > MANY, np.empty(len(k))
-        found[many] = special.ndtr(_normal_score(k[many], n[many], p[many].clip(1e-15, 1 - 1e-15)))
-        k, n, p = k[~many], n[~many], p[~many]
-        found[~many] = special.betainc(n - k, k + 1, 1 - p)  # seven times faster than betaincc
-        cdf[near] = found
-        return np.asarray(np.maximum(cdf, hits > trials - 0.5))
+        reach = REACH * np.sqrt(mean * (1 - rate)) + REACH**2 / 3
+        low, high = np.maximum(mean - reach, -0.5), np.minimum(mean + reach, trials - 0.5)
+        above = hits >= high
+        cdf, near = above.astype(float), (hits > low) & ~above
+        few_hits, few_misses = hits <= MANY, (hits > MANY) & (trials - hits <= MANY)
+        if (chosen := near & few_hits).any():
+            cdf[chosen] = _summed(hits, trials, rate, chosen)
+        if (chosen := near & few_misses).any():
+            cdf[chosen] = 1 - _summed(np.round(trials) - hits - 1, trials, 1 - rate, chosen)
+        if (chosen := near & ~(few_hits | few_misses)).any():
+            k, n, p = (np.broadcast_to(part, cdf.shape)[chosen] for part in (hits, trials, rate))
+            cdf[chosen] = special.ndtr(_normal_score(k, n, p.clip(1e-15, 1 - 1e-15)))
+        return np.asarray(cdf)
+
+
+def _summed(k: Floats, n: Floats, p: Floats, chosen: NDArray[np.bool_]) -> Floats:
+    """P(at most k successes) at the `chosen` entries, from one table of terms for each n and p."""
+    last = np.broadcast_to(k, chosen.shape)[chosen].astype(np.intp)
+    j = np.arange(last.max() + 1.0).reshape(-1, *[1] * chosen.ndim)
+    ways = np.cumsum(
+        np.log(np.where(j > 0, np.maximum(n - j + 1, 1) / np.maximum(j, 1), 1)), axis=0
+    )
+    log_p, log_q = np.log(np.maximum(p, 1e-100)), np.log1p(-np.minimum(p, 1 - 1e-16))
+    terms = np.exp(np.clip(ways + n * log_q + j * (log_p - log_q), -500, 0))
+    places = np.arange(terms[0].size).reshape(terms[0].shape)
+    places = last * places.size + np.broadcast_to(places, chosen.shape)[chosen]
+    sums = np.tri(len(j)) @ terms.reshape(len(j), -1)
+    return np.asarray(np.minimum(sums.take(places), 1))
 
 
 def _normal_score(k: Floats, n: Floats, p: Floats) -> Floats:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from variance.arrays import Floats
 from variance.family import NoiseMoments, standard_cdf, standard_draws
@@ -32,13 +33,14 @@ class Continuous:
         z = (y - x) / np.sqrt(np.maximum(variance, least_sd**2))
         if self.known is not None:
             return self.known(z, 1 / np.maximum(factor, 1e-300))
+        moments = self.moments
+        if not (moments.skewness or moments.kurtosis_over_gamma > 0):
+            return np.asarray(special.ndtr(z))
         # Where the floor stands in for the noise, its shape must not be the noise's.
-        share = np.clip(variance / least_sd**2, 0, 1)
-        skewness_factor = self.moments.skewness_factor(np.sqrt(h)) * np.sqrt(factor)
-        skew = self.moments.skewness * skewness_factor * share**1.5
-        return standard_cdf(
-            z, skew, self.moments.kurtosis_over_gamma * (skewness_factor * share) ** 2
-        )
+        share = np.minimum(np.maximum(variance / least_sd**2, 0), 1)
+        size = moments.skewness_factor(np.sqrt(h)) * np.sqrt(factor) * share
+        skew = moments.skewness * size * np.sqrt(share)
+        return standard_cdf(z, skew, moments.kurtosis_over_gamma * size**2)
 
     def draw(self, x: Floats, m: int, rng: np.random.Generator) -> Floats:
         """`m` replicates at each `x`, from the moments."""

@@ -11,6 +11,7 @@ from deconv.fitting.shape_constraints import ShapeConstraints
 from deconv.grid.mesh import build_mesh
 from deconv.grid.observations import LEVELS, Observations, Scale
 from deconv.learning.given_inputs import GivenInputs
+from deconv.solvers.hessian import Hessian
 from variance.arrays import Floats
 from variance.smoothing import blur
 
@@ -59,7 +60,7 @@ class InputLaw:
         size, areas = len(masses), self.shape.mesh.areas
         cumulative, lengths = np.tri(size), areas / areas.sum() + 1 / size
         hessian = 1e6 * (cumulative.T * lengths @ cumulative + np.eye(size) / 20)
-        return self.shape.solve_masses(hessian, hessian @ masses)[0]
+        return self.shape.solve_masses(Hessian(hessian), hessian @ masses)[0]
 
 
 def input_shape(

@@ -12,6 +12,7 @@ from deconv.fitting.anchor import Anchor
 from deconv.fitting.centres import Centre
 from deconv.fitting.logspline import LogSplineFit
 from deconv.fitting.penalty import random_penalty_offset
+from deconv.fitting.refit import Refit
 from deconv.grid.binned_model import BinnedModel
 from deconv.learning.noise_check import NoiseCheck
 from deconv.limits import MAX_RESAMPLES, MIN_RESAMPLES, check_integer
@@ -68,34 +69,48 @@ def resample(fitted: Fitted, n_resamples: int, rng: Any, n_jobs: int | None) -> 
             "Give the centre, or drop symmetric or the constraints that fix a location."
         )
     entropy = draw_entropy(rng)
-    batches = [(fitted, entropy, range(i, min(i + BATCH, total))) for i in range(0, total, BATCH)]
+    with single_threaded():
+        refit = _refit_of(fitted)
+    starts = range(0, total, BATCH)
+    batches = [(fitted, refit, entropy, range(i, min(i + BATCH, total))) for i in starts]
     results = run_tasks(_batch, batches, total=len(batches), n_jobs=n_jobs, label="bootstrap")
     return [draw for batch in results for draw in batch]
 
 
-def _batch(fitted: Fitted, entropy: int, indices: range) -> list[Fitted]:
+def _refit_of(fitted: Fitted) -> Refit | LogSplineFit:
+    solution = fitted.solution
+    if isinstance(solution, LogSplineFit):
+        return solution
+    if fitted.reference:  # the learned law errs with it, so the means must not undo that error
+        solution = replace(solution, anchor=Anchor())
+    return Refit.of(solution, fitted.convolution, fitted.binned.observed, RELAX)
+
+
+def _batch(
+    fitted: Fitted, refit: Refit | LogSplineFit, entropy: int, indices: range
+) -> list[Fitted]:
     with single_threaded():
-        return [_resample(fitted, stream(entropy, index)) for index in indices]
+        return [_resample(fitted, refit, stream(entropy, index)) for index in indices]
 
 
-def _resample(fitted: Fitted, rng: np.random.Generator) -> Fitted:
+def _resample(fitted: Fitted, refit: Refit | LogSplineFit, rng: np.random.Generator) -> Fitted:
     """With inputs, a draw of one of the two parts: so their disagreement counts as error too."""
     if not (law := fitted.with_inputs):
-        return fitted.with_draw(*_draw(fitted, rng))
+        return fitted.with_draw(*_draw(fitted, refit, rng))
     plain, given = replace(fitted, with_inputs=None), law.given
     if from_plain := rng.random() < law.plain_share:
-        plain = plain.with_draw(*_draw(plain, rng))
+        plain = plain.with_draw(*_draw(plain, refit, rng))
     else:
         plain, given = replace(plain, screening=plain.screening.draw(rng)), given.draw(rng)
     return replace(plain, with_inputs=law.mixed(given, plain.law(), float(from_plain)))
 
 
-def _draw(fitted: Fitted, rng: np.random.Generator) -> tuple[Any, ...]:
+def _draw(fitted: Fitted, refit: Refit | LogSplineFit, rng: np.random.Generator) -> tuple[Any, ...]:
     binned = fitted.binned
     noise, convolution = fitted.noise.law, fitted.convolution
     if not (fitted.noise.certain or fitted.reference):
         noise = fitted.noise.draw(rng)
-        convolution = binned.convolution(binned.kernel(noise))
+        convolution = binned.convolution_under(noise)
     # A random offset of the penalty's centre carries the smoothing bias that remains.
     hats = fitted.masses[: len(binned.mesh.areas)]
     penalty_offset = random_penalty_offset(
@@ -104,23 +119,16 @@ def _draw(fitted: Fitted, rng: np.random.Generator) -> tuple[Any, ...]:
     shares = _resampled_shares(fitted, rng)
     if fitted.noise_check and fitted.noise_check.cdf_error.any():
         shares = shares + _without_shift(binned, _form_error(binned, fitted.noise_check, rng))
-    solution, centre = fitted.solution, None
-    if isinstance(solution, LogSplineFit):
-        masses = solution.refit(convolution, shares, RELAX, penalty_offset)
+    if isinstance(refit, LogSplineFit):
+        masses = refit.refit(convolution, shares, RELAX, penalty_offset)
+    elif reference := fitted.reference:
+        centre = Centre(reference.draw(rng), refit.fit.multiple)
+        # The draw of the reference carries the error in the mean already.
+        shares = binned.observed + _without_shift(binned, shares - binned.observed)
+        shares = shares + convolution @ (centre.masses - reference.masses)
+        masses = refit.about(centre, shares, penalty_offset)
     else:
-        if reference := fitted.reference:
-            # The learned law errs with its reference, so the means must not undo that error.
-            centre = Centre(reference.draw(rng), solution.multiple)
-            solution = replace(solution, anchor=Anchor())
-            # The draw of the reference carries the error in the mean already.
-            shares = binned.observed + _without_shift(binned, shares - binned.observed)
-            shares = shares + convolution @ (centre.masses - reference.masses)
-        elif solution.families and rng.random() < solution.centred_share:
-            change = shares - binned.observed
-            if convolution is not fitted.convolution:
-                change -= (convolution - fitted.convolution) @ fitted.masses
-            centre = solution.families.draw((solution.precision * change) @ fitted.convolution, rng)
-        masses = solution.refit(convolution, shares, RELAX, penalty_offset, centre)
+        masses = refit.draw(convolution, shares, penalty_offset, rng)
     shift = rng.normal(0, fitted.centre_error) * fitted.shift_invariant
     return masses, noise, shift, fitted.screening.draw(rng)
 

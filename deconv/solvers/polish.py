@@ -13,16 +13,16 @@ def polish(rough: Solution) -> Solution | None:
     """The optimum, if it lies on or near the constraints that `rough` holds active."""
     from scipy.optimize import nnls
 
-    scaled = rough.program.scaled
-    rows, lower, upper = scaled.with_bounds_as_rows()
+    scaled, root = rough.program.scaled, rough.program.hessian.root
+    rows, lower, upper = scaled.all_rows(), scaled.lower, scaled.upper
     if not (np.isfinite(rough.point).all() and np.isfinite(rough.multipliers).all()):
         return None
     equal = lower == upper
-    whitened = linalg.solve_triangular(scaled.root, rows.T, lower=True).T
+    whitened = linalg.solve_triangular(root, rows.T, lower=True).T
     norms = np.maximum(np.linalg.norm(whitened, axis=1), 1e-300)
-    free = linalg.solve_triangular(scaled.root, scaled.linear, lower=True)
+    free = linalg.solve_triangular(root, scaled.linear, lower=True)
     whitened, needed = whitened / norms[:, None], (lower - whitened @ free) / norms
-    reach = max(float(np.linalg.norm(scaled.root.T @ rough.point - free)), 1.0)
+    reach = max(float(np.linalg.norm(root.T @ rough.point - free)), 1.0)
     active = equal | ((rows @ rough.point - lower) / norms < rough.multipliers * norms + 1e-9)
     for _ in range(ROUNDS):
         # The least-distance program of Lawson and Hanson copes with redundant constraints.
@@ -36,7 +36,7 @@ def polish(rough: Solution) -> Solution | None:
             except RuntimeError:
                 return None
             np.add.at(multipliers, index, sign * dual * reach / max(1 - system[-1] @ dual, 1e-12))
-        point = linalg.solve_triangular(scaled.root.T, free + multipliers @ whitened)
+        point = linalg.solve_triangular(root.T, free + multipliers @ whitened)
         violated = ~active & (rows @ point - lower < -1e-12 * np.abs(point).max())
         if not violated.any():
             break

@@ -3,17 +3,34 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.linalg import lapack
+from numpy.typing import NDArray
 
 from deconv.errors import SolverError
+from deconv.solvers.hessian import Hessian
 from variance.arrays import Floats
 
-RIDGE = 1e-11  # on a unit diagonal: makes the optimum unique where data and penalty are silent
 FEASIBILITY = 1e-8  # relative to the size of the solution
 GAP = 1e-4  # in χ² units: a hundredth of a standard error in any direction
+
+
+class Scaled(NamedTuple):
+    """A program in the variables of `Hessian.scaled`, with rows of unit length.
+
+    The limits are those of the `bounds` variables that must be positive, and then of the rows.
+    """
+
+    linear: Floats
+    rows: Floats
+    lower: Floats
+    upper: Floats
+    bounds: int
+
+    def all_rows(self) -> Floats:
+        """A row for every limit."""
+        return np.vstack([np.eye(self.bounds, len(self.linear)), self.rows])
 
 
 @dataclass(frozen=True)
@@ -24,61 +41,35 @@ class Program:
     constraints on x. Solvers work on `scaled`.
     """
 
-    hessian: Floats
+    hessian: Hessian
     linear: Floats
     rows: Floats
     lower: Floats
-    equal: np.ndarray[Any, np.dtype[np.bool_]]
+    equal: NDArray[np.bool_]
     positive: bool = True
     custom: Callable[[Any], list[Any]] | None = None
 
     @cached_property
-    def scale(self) -> Floats:
-        """x = scale × the variables of `scaled`."""
-        return 1 / np.sqrt(self.hessian.diagonal())
-
-    @cached_property
-    def scaled(self) -> "Program":
-        """The same program with a unit diagonal and rows of unit length."""
-        scale = self.scale
-        hessian = self.hessian * np.outer(scale, scale)
-        hessian.flat[:: len(scale) + 1] += RIDGE
-        rows = self.rows * scale
-        norms = np.maximum(np.sqrt(np.einsum("ij,ij->i", rows, rows)), 1e-300)
-        linear, lower = self.linear * scale, self.lower / norms
-        return Program(hessian, linear, rows / norms[:, None], lower, self.equal, self.positive)
-
-    @cached_property
-    def root(self) -> Floats:
-        """The lower Cholesky factor of the Hessian."""
-        root: Floats
-        root, failed = lapack.dpotrf(self.hessian, lower=True)
-        if failed:
-            raise SolverError("the objective is not convex to working precision")
-        return root
-
-    def with_bounds_as_rows(self) -> tuple[Floats, Floats, Floats]:
-        """(A, lower, upper) for every constraint, x ≥ 0 first."""
-        size = len(self.linear) * self.positive
-        rows = np.vstack([np.eye(size, len(self.linear)), self.rows])
-        return rows, *self.limits()
-
-    def limits(self) -> tuple[Floats, Floats]:
-        """The lower and upper limits of x, if it is positive, and then of the rows."""
-        size = len(self.linear) * self.positive
-        upper = np.concatenate([np.full(size, np.inf), np.where(self.equal, self.lower, np.inf)])
-        return np.concatenate([np.zeros(size), self.lower]), upper
+    def scaled(self) -> Scaled:
+        """What the solvers take."""
+        scale = self.hessian.scale
+        rows, bounds = self.rows * scale, len(scale) * self.positive
+        norms = np.maximum(np.sqrt(np.vecdot(rows, rows)), 1e-300)
+        lower = np.concatenate([np.zeros(bounds), self.lower / norms])
+        upper = np.full(len(lower), np.inf)
+        np.copyto(upper[bounds:], lower[bounds:], where=self.equal)
+        return Scaled(self.linear * scale, rows / norms[:, None], lower, upper, bounds)
 
     def objective(self, x: Floats) -> float:
         """The value at `x`."""
-        return float(x @ (self.hessian @ x / 2 - self.linear))
+        return float(x @ (self.hessian.matrix @ x / 2 - self.linear))
 
 
 @dataclass(frozen=True)
 class Solution:
     """A candidate optimum of ``program.scaled``.
 
-    `multipliers` follow `Program.limits` and are positive on active inequalities.
+    `multipliers` follow its limits and are positive on active inequalities.
     `gradient_offset` is the part of the gradient that custom constraints balance.
     """
 
@@ -91,24 +82,24 @@ class Solution:
     @property
     def x(self) -> Floats:
         """The optimum in the program's own variables."""
-        return self.point * self.program.scale
+        return self.point * self.program.hessian.scale
 
     def check(self) -> None:
         """Raise unless the point is feasible and its duality gap is negligible."""
-        scaled, point = self.program.scaled, self.point
+        hessian, point = self.program.hessian, self.point
         if not (np.isfinite(point).all() and np.isfinite(self.multipliers).all()):
             raise SolverError("the answer is not finite")
-        lower, upper = scaled.limits()
-        bounds, equal = len(lower) - len(scaled.lower), lower == upper
-        slack = np.concatenate([point[:bounds], scaled.rows @ point]) - lower
+        linear, rows, lower, upper, bounds = self.program.scaled
+        equal = lower == upper
+        slack = np.concatenate([point[:bounds], rows @ point]) - lower
         violation = np.where(equal, np.abs(slack), -slack).max(initial=0)
         size = max(float(np.abs(point).max()), 1.0)
         if violation > FEASIBILITY * size:
             raise SolverError(f"a constraint is violated by {violation / size:.1e}")
         multipliers = np.where(equal, self.multipliers, np.maximum(self.multipliers, 0))
-        residual = scaled.hessian @ point - scaled.linear - multipliers[bounds:] @ scaled.rows
+        residual = hessian.scaled @ point - linear - multipliers[bounds:] @ rows
         residual[:bounds] -= multipliers[:bounds]
-        whitened = lapack.dtrtrs(scaled.root, residual - self.gradient_offset, lower=True)[0]
+        whitened = (residual - self.gradient_offset) @ hessian.whitening
         gap = whitened @ whitened / 2 + np.abs(multipliers) @ np.abs(slack)
-        if gap > GAP + 1e-9 * abs(scaled.linear @ point):
+        if gap > GAP + 1e-9 * abs(linear @ point):
             raise SolverError(f"the duality gap is {gap:.1e}")

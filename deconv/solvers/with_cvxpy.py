@@ -16,8 +16,8 @@ def solve_with_cvxpy(program: Program) -> Solution:
     """Solve, without vouching for the answer."""
     import cvxpy as cp
 
-    scaled = program.scaled
-    rows, lower, upper = scaled.with_bounds_as_rows()
+    scaled, root = program.scaled, program.hessian.root
+    rows, lower, upper = scaled.all_rows(), scaled.lower, scaled.upper
     equal = lower == upper
     point, twin = cp.Variable(len(scaled.linear)), cp.Variable(len(scaled.linear))
     parts = [
@@ -28,9 +28,9 @@ def solve_with_cvxpy(program: Program) -> Solution:
     # Custom constraints act on a twin, so that one multiplier holds their whole gradient.
     tie = point == twin
     if program.custom:
-        constraints += [tie, *program.custom(cp.multiply(program.scale, twin))]
-    target = np.linalg.solve(scaled.root, scaled.linear)
-    objective = cp.Minimize(cp.sum_squares(scaled.root.T @ point - target) / 2)
+        constraints += [tie, *program.custom(cp.multiply(program.hessian.scale, twin))]
+    target = np.linalg.solve(root, scaled.linear)
+    objective = cp.Minimize(cp.sum_squares(root.T @ point - target) / 2)
     problem = cp.Problem(objective, constraints)
     if not problem.is_dcp():
         raise InputError("The custom constraints are not convex by cvxpy's rules. Restate them.")

@@ -12,19 +12,21 @@ UNBOUNDED = 1e30  # DAQP's infinity
 
 def solve_with_daqp(program: Program) -> Solution:
     """Solve, without checking the answer."""
-    scaled = program.scaled
-    lower, upper = scaled.limits()
-    sense = np.where(lower == upper, EQUALITY, 0).astype(np.intc)
-    point, _, status, info = daqp.solve(
-        scaled.hessian,
-        -scaled.linear,
-        np.ascontiguousarray(scaled.rows),
+    linear, rows, lower, upper, bounds = program.scaled
+    # DAQP would whiten the variables itself, but LAPACK is many times faster at that.
+    whitening = program.hessian.whitening
+    white, _, status, info = daqp.solve(
+        np.eye(len(linear)),
+        -linear @ whitening,
+        np.concatenate([whitening[:bounds], rows @ whitening]),
         np.minimum(upper, UNBOUNDED),
         lower,
-        sense,
+        (lower == upper) * np.intc(EQUALITY),
         primal_tol=1e-11,
         iter_limit=50 * len(lower) + 100,
     )
     if status < 1:
         raise SolverError(f"exit flag {status}")
-    return Solution(program, np.asarray(point), -np.asarray(info["lam"]), "daqp")
+    point, multipliers = whitening @ white, -np.asarray(info["lam"])
+    point[:bounds][multipliers[:bounds] > 0] = 0  # exactly, which the way back does not keep
+    return Solution(program, point, multipliers, "daqp")

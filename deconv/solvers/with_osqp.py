@@ -1,7 +1,6 @@
 """OSQP: a first-order method, run on whitened variables so that it converges."""
 
 import numpy as np
-from scipy import linalg
 
 from deconv.errors import SolverError
 from deconv.solvers.polish import polish
@@ -15,10 +14,8 @@ def solve_with_osqp(program: Program) -> Solution:
     import osqp
     from scipy import sparse
 
-    scaled = program.scaled
-    rows, lower, upper = scaled.with_bounds_as_rows()
-    back = linalg.solve_triangular(scaled.root, np.eye(len(scaled.linear)), lower=True).T
-    rows = rows @ back
+    scaled, back = program.scaled, program.hessian.whitening
+    rows, lower, upper = scaled.all_rows() @ back, scaled.lower, scaled.upper
     norms = np.maximum(np.linalg.norm(rows, axis=1), 1e-300)
     solver = osqp.OSQP()
     # Its own polishing prints to stdout whatever `verbose` says.

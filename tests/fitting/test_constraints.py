@@ -4,6 +4,7 @@ from support import assert_obeys, count_modes, l1, normal, portfolio, quiet_fit,
 
 import deconv
 from deconv import InputError
+from deconv.solvers.hessian import Hessian
 
 LOG_LINEAR = [
     {"support": (-1.2, None)},
@@ -66,7 +67,7 @@ def test_the_mode_search_finds_the_best_of_all_modes():
     design = fitted.convolution.cumsum(axis=0)
     hessian += design.T * solution.anchor.cdf_weights @ design
     linear = hessian @ deconv.fit(two_peaks(), grid_size=40)._fitted.masses
-    programs = [solution.shape.program(hessian, linear, mode) for mode in range(1, 39)]
+    programs = [solution.shape.program(Hessian(hessian), linear, mode) for mode in range(1, 39)]
     best = min(program.objective(deconv.solvers.solve(program).x) for program in programs)
     assert programs[0].objective(fitted.masses) == pytest.approx(best, abs=1e-4)
 

@@ -4,6 +4,7 @@ from support import l1, quiet_fit, two_peaks
 
 import deconv
 from deconv import solvers
+from deconv.solvers.hessian import Hessian
 from deconv.solvers.program import Program, Solution
 
 SHAPES = [
@@ -25,7 +26,9 @@ def test_the_solvers_agree_and_print_nothing(constraints, method, capfd):
 
 def simplex_projection():
     """The nearest point to (2, 1.5, −1) on the simplex, which is (0.75, 0.25, 0)."""
-    return Program(np.eye(3), np.array([2, 1.5, -1]), np.ones((1, 3)), np.ones(1), np.array([True]))
+    return Program(
+        Hessian(np.eye(3)), np.array([2, 1.5, -1]), np.ones((1, 3)), np.ones(1), np.array([True])
+    )
 
 
 @pytest.mark.parametrize("solver", solvers.SOLVERS)
@@ -33,7 +36,9 @@ def test_a_planted_answer_and_an_infeasible_program(solver):
     np.testing.assert_allclose(
         solvers.solve(simplex_projection(), solver).x, [0.75, 0.25, 0], atol=1e-9
     )
-    impossible = Program(np.eye(2), np.ones(2), np.ones((1, 2)), -np.ones(1), np.array([True]))
+    impossible = Program(
+        Hessian(np.eye(2)), np.ones(2), np.ones((1, 2)), -np.ones(1), np.array([True])
+    )
     with pytest.raises(deconv.SolverError):
         solvers.solve(impossible, solver)
 
