@@ -52,15 +52,20 @@ def contents_of_rows(
     labels: NDArray[Any] | None,
     keep: bool | None,
     run_size: int = 0,
+    *,
+    owned: bool = False,
 ) -> Contents:
-    """Reduce rows that lie end to end in `flat`. `run_size` is as for `thin`."""
+    """Reduce rows that lie end to end in `flat`. `run_size` is as for `thin`.
+
+    Values that are kept are copied, unless they are `owned`: nobody else holds them.
+    """
     weights = arrays.as_weights(weights, len(counts), whole=not run_size)
     moments = reduce_rows(flat, counts)
     keep = flat.size <= KEPT_VALUES if keep is None else keep
     if keep:
-        return Contents("replicates", moments, weights, labels, flat.astype(float))
+        return Contents("replicates", moments, weights, labels, flat.astype(float, copy=not owned))
     positions, values = thin(Rows(np.arange(len(counts)), flat), moments, run_size)
-    subsample = Rows(positions, values.astype(float))
+    subsample = Rows(positions, values.astype(float, copy=values is flat))
     return Contents("replicates", moments, weights, labels, subsample=subsample)
 
 

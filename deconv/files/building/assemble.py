@@ -16,7 +16,7 @@ from deconv.data.sample import Sample
 from deconv.data.table_checks import warn_if_mislaid
 from deconv.errors import InputError
 from deconv.files.building.grouping import Scenarios
-from deconv.files.common.labels import Labels
+from deconv.files.common.labels import Labels, as_integers, join_names
 from deconv.files.common.limits import MAX_HELD_CELLS, check_limit
 from deconv.files.common.options import LAYOUTS, spell
 from deconv.files.common.read_log import ReadLog
@@ -103,7 +103,7 @@ def _chunks(blocks: Iterable[Block]) -> Iterator[Block]:
 
 def _wide(blocks: Iterable[Block], layout: TableLayout, log: ReadLog) -> Sample:
     beside: list[Floats] = []  # the weights and the inputs
-    labels: list[NDArray[np.str_]] = []
+    labels: list[NDArray[Any]] = []
 
     def rows() -> Iterator[tuple[Floats, Ints]]:
         for chunk in _chunks(blocks):
@@ -114,14 +114,14 @@ def _wide(blocks: Iterable[Block], layout: TableLayout, log: ReadLog) -> Sample:
             yield values.reshape(-1) if present.all() else values[present], present.sum(axis=1)
 
     contents = _reduce(rows())
-    names = typed(np.concatenate(labels), log) if labels else None
+    names = typed(join_names(labels), log) if labels else None
     warn_if_mislaid(np.zeros(0), contents.moments)  # the columns were chosen, so only the shape
     return _finish(contents, np.vstack(beside), layout, names)
 
 
 def _long(blocks: Iterable[Block], layout: TableLayout, log: ReadLog) -> Sample:
     beside = [i for i, role in enumerate(layout.roles) if role != "value"]
-    with tempfile.SpooledTemporaryFile(16 * KEPT_VALUES) as file:
+    with tempfile.SpooledTemporaryFile(1) as file:  # no file is made unless a run is written
         spill: Any = file
         scenarios = Scenarios(spill, [layout.roles[i] for i in beside])
         for block in blocks:
@@ -145,7 +145,7 @@ def _reduce(chunks: Iterable[tuple[Floats, Ints]]) -> Contents:
         for flat, counts in chunks:
             scenarios, values = scenarios + len(counts), values + flat.size
             check_size(scenarios)
-            yield contents_of_rows(flat, counts, None, None, values <= KEPT_VALUES)
+            yield contents_of_rows(flat, counts, None, None, values <= KEPT_VALUES, owned=True)
         if not scenarios:
             raise InputError(NO_DATA)
 
@@ -173,13 +173,9 @@ def _inputs(table: Floats, layout: TableLayout) -> Inputs | None:
     )
 
 
-def typed(labels: NDArray[np.str_], log: ReadLog) -> NDArray[Any]:
-    """Labels as integers, where that loses nothing such as a leading zero."""
-    texts = labels.tolist()
-    try:
-        numbers = np.array(whole := list(map(int, texts)), np.int64)
-    except (ValueError, OverflowError):
-        if GUESSED in log.notes and not all(map(str.isascii, texts)):
-            log.doubts.append(GUESSED)
-        return labels
-    return numbers if list(map(str, whole)) == texts else labels
+def typed(labels: NDArray[Any], log: ReadLog) -> NDArray[Any]:
+    """Labels as integers if they all are. Other names may show that a guessed encoding matters."""
+    labels = as_integers(labels)
+    if GUESSED in log.notes and not all(str(label).isascii() for label in labels.tolist()):
+        log.doubts.append(GUESSED)
+    return labels

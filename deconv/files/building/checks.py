@@ -104,7 +104,9 @@ def _check_roles(block: Block, table: Table, layout: TableLayout) -> None:
         fine = block.values[:, place] <= given["trials"]
         _require(block, table, layout, place, fine, "successes must be at most the trials")
     labels = block.labels if layout.name == "long" else None
-    if labels is not None and (unnamed := (labels.names == "")[labels.codes]).any():
+    if labels is None or labels.names.dtype.kind == "i":
+        return
+    if (unnamed := (labels.names == "")[labels.codes]).any():
         row = block.rows[unnamed.argmax()]
         raise InputError(
             f"Row {row} names no scenario. Name it in every row, without merged cells, or choose "

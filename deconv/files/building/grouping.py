@@ -1,7 +1,7 @@
 """Gather the rows of a long table by scenario, in any order and beyond memory."""
 
 from collections.abc import Iterator
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,12 +9,13 @@ from numpy.typing import NDArray
 from deconv.data.arrays import check_size
 from deconv.data.contents import KEPT_VALUES
 from deconv.errors import InputError
+from deconv.files.common.labels import Labels
 from deconv.files.common.options import spell
 from deconv.files.common.read_log import quote
 from deconv.files.common.table import Block
 from variance.arrays import Floats, Ints
 
-RECORD = np.dtype([("scenario", np.int32), ("value", float)])
+CODE, VALUE = np.dtype(np.int32), np.dtype(float)
 
 
 class Scenarios:
@@ -22,37 +23,52 @@ class Scenarios:
 
     def __init__(self, spill: BinaryIO, roles: list[str]) -> None:
         self._spill, self._roles = spill, roles
-        self._codes: dict[str, int] = {}
-        self._runs: list[tuple[int, int]] = []  # first record, and number of records
-        self.counts: Ints = np.zeros(0, np.int64)
+        self._codes: dict[int | str, int] = {}
+        self._as_text = False  # whether any name so far is no integer
+        self._held: list[Ints] = []  # the codes of the rows that are in no run yet
+        self._values: Floats = np.empty(0)  # theirs, with room to spare
+        self._runs: list[tuple[int, int]] = []  # first byte and length: the codes, then the values
+        self._counts: Ints = np.zeros(0, np.int64)  # with room to grow
         self.constants: Floats = np.zeros((0, len(roles)))  # of each scenario, in those roles
 
     @property
-    def labels(self) -> NDArray[np.str_]:
+    def labels(self) -> NDArray[Any]:
         """The scenarios, in the order in which they first appear."""
-        return np.array(list(self._codes), str)
+        return np.array(list(self._codes), str if self._as_text else np.int64)
+
+    @property
+    def counts(self) -> Ints:
+        """How many values each has."""
+        return self._counts[: len(self._codes)]
 
     def add(self, block: Block, values: Floats, constants: Floats) -> None:
         """Take in further rows."""
-        known = self._codes
         assert block.labels
-        (own, names), size = block.labels, len(block.rows)
-        firsts = np.full(len(names), size)
-        np.minimum.at(firsts, own, np.arange(size))
-        used = own[np.sort(firsts[firsts < size])]  # in the order in which they first appear
-        firsts[used] = [known.setdefault(name, len(known)) for name in names[used].tolist()]
-        codes = firsts[own]
-        check_size(len(known))
+        codes = self._codes_of(block.labels)
+        check_size(size := len(self._codes))
         if self._roles:
             self._add_constants(block, codes, constants)
-        counts = np.bincount(codes, minlength=len(known))
-        counts[: len(self.counts)] += self.counts
-        self.counts = counts
-        order = np.argsort(codes, kind="stable")
-        run = np.empty(len(codes), RECORD)
-        run["scenario"], run["value"] = codes[order], values[order]
-        self._runs.append((self._spill.tell() // RECORD.itemsize, len(run)))
-        self._spill.write(run.tobytes())
+        if size > len(self._counts):
+            self._counts = np.pad(self._counts, (0, size))
+        counts = np.bincount(codes - (least := codes.min()))
+        self._counts[least : least + len(counts)] += counts
+        if (start := sum(map(len, self._held))) + len(values) > len(self._values):
+            self._write_run()
+            start, self._values = 0, np.empty(max(KEPT_VALUES, len(values)))
+        self._values[start : start + len(values)] = values
+        self._held.append(codes.astype(CODE))
+
+    def _codes_of(self, labels: Labels) -> Ints:
+        (own, names), size = labels, len(labels.codes)
+        if names.dtype.kind != "i" and not self._as_text:
+            self._codes, self._as_text = {str(name): k for name, k in self._codes.items()}, True
+        starts = np.append(0, np.flatnonzero(own[1:] != own[:-1]) + 1)
+        firsts, known = np.full(len(names), size), self._codes
+        np.minimum.at(firsts, own[starts], starts)
+        used = own[np.sort(firsts[firsts < size])]  # in the order in which they first appear
+        keys = names[used].astype(str if self._as_text else np.int64).tolist()
+        firsts[used] = [known.setdefault(key, len(known)) for key in keys]
+        return firsts.take(own)
 
     def _add_constants(self, block: Block, codes: Ints, constants: Floats) -> None:
         distinct, first = np.unique(codes, return_index=True)
@@ -62,23 +78,44 @@ class Scenarios:
             at, column = np.argwhere(differs)[0]
             what = "weight" if self._roles[column] == "weights" else "value of an input"
             raise InputError(
-                f"Row {block.rows[at]} gives scenario {quote(self.labels[codes[at]])} a "
+                f"Row {block.rows[at]} gives scenario {quote(str(self.labels[codes[at]]))} a "
                 f"second {what}. Give each one {what}, or leave them out with {spell('ignore')}."
             )
 
     def chunks(self) -> Iterator[tuple[Floats, Ints]]:
         """The values of consecutive scenarios end to end, and how many each has."""
-        chunk_of = (np.cumsum(self.counts) - 1) // KEPT_VALUES
-        edges = np.array([0, *(np.flatnonzero(np.diff(chunk_of)) + 1), len(self.counts)])
-        cuts = [
-            start + np.searchsorted(self._read(start, start + size)["scenario"], edges)
-            for start, size in self._runs
-        ]
+        counts = self.counts.copy()
+        if not self._runs:
+            self._values.resize(counts.sum(), refcheck=False)  # the sample may keep this array
+            yield _by_code(self._held, self._values), counts
+            return
+        self._write_run()
+        chunk_of = (np.cumsum(counts) - 1) // KEPT_VALUES
+        edges = np.array([0, *(np.flatnonzero(np.diff(chunk_of)) + 1), len(counts)])
+        cuts = [np.searchsorted(self._read(at, CODE, 0, size), edges) for at, size in self._runs]
         for k in range(len(edges) - 1):
-            records = np.concatenate([self._read(cut[k], cut[k + 1]) for cut in cuts])
-            order = np.argsort(records["scenario"], kind="stable")
-            yield records["value"][order], self.counts[edges[k] : edges[k + 1]]
+            codes, values = [], []
+            for (at, size), cut in zip(self._runs, cuts, strict=True):
+                codes.append(self._read(at, CODE, *cut[k : k + 2]))
+                values.append(self._read(at + size * CODE.itemsize, VALUE, *cut[k : k + 2]))
+            yield _by_code(codes, np.concatenate(values)), counts[edges[k] : edges[k + 1]]
 
-    def _read(self, start: int, stop: int) -> NDArray[np.void]:
-        self._spill.seek(int(start) * RECORD.itemsize)
-        return np.frombuffer(self._spill.read(int(stop - start) * RECORD.itemsize), RECORD)
+    def _write_run(self) -> None:
+        if self._held:
+            codes = np.sort(np.concatenate(self._held))
+            self._runs.append((self._spill.tell(), len(codes)))
+            self._spill.write(codes.data)
+            self._spill.write(_by_code(self._held, self._values[: len(codes)]).data)
+        self._held, self._values = [], np.empty(0)
+
+    def _read(self, at: int, dtype: np.dtype[Any], start: int, stop: int) -> NDArray[Any]:
+        self._spill.seek(at + int(start) * dtype.itemsize)
+        return np.frombuffer(self._spill.read(int(stop - start) * dtype.itemsize), dtype)
+
+
+def _by_code(codes: list[Ints], values: Floats) -> Floats:
+    """The values, sorted by their codes, which come in parts. Equal codes keep their order."""
+    ends = np.concatenate([part[[0, -1]] for part in codes if len(part)])
+    if all((part[1:] >= part[:-1]).all() for part in (ends, *codes)):
+        return values
+    return values[np.argsort(np.concatenate(codes), kind="stable")]

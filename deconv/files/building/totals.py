@@ -51,6 +51,8 @@ def without_totals(blocks: Iterable[Block], log: ReadLog) -> Iterator[Block]:
 
 
 def _labelled(labels: Labels) -> NDArray[np.bool_]:
+    if labels.names.dtype.kind == "i":
+        return np.zeros(len(labels.codes), bool)
     totals = ~np.strings.isdigit(labels.names)
     totals[totals] = [*map(names_a_total, labels.names[totals].tolist())]
     return totals[labels.codes] if totals.any() else np.zeros(len(labels.codes), bool)

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from deconv.files.common.cells import Cell, as_text, parse
+from deconv.files.common.cells import Cell, parse
 from deconv.files.common.conditions import Condition
-from deconv.files.common.labels import Labels, join_labels
+from deconv.files.common.labels import Labels, as_texts, join_labels, numbered
 from deconv.files.common.limits import MAX_COLUMNS, MAX_PADDED_CELLS, check_limit
 from deconv.files.common.read_log import quote
 from variance.arrays import Floats, Ints
@@ -106,12 +106,11 @@ class Table:
 
     @cached_property
     def _parsed(self) -> tuple[Floats, NDArray[np.bool_]]:
-        numbers = np.full((len(self.head), len(self.names)), math.nan)
-        words = np.zeros(numbers.shape, bool)
-        for i, row in enumerate(self.head):
-            found = [parse(cell, self.decimal) for cell in row.cells[: len(self.names)]]
-            numbers[i, : len(found)] = np.array(found, float)
-            words[i, : len(found)] = [number is None for number in found]
+        shape = len(self.head), (width := len(self.names))
+        padded = ((cells + [""] * (width - len(cells)))[:width] for _, cells in self.head)
+        found = [parse(cell, self.decimal) for cells in padded for cell in cells]
+        numbers = np.array(found, float).reshape(shape)
+        words = np.array([number is None for number in found], bool).reshape(shape)
         numbers[np.abs(numbers) > 1e150] = math.nan  # refused later, with their row and column
         return numbers, words
 
@@ -129,13 +128,11 @@ class Table:
 
     def texts(self, column: int) -> list[str]:
         """A column of the head as labels."""
-        return [as_text(row.cells[column]) if column < len(row.cells) else "" for row in self.head]
+        return as_texts([cells[column] if column < len(cells) else "" for _, cells in self.head])
 
     def codes(self, *columns: int) -> Ints:
         """A number for each distinct combination of these columns and the keys, in the head."""
-        places: dict[tuple[str, ...], int] = {}
-        rows = zip(*map(self.texts, (*columns, *self.keys)), strict=True)
-        return np.array([places.setdefault(row, len(places)) for row in rows])
+        return numbered(zip(*map(self.texts, (*columns, *self.keys)), strict=True))[0]
 
     def repeats(self, column: int) -> bool:
         """Whether a label occurs twice in a column of the head, with the same keys."""

@@ -20,13 +20,18 @@ ZEROS = b"0" * 6  # fewer leading ones leave eleven digits or more
 SPELLINGS = sorted({"NaN", *MISSING, *map(str.upper, MISSING)})
 
 
+def is_worthwhile(batch: int, read: int) -> bool:
+    """For a batch of so many characters, when so many of the file's have been read."""
+    return batch >= WORTHWHILE or read >= 2 * WORTHWHILE
+
+
 def parse_clean(
     text: str, rows: Ints, dialect: Dialect, converter: Converter, wanted: Wanted
 ) -> Block | None:
     """The lines with these numbers, or None if anything in them needs a closer look."""
     first, last = text[: text.find("\n")], text[text.rfind("\n") + 1 :]
     width, named = len(dialect.split(first)), len(converter.names)
-    if len(text) < WORTHWHILE or not named <= width <= SQUAT * len(rows):
+    if not named <= width <= SQUAT * len(rows):
         return None
     marked = any(mark[0] in text for mark in dialect.comments)
     if marked and any(map(dialect.is_comment, text.split("\n"))):
@@ -36,7 +41,8 @@ def parse_clean(
     data = text.encode(errors="replace")
     # Whole numbers are read far faster than names, and serve if they are written in one way only.
     cells, mark = dialect.split(first), dialect.delimiter
-    whole = [j for j in wanted.label if cells[j].isdigit()]
+    others = {*wanted.numeric, *wanted.group, *(j for j, _ in wanted.where)}
+    whole = [j for j in wanted.label if cells[j].isdigit() and j not in others]
     whole = whole if whole and not _pads_numbers(data, mark) else []
     for tried in [whole, []] if whole else [whole]:
         frame = _read(
@@ -46,17 +52,20 @@ def parse_clean(
             return None
         if all(frame[j].dtype.kind == "i" for j in tried):
             break
-    coded = {j: _coded(frame[j]) for j in wanted.coded}
+    coded = {j: _coded(frame[j]) for j in wanted.coded if j not in tried}
     # A scenario may well be named NA, and a header may come again.
     if any(codes.min() < 0 or converter.names[j] in cells for j, (codes, cells) in coded.items()):
         return None
-    numbers = frame[wanted.numeric].copy(deep=False)
+    coded |= {j: _numbered(frame[j]) for j in tried}
+    numbers = frame.take(wanted.numeric, axis=1)
     for j in coded.keys() & wanted.numeric:
         numbers[j] = 0.0
     if any(dtype.kind not in "fiu" for dtype in set(numbers.dtypes)):
         return None
     values = np.array(numbers.to_numpy(float), order="C")
-    if np.isnan(values).all(axis=1).any() or frame.iloc[:, named:].notna().to_numpy().any():
+    if np.isnan(values).all(axis=1).any():
+        return None
+    if width > named and frame.iloc[:, named:].notna().to_numpy().any():
         return None
     try:
         return converter.from_columns(rows, wanted, values, coded)
@@ -66,18 +75,28 @@ def parse_clean(
 
 def _pads_numbers(data: bytes, delimiter: str) -> bool:
     """Whether a cell may start with a plus, or with a zero before another digit."""
-    codes = np.frombuffer(b"\n" + data + b"\n", np.uint8)
+    codes = np.frombuffer(b"".join([b"\n", data, b"\n"]), np.uint8)
     starts = codes[:-2] <= ord('"')  # a line's end, a blank or a quotation mark
     starts |= codes[:-2] == ord(delimiter)
-    padded = (codes[1:-1] == ord("0")) & (codes[2:] - np.uint8(ord("0")) < 10)
-    return bool((starts & (padded | (codes[1:-1] == ord("+")))).any())
+    if b"+" in data and (starts & (codes[1:-1] == ord("+"))).any():
+        return True
+    starts &= codes[1:-1] == ord("0")
+    starts &= codes[2:] - np.uint8(ord("0")) < 10
+    return bool(starts.any())
 
 
 def _coded(column: Any) -> Coded:
-    if column.dtype.kind != "i":
-        return Coded(column.cat.codes.to_numpy(np.int64), column.cat.categories.tolist())
-    codes, distinct = column.factorize()
-    return Coded(codes, list(map(str, distinct.tolist())))
+    return Coded(column.cat.codes.to_numpy(np.int64), column.cat.categories.tolist())
+
+
+def _numbered(column: Any) -> Coded:
+    """A scenario's rows mostly come together, so only the first of each run is looked up."""
+    import pandas as pd
+
+    numbers = column.to_numpy()
+    starts = np.append(0, np.flatnonzero(numbers[1:] != numbers[:-1]) + 1)
+    codes, distinct = pd.factorize(numbers[starts])
+    return Coded(np.repeat(codes, np.diff(starts, append=len(numbers))), distinct)
 
 
 def _read(data: bytes, delimiter: str, decimal: str, coded: list[int]) -> Any:
@@ -92,7 +111,7 @@ def _read(data: bytes, delimiter: str, decimal: str, coded: list[int]) -> Any:
             dtype=dict.fromkeys(coded, "category") or None,
             na_values=SPELLINGS,
             keep_default_na=False,
-            skipinitialspace=True,
+            skipinitialspace=b" " in data,  # which rules out its fastest way
             low_memory=False,
             **{"float_precision": "round_trip"} if _drops_digits() and ZEROS in data else {},
         )

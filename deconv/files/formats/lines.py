@@ -15,7 +15,8 @@ from deconv.files.common.read_log import ReadLog, one_line
 from deconv.files.formats.source import USE_INSTEAD, Source
 from variance.arrays import Ints
 
-BATCH = 8 * BLOCK_VALUES  # characters; a value takes about eight
+BATCH = 8 * BLOCK_VALUES  # characters, at most; a value takes about eight
+WIDE = 40  # columns: a narrower table is read faster in smaller batches
 MARKS = {  # UTF-32 first, since its little-endian mark starts with that of UTF-16
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -40,6 +41,8 @@ class Lines:
     def __init__(self, source: Source, encoding: str | None, log: ReadLog) -> None:
         self.encoding = encoding or _find_encoding(source.start)
         self.number = 0  # of the last line handed out
+        self.characters = 0  # read so far
+        self.columns = 0  # of the table, once they are known
         self.unended = False  # whether the last line lacks its end
         errors = "surrogateescape" if encoding is None and self.encoding == "utf-8" else "strict"
         self._text = io.TextIOWrapper(source.stream, self.encoding, errors)
@@ -69,10 +72,10 @@ class Lines:
         if self._waiting:
             return "\n".join(self._waiting), self._numbers[-len(self._waiting) :]
         while not self._batch and (text := self._whole_lines()):
-            count = text.count("\n")
-            text, kept = _without_blanks(_unquoted(text) if self._quoted else text, count)
+            text, kept, count = _without_blanks(_unquoted(text) if self._quoted else text)
             self._batch, self._numbers = text[:-1], self._count + 1 + kept
             self._count += count
+            self.characters += len(text)
         return self._batch, self._numbers
 
     def drop_batch(self) -> None:
@@ -96,7 +99,9 @@ class Lines:
 
     def _whole_lines(self) -> str:
         def read() -> str:
-            text, rest = self._text.read(BATCH), self._text.readline(MAX_LINE + 1)
+            # The first batch is split into lines. Later, pandas has a cost for each column.
+            size = max(BATCH // (8 if not self.columns else 2 if self.columns < WIDE else 1), 1)
+            text, rest = self._text.read(size), self._text.readline(MAX_LINE + 1)
             check_limit(len(rest), MAX_LINE, "characters in a line")
             self.unended |= bool(text) and not (rest or text).endswith("\n")
             return text + rest
@@ -113,8 +118,9 @@ class Lines:
                 f"{spell('encoding')}, or copy the file again."
             ) from error
         clean = text if text.isascii() else self._mend(text).replace("\ufeff", "")
-        # Padding, and the end-of-file mark of DOS.
-        return clean.replace("\0", "").replace("\x1a", "") or "\n" * bool(text)
+        for mark in "\0\x1a":  # padding, and the end-of-file mark of DOS
+            clean = clean.replace(mark, "") if mark in clean else clean
+        return clean or "\n" * bool(text)
 
     def _mend(self, text: str) -> str:
         try:
@@ -129,20 +135,27 @@ def _unquoted(text: str) -> str:
     return QUOTED_WHOLE.sub(lambda line: line[1].replace('""', '"'), text)
 
 
-def _without_blanks(text: str, count: int) -> tuple[str, Ints]:
-    """Those of these `count` ended lines that hold more than marks, and their places."""
+def _without_blanks(text: str) -> tuple[str, Ints, int]:
+    """Those of these ended lines that hold more than marks, their places, and the count of all."""
     data = text.encode(errors="surrogatepass")
+    codes = np.frombuffer(data, np.uint8)
+    ends = codes == 10
+    count, doubtful = int(np.count_nonzero(ends)), codes <= ord(",")
+    if b";" in data:
+        doubtful |= codes == ord(";")
+    # Most texts have no line that even starts as a blank one would.
+    doubtful[1:] &= ends[:-1]
+    if not doubtful.any():
+        return text, np.arange(count), count
     bare = np.frombuffer(b"\n" + data.translate(None, BLANKS), np.uint8) == 10
     if not (bare[1:] & bare[:-1]).any():
-        return text, np.arange(count)
+        return text, np.arange(count), count
     if bare.all():
-        return "", np.zeros(0, np.int64)
-    kept = np.flatnonzero(~bare[:-1][bare[1:]])
-    ends = np.append(0, np.flatnonzero(np.frombuffer(data, np.uint8) == 10) + 1)
-    spans = zip(ends[kept].tolist(), ends[kept + 1].tolist(), strict=True)
-    return b"".join([data[start:stop] for start, stop in spans]).decode(
-        errors="surrogatepass"
-    ), kept
+        return "", np.zeros(0, np.int64), count
+    kept, starts = np.flatnonzero(~bare[:-1][bare[1:]]), np.append(0, np.flatnonzero(ends) + 1)
+    spans = zip(starts[kept].tolist(), starts[kept + 1].tolist(), strict=True)
+    data = b"".join([data[start:stop] for start, stop in spans])
+    return data.decode(errors="surrogatepass"), kept, count
 
 
 def _find_encoding(start: bytes) -> str:

@@ -12,7 +12,7 @@ from deconv.files.common.cells import as_text, is_number
 from deconv.files.common.options import DELIMITER_NAMES, Options
 from deconv.files.common.read_log import ReadLog, quote
 from deconv.files.common.table import Block, Row, Table, Wanted, take_head
-from deconv.files.formats.bulk import parse_clean
+from deconv.files.formats.bulk import is_worthwhile, parse_clean
 from deconv.files.formats.dialect import DECLARATION, Dialect, find_dialect, quoted_whole
 from deconv.files.formats.lines import Lines
 from deconv.files.formats.source import Source
@@ -41,8 +41,10 @@ def text_table(source: Source, options: Options, log: ReadLog) -> Table:
 
     def blocks(wanted: Wanted) -> Iterator[Block]:
         yield converter.block(data, wanted)
+        lines.columns = len(converter.names)
         while (batch := lines.batch())[0]:
-            if block := parse_clean(*batch, dialect, converter, wanted):
+            large = is_worthwhile(len(batch[0]), lines.characters)
+            if large and (block := parse_clean(*batch, dialect, converter, wanted)):
                 lines.drop_batch()
                 yield block
                 continue

@@ -31,15 +31,16 @@ class Converter:
 
     def block(self, rows: Iterable[Row], wanted: Wanted) -> Block:
         """The wanted cells of the rows that hold data."""
-        kept, found = [], []
+        kept, found, widths = [], list[float | None](), []
         for row in rows:
             if (values := self._values(row, wanted)) is not None:
                 kept.append(row)
-                found.append(values)
-        width = max(map(len, found), default=len(wanted.numeric))
-        check_limit(width * len(found), MAX_PADDED_CELLS, "cells in rows of very unequal length")
-        padded = [values + [math.nan] * (width - len(values)) for values in found]
-        table = np.array(padded, float).reshape(len(found), width)
+                found += values
+                widths.append(len(values))
+        width = max(widths, default=len(wanted.numeric))
+        check_limit(width * len(kept), MAX_PADDED_CELLS, "cells in rows of very unequal length")
+        table = np.full((len(kept), width), math.nan)
+        table[np.arange(width) < np.array(widths, int)[:, None]] = found
         numbers = np.array([row.number for row in kept], np.int64)
 
         def coded(j: int) -> Coded:
