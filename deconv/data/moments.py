@@ -1,6 +1,6 @@
 """Reduce replicates to per-scenario statistics: the only pass that sees every value."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -14,6 +14,9 @@ from variance.arrays import Floats, Ints
 
 MIXER = np.uint64(0x9E3779B97F4A7C15)  # 2⁶⁴ over the golden ratio
 BLOCK = 1 << 16  # values reduced at a time, so that the temporaries stay in cache
+# Values. A simulation's chunks are smaller, so a stored checkpoint resumes to the same last bit.
+LARGE = 1 << 21
+LONG_ROW = 64  # replicates; shorter rows are summed faster side by side
 
 
 @dataclass(frozen=True)
@@ -48,8 +51,12 @@ class Moments:
             key = keys[start : start + BLOCK // 4]
             for column in self.means, *self.cumulants:
                 part = column[start : start + BLOCK // 4] + 0.0
-                part[np.isnan(part)] = 0
-                key ^= (part.view(np.uint64) + np.uint64(1 << 23)) >> np.uint64(24)
+                if np.isnan(part.min()):
+                    part[np.isnan(part)] = 0
+                bits = part.view(np.uint64)
+                bits += np.uint64(1 << 23)
+                bits >>= np.uint64(24)
+                key ^= bits
                 key *= MIXER
                 key ^= key >> np.uint64(32)
             key *= MIXER
@@ -66,34 +73,51 @@ class Moments:
 def reduce_rows(values: Floats, counts: Ints) -> Moments:
     """Reduce rows that lie end to end in `values`, with `counts[i]` values in row i."""
     n, width = len(counts), int(counts.max())
-    ends = np.cumsum(counts)
-    means, cumulants = np.empty(n), np.empty((3, n))
-    column_sums = np.zeros(width)
     balanced = width * n == values.size
-    lattice: Lattice | None = None
-    in_order = True
-    first = 0
-    while first < n:
-        start = ends[first] - counts[first]
-        last = max(int(np.searchsorted(ends, start + BLOCK, side="right")), first + 1)
-        block = np.asarray(values[start : ends[last - 1]], dtype=float)
-        rows = slice(first, last)
-        _check_magnitude(block, counts[rows], first)
-        reduce = _reduce_balanced if balanced else _reduce_ragged
-        means[rows], powers, columns = reduce(block, counts[rows])
-        cumulants[:, rows] = _k_statistics(powers, width if balanced else counts[rows])
-        column_sums[: len(columns)] += columns
-        if first == 0:
-            lattice = find_lattice(block)
-        elif lattice is not None:
-            lattice = merge_lattices([lattice, find_lattice(block)])
-        in_order = in_order and _rows_are_sorted(block, counts[rows])
-        first = last
+    means, cumulants, column_sums = np.empty(n), np.empty((3, n)), np.zeros(width)
+    reduce = _reduce_balanced if balanced else _reduce_ragged
+    if balanced and values.size > LARGE and width < LARGE // 2:
+        reduce = _reduce_by_blas
+    with np.errstate(over="ignore", invalid="ignore"):
+        for rows, block in _blocks(values, counts, balanced):
+            means[rows], cumulants[:, rows], columns = reduce(block, counts[rows])
+            column_sums[: len(columns)] += columns
+        reach = max(means.max(), -means.min()) + np.sqrt(cumulants[0].max())
+    if not reach < MAX_MAGNITUDE / 2:  # which no value's size can pass
+        for rows, block in _blocks(values, counts, balanced):
+            _check_magnitude(block, counts[rows], rows.start)
+    for rows in (slice(first, first + BLOCK) for first in range(0, n, BLOCK)):
+        _to_k_statistics(cumulants[:, rows], width if balanced else counts[rows])
+    lattice = _lattice_of(block for _, block in _blocks(values, counts, balanced))
+    blocks = _blocks(values, counts, balanced)
     # Sorting makes a column effect that says nothing about the random numbers, and so does one row.
-    if in_order or n == 1:
+    if n == 1 or all(_rows_are_sorted(block, counts[rows]) for rows, block in blocks):
         return Moments(counts, means, cumulants, lattice)
     squares = float(np.sum(column_sums**2 / _column_sizes(counts, cumulants[0], balanced)))
     return Moments(counts, means, cumulants, lattice, squares, width - 1)
+
+
+def _blocks(values: Floats, counts: Ints, balanced: bool) -> Iterator[tuple[slice, Floats]]:
+    """Some rows at a time, and their values."""
+    if balanced:
+        size = max(BLOCK // (width := int(counts[0])), 1)
+        for first in range(0, len(counts), size):
+            block = values[first * width : (first + size) * width]
+            yield slice(first, first + size), np.asarray(block, dtype=float)
+        return
+    first, ends = 0, np.cumsum(counts)
+    while first < len(counts):
+        start = ends[first] - counts[first]
+        last = max(int(np.searchsorted(ends, start + BLOCK, side="right")), first + 1)
+        yield slice(first, last), np.asarray(values[start : ends[last - 1]], dtype=float)
+        first = last
+
+
+def _lattice_of(blocks: Iterator[Floats]) -> Lattice | None:
+    lattice = find_lattice(next(blocks))
+    while lattice is not None and (block := next(blocks, None)) is not None:
+        lattice = merge_lattices([lattice, find_lattice(block)])
+    return lattice
 
 
 def join(parts: Sequence[Moments]) -> Moments:
@@ -141,6 +165,20 @@ def _reduce_balanced(block: Floats, counts: Ints) -> tuple[Floats, Floats, Float
     return rows[:, 0] + shift, powers, np.einsum("ij->j", deviations)
 
 
+def _reduce_by_blas(block: Floats, counts: Ints) -> tuple[Floats, Floats, Floats]:
+    """The same in half the time, with the sums in another order."""
+    rows = block.reshape(len(counts), -1)
+    (n, m), first = rows.shape, rows[:, 0].copy()
+    deviations = np.subtract(rows.T, first, order="C" if m < LONG_ROW else "F")
+    ones, powers = np.ones(max(n, m)), np.empty((3, n))
+    deviations -= (shift := ones[:m] @ deviations / m)
+    columns, squares = deviations @ ones[:n], np.square(deviations)
+    np.matmul(ones[:m], squares, out=powers[0])
+    np.matmul(ones[:m], np.multiply(deviations, squares, out=deviations), out=powers[1])
+    np.matmul(ones[:m], np.square(squares, out=squares), out=powers[2])
+    return first + shift, powers, columns
+
+
 def _reduce_ragged(block: Floats, counts: Ints) -> tuple[Floats, Floats, Floats]:
     starts = np.cumsum(counts) - counts
     deviations = block - np.repeat(block[starts], counts)
@@ -153,19 +191,19 @@ def _reduce_ragged(block: Floats, counts: Ints) -> tuple[Floats, Floats, Floats]
     return block[starts] + shift, powers, np.bincount(position, deviations).astype(float)
 
 
-def _k_statistics(powers: Floats, counts: Ints | int) -> Floats:
+def _to_k_statistics(powers: Floats, counts: Ints | int) -> None:
+    """In place, from the sums of the deviations' powers."""
     m = np.asarray(counts, dtype=float)
     less1, less2, less3 = (np.where(m > k, m - k, np.nan) for k in (1, 2, 3))
     second, third, fourth = powers
-    return np.array(
-        [
-            second / less1,
-            third * (m / (less1 * less2)),
-            (m * (m + 1) * fourth - 3 * less1 * second**2) / (less1 * less2 * less3),
-        ]
-    )
+    fourth *= m * (m + 1)
+    fourth -= 3 * less1 * second**2
+    fourth /= less1 * less2 * less3
+    third *= m / (less1 * less2)
+    second /= less1
 
 
 def _rows_are_sorted(block: Floats, counts: Ints) -> bool:
-    steps = np.delete(np.diff(block), np.cumsum(counts)[:-1] - 1)
+    steps = np.diff(block)
+    steps[np.cumsum(counts)[:-1] - 1] = 0
     return bool((steps >= 0).all() or (steps <= 0).all())

@@ -24,9 +24,11 @@ class Rows(NamedTuple):
 
     def take(self, chosen: Ints, counts: Ints) -> "Rows":
         """The rows at the indices `chosen`. `counts` are those of all scenarios."""
-        sizes = counts[self.positions]
+        sizes = counts if len(counts) == len(self.positions) else counts[self.positions]
         if sizes.size and sizes.min() == sizes.max():
-            return Rows(self.positions[chosen], self.values.reshape(-1, sizes[0])[chosen].ravel())
+            return Rows(
+                self.positions[chosen], self.values.reshape(-1, sizes[0]).take(chosen, 0).ravel()
+            )
         starts, sizes = (np.cumsum(sizes) - sizes)[chosen], sizes[chosen]
         places = np.repeat(starts - np.cumsum(sizes) + sizes, sizes) + np.arange(sizes.sum())
         return Rows(self.positions[chosen], self.values[places])
@@ -45,9 +47,13 @@ def thin(rows: Rows, moments: Moments, run_size: int = 0) -> Rows:
     (repeated, counts), every = moments.repeats, len(rows.positions) == len(moments.counts)
     repeated = repeated[_uniform(repeated) < counts * (BUDGET / size)]
     keys = moments.keys if every else moments.keys[rows.positions]
-    wanted = np.flatnonzero((_uniform(keys) < BUDGET / run_size) | np.isin(keys, repeated))
-    first = np.unique(keys[wanted], return_index=True)[1]
-    return rows.take(np.sort(wanted[first]), moments.counts)
+    wanted = keys < np.uint64(BUDGET / run_size * 2.0**64)
+    if len(repeated):
+        wanted |= np.isin(keys, repeated)
+    chosen = np.flatnonzero(wanted)
+    if len(moments.repeats[0]):
+        chosen = np.sort(chosen[np.unique(keys[chosen], return_index=True)[1]])
+    return rows.take(chosen, moments.counts)
 
 
 def representative_rows(

@@ -32,7 +32,9 @@ class ColumnEffect(NamedTuple):
 def column_effect(moments: Moments) -> ColumnEffect:
     """Two-way analysis of variance of the replicates, by scenario and by position."""
     between, df = moments.column_squares, moments.column_freedom
-    within = float(np.dot(np.nan_to_num(moments.cumulants[0]), moments.counts - 1))
+    variances, counts = moments.cumulants[0], moments.counts
+    variances = variances if counts.min() > 1 else np.nan_to_num(variances)
+    within = float(np.dot(variances, counts - 1.0))
     left = int(moments.counts.sum()) - len(moments.counts) - df
     if df == 0 or left <= 0 or within == 0:
         return ColumnEffect(0.0, 1.0, tested=False)

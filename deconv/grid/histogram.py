@@ -30,14 +30,18 @@ class Histogram:
 
 def bin_means(data: Observations, bin_edges: Floats) -> Histogram:
     """The weighted histogram of the means in each class."""
-    edges = class_edges(data, bin_edges)
-    shares, squares, totals = _sums(data, bin_edges, lambda rows: [data.means[rows]])
-    n = len(data.means)
-    return Histogram(edges, shares / n, squares / n**2, totals / n)
+    if data.ordered is None:
+        sums = _sums(data, bin_edges, lambda rows: [data.means[rows]])
+        return _histogram(data, bin_edges, sums)
+    ends = np.searchsorted(data.ordered, _nudged(data, bin_edges), side="right")
+    starts, sums = np.append(0, ends), np.zeros((3, 1, len(ends) + 1))
+    sums[:2] = counts = np.append(ends, len(data.means)) - starts
+    sums[2, 0, counts > 0] = np.add.reduceat(data.ordered, starts[counts > 0])
+    return _histogram(data, bin_edges, sums)
 
 
-def bin_cumulants(data: Observations, bin_edges: Floats) -> BinnedCumulants:
-    """The sums from which the variance function and the noise's shape are estimated."""
+def bin_cumulants(data: Observations, bin_edges: Floats) -> tuple[Histogram, BinnedCumulants]:
+    """With the sums from which the variance function and the noise's shape are estimated."""
     units = data.scale.spread ** np.arange(2.0, 5.0)[:, None]
 
     def columns(rows: slice) -> list[Floats]:
@@ -47,7 +51,13 @@ def bin_cumulants(data: Observations, bin_edges: Floats) -> BinnedCumulants:
 
     sums = _sums(data, bin_edges, columns)
     means = sums[2:] / np.maximum(sums[0], 1e-300)
-    return BinnedCumulants(data.factors, sums[0], sums[1], means[0], means[1:4], means[4:])
+    cumulants = BinnedCumulants(data.factors, sums[0], sums[1], means[0], means[1:4], means[4:])
+    return _histogram(data, bin_edges, sums), cumulants
+
+
+def _histogram(data: Observations, bin_edges: Floats, sums: Floats) -> Histogram:
+    n = len(data.means)
+    return Histogram(class_edges(data, bin_edges), sums[0] / n, sums[1] / n**2, sums[2] / n)
 
 
 def class_edges(data: Observations, bin_edges: Floats) -> Floats:

@@ -56,6 +56,8 @@ class Observations:
         The means of class c lie at ``origin + k * cells[c]``; the cells are zero without a lattice.
     blind_spots
         The widths at either end within which the means share one bin.
+    ordered
+        The sorted means, if they are all that a histogram needs: no weights and no classes.
     """
 
     scale: Scale
@@ -70,6 +72,7 @@ class Observations:
     cells: Floats
     effective_n: float
     blind_spots: Floats
+    ordered: Floats | None = None
 
     @staticmethod
     def of_law(
@@ -109,7 +112,6 @@ def observe(sample: Sample, *, whole: bool = False) -> Observations:
     place = LEVELS * (len(ordered) - 1)
     quantiles = scale.inward(ordered[np.floor(place + 1e-9).astype(int)])
     quantiles = (quantiles + scale.inward(ordered[np.ceil(place - 1e-9).astype(int)])) / 2
-    del ordered
     of_replicates = (
         Lattice(0.0, np.inf, 1.0) if whole or sample.kind == "events" else moments.lattice
     )
@@ -125,7 +127,11 @@ def observe(sample: Sample, *, whole: bool = False) -> Observations:
     if lattice is not None:
         origin = scale.inward(lattice.low)
         cells += lattice.step / scale.spread * (factors if of_replicates else 1)
-    standard = scale.inward(means)
+    standard = means - scale.centre
+    standard /= scale.spread
+    ordered -= scale.centre
+    ordered /= scale.spread
+    alike = weights is None and classes is None and len(ordered) == len(means)
     if of_replicates is not None and classes is not None:
         # Where counts share a class, their means must lie on its one lattice.
         standard = origin + np.round((standard - origin) / cells[classes]) * cells[classes]
@@ -142,6 +148,7 @@ def observe(sample: Sample, *, whole: bool = False) -> Observations:
         cells,
         effective_n,
         np.array(blind_spots(contents) if lattice is None else [0, 0]) / scale.spread,
+        ordered if alike else None,
     )
 
 

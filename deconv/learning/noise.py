@@ -87,11 +87,13 @@ def learn_noise(
     mesh = build_mesh(
         data, Extent(extent.low, extent.high, atoms=extent.atoms), PILOT_SIZE, stretch=True
     )
-    binned = BinnedModel(mesh, bin_means(data, mesh.bin_edges), data.factors, data.cells)
     if open_moments and isinstance(law, Continuous):
-        problem = MomentProblem(spec, bin_cumulants(data, mesh.bin_edges), refined)
+        histogram, cumulants = bin_cumulants(data, mesh.bin_edges)
+        problem = MomentProblem(spec, cumulants, refined)
         law = _at_face_value(law, problem, mesh)
-    pilot = _iterate(binned, law, problem)
+    else:
+        histogram = bin_means(data, mesh.bin_edges)
+    pilot = _iterate(BinnedModel(mesh, histogram, data.factors, data.cells), law, problem)
     return _conclude(as_specified(data, spec, mesh.nodes), spec, pilot), pilot
 
 

@@ -75,9 +75,10 @@ class QuarterMeans:
         unit = float(weights @ weights)
         self.thresholds = self._thresholds(means, unit, data)
         of_part, of_mean = self.thresholds.mT.take(of_row if len(full) > 1 else [0], axis=2)
-        below = sum((part <= of_part).view(np.int8) for part in means[:-1]) / PARTS
-        difference = below - (means[-1] <= of_mean)
-        self.levels, self.observed = below @ weights, difference @ weights
+        below = (means[:-1, None] <= of_part).view(np.int8).sum(axis=0, dtype=np.int8)
+        difference = (below - PARTS * (means[-1] <= of_mean).view(np.int8)) / PARTS
+        self.levels = np.einsum("kn,n->k", below, weights) / PARTS
+        self.observed = difference @ weights
         difference -= self.observed[:, None]
         difference *= weights
         # A misfit within the sampling error of the cdf itself is harmless, so that counts too.

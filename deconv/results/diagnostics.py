@@ -228,7 +228,8 @@ def _other_doubts(sample: Sample, fitted: Fitted) -> list[str]:
             "The penalty has collapsed to far below what the data support, so the density is "
             "likely to be spiky. Use penalty='reml' or method='qp'."
         )
-    if sample.counts.max() > 1 and not (sample.sds > 0).any() and sample.kind != "counts":
+    noisy = (contents_of(sample).moments.cumulants[0] > 0).any()
+    if sample.counts.max() > 1 and not noisy and sample.kind != "counts":
         doubts.append(
             "The replicates are identical within every scenario, so no noise is removed. If the "
             "simulator is random, they reuse one seed: give each replicate its own."
@@ -236,7 +237,8 @@ def _other_doubts(sample: Sample, fitted: Fitted) -> list[str]:
     below = np.cumsum(binned.histogram.shares.sum(axis=0))
     if fitted.method == "qp-plain" and np.ptp(np.searchsorted(below, [0.1, 0.9])) < SQUEEZED:
         doubts.append("The even grid squeezes most means into a few bins. Use method='qp'.")
-    far = int(np.abs(sample.means - fitted.scale.centre).argmax())
+    ends = sorted([int(sample.means.argmin()), int(sample.means.argmax())])
+    far = max(ends, key=lambda row: abs(sample.means[row] - fitted.scale.centre))
     if (
         abs(fitted.scale.inward(sample.means[far])) > FAR_OUT
         and below[-2] > 0
