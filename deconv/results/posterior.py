@@ -17,10 +17,11 @@ from deconv.results.posterior_summaries import Summary
 from deconv.results.variance_likelihood import VarianceLikelihood, fit_variance_likelihood
 from variance.arrays import Floats
 
-BLOCK = 128  # scenarios at a time
+BLOCK = 64  # scenarios at a time
 TABLE, TABLE_VARIANCES = 601, 33  # with one count, a summary is a smooth function of Ȳ and S²
 SURFACE = 170, 26  # means and log variances, at which those of unequal errors are worked out
-SMOOTH = 0.025  # in sds of the error: a larger gap between a linear and a cubic fit is not trusted
+PROBES = np.array([0.1, 0.5, 0.9])  # where in a cell of that table two splines are compared
+SMOOTH = 0.005  # in sds of the error: with a larger gap between them, neither is trusted
 VAGUEST = 1e16  # a variance that stands for an infinite one
 FEWEST_ROWS = 30
 CALIBRATION_ROWS, CALIBRATION_POINTS = 2100, 32  # that fit the likelihood of S²
@@ -92,10 +93,12 @@ def _from_statistics(
     for block in _blocks(len(seen.means)):
         y, factors, variances, _, _ = part = seen.take(block)
         edges, x, probabilities = given_means(part, fitted)
-        expected = of_variance.expected(x, y, factors) if of_variance else x
+        if not of_variance:
+            found[:, block, 0] = [summary(edges, probabilities) for summary in summaries]
+            continue
+        expected = of_variance.expected(x, y, factors)
         for k, column in enumerate(variances.T[:, :, None]):
-            logs = of_variance.log_density(column, expected, factors) if of_variance else 0 * y
-            updated = _updated(probabilities, logs)
+            updated = _updated(probabilities, of_variance.log_density(column, expected, factors))
             found[:, block, k] = [summary(edges, updated) for summary in summaries]
     return found.reshape(len(summaries), -1)
 
@@ -140,14 +143,17 @@ def _from_surface(seen: Statistics, fitted: Fitted, summaries: Sequence[Summary]
         means, at = (part.reshape(-1, 1) for part in np.meshgrid(*spots, indexing="ij"))
         table = seen.take([0] * len(means))._replace(means=means, factors=np.exp(at))
         surfaces = _from_statistics(table, fitted, None, summaries)
-        sds = np.sqrt(np.minimum(fitted.noise.law.variance(y) * np.exp(logs), 0.25))
-        doubtful[:] = False
+        probes = [(s[:-1, None] + np.diff(s)[:, None] * PROBES).ravel() for s in spots]
+        gaps = np.zeros((len(probes[0]), len(probes[1])))
         for row, surface in zip(found, surfaces.reshape(-1, *map(len, spots)), strict=True):
-            row[:], linear = (
-                RectBivariateSpline(*spots, surface, kx=k, ky=k).ev(y, logs) for k in (3, 1)
-            )
-            doubtful |= np.abs(row - linear) > SMOOTH * sds
-            np.clip(row, surface.min(), surface.max(), out=row)
+            cubic, quadratic = (RectBivariateSpline(*spots, surface, kx=k, ky=k) for k in (3, 2))
+            row[:] = cubic.ev(y, logs).clip(surface.min(), surface.max())
+            gaps = np.maximum(gaps, np.abs(cubic(*probes) - quadratic(*probes)))
+        # A whole cell is in doubt, since the two cross where a quantile jumps between modes.
+        worst = gaps.reshape(len(spots[0]) - 1, len(PROBES), -1, len(PROBES)).max(axis=(1, 3))
+        cells = np.searchsorted(spots[0][1:-1], y), np.searchsorted(spots[1][1:-1], logs)
+        sds = np.sqrt(np.minimum(fitted.noise.law.variance(y) * np.exp(logs), 0.25))
+        doubtful = worst[cells] > SMOOTH * sds
     found[:, doubtful] = _from_statistics(seen.take(doubtful), fitted, None, summaries)
     return found
 

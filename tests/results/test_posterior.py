@@ -94,3 +94,14 @@ def test_many_unequal_errors_are_interpolated_faithfully(monkeypatch):
     gaps = (quick - estimate.scenarios(threshold=3)).abs()
     assert (gaps[["posterior_mean", "low", "high"]].max(axis=1) < 0.03 * se).all()
     assert 0 < gaps.exceedance.max() < 0.005
+
+
+def test_an_interval_that_jumps_between_two_modes_is_not_interpolated(monkeypatch):
+    rng = np.random.default_rng(0)
+    x = rng.normal(0, 0.3, 14_000) + 4 * (rng.random(14_000) < 0.4)
+    se = rng.lognormal(-0.5, 1, len(x))
+    estimate = deconv.fit(deconv.Sample.from_errors(rng.normal(x, se), se))
+    quick = estimate.scenarios()
+    monkeypatch.setattr("deconv.results.posterior.SURFACE", (999, 999))
+    gaps = (quick - estimate.scenarios()).abs()
+    assert (gaps[["posterior_mean", "low", "high"]].max(axis=1) < 0.05 * se).all()
