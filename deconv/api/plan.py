@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from deconv.api.fit import fit
-from deconv.api.study import simulate_study, simulate_study_with_inputs
+from deconv.api.study import simulate_studies, simulate_studies_with_inputs
 from deconv.data.sample import as_sample
 from deconv.distribution import Distribution, plain_law
 from deconv.errors import InputError, warn
@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 
 CANDIDATES = 8  # values of m, evenly spaced on a log scale
 FIRST_REPEATS, CONTENDING = 10, 1.6  # after so many, designs this much worse than the best drop out
+BATCH = 5  # repeats to a task
 NOISE_RANGE = (4.0, 0.05)  # a mean's noise variance against X's, at the least and the most m
 FEWEST_SCENARIOS = 30  # of a candidate design
 FEWEST_REPLICATES = 3  # the skewness needs three
@@ -189,16 +190,18 @@ def plan(
     ns = (budget / (ms + outer_cost)).astype(np.int64)
     designs = [(int(n), int(m)) for m, n in zip(ms, ns, strict=True)]
     entropy, truth = draw_entropy(rng), plain_law(estimate)
-    fitted, study = estimate._fitted, partial(simulate_study_with_inputs, pilot_cost=sample.cost)
+    fitted, study = estimate._fitted, partial(simulate_studies_with_inputs, pilot_cost=sample.cost)
     if inputs:  # a regression that explains X needs no noise law, but the studies draw from one
         fitted = replace(fit(sample, regression=None)._fitted, with_inputs=inputs)
 
-    def losses_of(study: Callable[..., Distribution], chosen: Ints, turns: range) -> Floats:
-        tasks = [(fitted, *designs[i], entropy, k) for i in chosen for k in turns]
+    def losses_of(study: Callable[..., list[Distribution]], chosen: Ints, turns: range) -> Floats:
+        batches = [turns[k : k + BATCH] for k in range(0, len(turns), BATCH)]
+        tasks = [(fitted, *designs[i], entropy, batch) for i in chosen for batch in batches]
         fits = run_tasks(study, tasks, total=len(tasks), n_jobs=n_jobs, label="plan")
-        return np.reshape([_loss(one, truth, quantile) for one in fits], (len(chosen), len(turns)))
+        losses = [_loss(one, truth, quantile) for batch in fits for one in batch]
+        return np.reshape(losses, (len(chosen), len(turns)))
 
-    main = partial(study, used=True) if inputs else simulate_study
+    main = partial(study, used=True) if inputs else simulate_studies
     errors, spread, counts = _race(partial(losses_of, main), ms, repeats)
     m, error = _best(ms, errors, counts)
     saving = None

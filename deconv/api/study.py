@@ -1,4 +1,4 @@
-"""Simulate one study of a given design from a fitted model, and fit it as a user would."""
+"""Simulate studies of a given design from a fitted model, and fit them as a user would."""
 
 from dataclasses import replace
 
@@ -17,7 +17,6 @@ from deconv.fitting.anchor import Anchor
 from deconv.fitting.penalty import curvature
 from deconv.fitting.qp import fit_qp, irls_step
 from deconv.grid.histogram import Histogram
-from deconv.grid.observations import Scale
 from deconv.learning.specification import NoiseFamily, NoiseOptions
 from deconv.noise.binomial import Binomial
 from deconv.noise.continuous import Continuous
@@ -34,45 +33,66 @@ MOST_POPULATION = 100_000
 MOST_REPLICATES = 24  # more are stood in for by so many that give the mean the same law
 
 
-def simulate_study(fitted: Fitted, n: int, m: int, entropy: int, repeat: int) -> Distribution:
-    """The estimate from one simulated study of n × m, in the pilot's units."""
-    truth, law, scale = fitted.law(), fitted.noise.law, fitted.scale
-    most = max(LEARNED_VALUES // m, LEARNED_ROWS) if isinstance(law, Learned) else MOST_SCENARIOS
-    drawn = min(n, most, MOST_SCENARIOS)
-    # One stream of scenarios for every m, so that the designs are compared on like draws.
-    x, rng = truth.rvs(drawn, rng=stream(entropy, repeat)), stream(entropy, repeat, m)
+def simulate_studies(
+    fitted: Fitted, n: int, m: int, entropy: int, repeats: range
+) -> list[Distribution]:
+    """The estimates from simulated studies of n × m, in the pilot's units.
+
+    Studies that are scaled up share a small one, which gives their grid and their noise model.
+    """
+    estimates, scaled = [], None
+    with single_threaded():
+        for repeat in repeats:
+            rng = stream(entropy, repeat, m)
+            study = scaled or _study(fitted, n, m, stream(entropy, repeat), rng)
+            if isinstance(study, _ScaledUp):
+                scaled, study = study, study.draw(rng)
+            estimates.append(study)
+    return estimates
+
+
+def _study(
+    fitted: Fitted, n: int, m: int, outer: np.random.Generator, rng: np.random.Generator
+) -> "Distribution | _ScaledUp":
+    """`outer` is the same for every m, so that the designs are compared on like scenarios."""
+    truth, law, drawn = fitted.law(), fitted.noise.law, _drawn(fitted, n, m)
     family = NoiseFamily.POISSON if isinstance(law, Poisson) else None
     if isinstance(law, Continuous):
         law = _with_fewer_replicates(law, fitted, min(MOST_REPLICATES / m, 1))
-    sample = _sample(fitted, law, x, m, rng)
-    with single_threaded():
-        try:
-            size = None if n == drawn else default_grid_size(n)
-            study = fit_sample(sample, FitOptions(noise=NoiseOptions(family), grid_size=size))
-        except InputError:  # every mean alike, as with a rare event: all mass at that value
-            return Distribution([0, 1], [1, 1], (sample.means[:1], [1.0]))
-        if n == drawn:
-            return study.law()
-        if isinstance(law, Learned) or study.reference:
-            return _blend(truth, study.law(), (drawn / n) ** 0.5)
-        masses = _scaled_up(
-            study, Distribution(fitted.grid, fitted.density), law, scale, n, drawn, rng
-        )
-    atoms = _blend(truth, study.law(), (drawn / n) ** 0.5).atoms
-    return Distribution(study.grid, study.binned.mesh.density(masses), atoms)
+    sample = _sample(fitted, law, truth.rvs(drawn, rng=outer), m, rng)
+    try:
+        size = None if n == drawn else default_grid_size(n)
+        study = fit_sample(sample, FitOptions(noise=NoiseOptions(family), grid_size=size))
+    except InputError:  # every mean alike, as with a rare event: all mass at that value
+        return Distribution([0, 1], [1, 1], (sample.means[:1], [1.0]))
+    if n == drawn:
+        return study.law()
+    if isinstance(law, Learned) or study.reference:
+        return _blend(truth, study.law(), (drawn / n) ** 0.5)
+    return _ScaledUp(study, fitted, law, n, (drawn / n) ** 0.5)
 
 
-def simulate_study_with_inputs(
-    fitted: Fitted, n: int, m: int, entropy: int, repeat: int, *, pilot_cost: int, used: bool
-) -> Distribution:
+def _drawn(fitted: Fitted, n: int, m: int) -> int:
+    learned = isinstance(fitted.noise.law, Learned)
+    return min(n, max(LEARNED_VALUES // m, LEARNED_ROWS) if learned else n, MOST_SCENARIOS)
+
+
+def simulate_studies_with_inputs(
+    fitted: Fitted, n: int, m: int, entropy: int, repeats: range, *, pilot_cost: int, used: bool
+) -> list[Distribution]:
     """Likewise. The one input is the pilot's prediction, with the error that this budget leaves.
 
-    Unless it is `used`, the same study is fitted without it.
+    Unless it is `used`, the same studies are fitted without it.
     """
+    return [_study_with_inputs(fitted, n, m, entropy, k, pilot_cost, used) for k in repeats]
+
+
+def _study_with_inputs(
+    fitted: Fitted, n: int, m: int, entropy: int, repeat: int, pilot_cost: int, used: bool
+) -> Distribution:
     assert fitted.with_inputs
     given, truth, law = fitted.with_inputs.given, fitted.law(), fitted.noise.law
-    most = max(LEARNED_VALUES // m, LEARNED_ROWS) if isinstance(law, Learned) else MOST_SCENARIOS
-    drawn, rng = min(n, most, MOST_SCENARIOS), stream(entropy, repeat, m)
+    drawn, rng = _drawn(fitted, n, m), stream(entropy, repeat, m)
     further = 0 if given.population is None else len(given.population.values) * drawn // n + 1
     own_error = given.own_error * pilot_cost / (drawn * m)
     x, inputs = given.scenarios(
@@ -128,39 +148,34 @@ def _blend(truth: Distribution, estimate: Distribution, share: float) -> Distrib
     return Distribution(grid, density, Atoms(locations, masses))
 
 
-def _scaled_up(
-    small: Fitted,
-    truth: Distribution,
-    noise: NoiseLaw,
-    scale: Scale,
-    n: int,
-    drawn: int,
-    rng: np.random.Generator,
-) -> Floats:
-    """Refit on the bins of all n scenarios, with the error in the noise model shrunk to match."""
-    binned, learned = small.binned, small.noise.law
-    true_noise, grid = learned, small.grid
-    if isinstance(noise, Continuous) and isinstance(learned, Continuous):
-        got, share = learned.moments, (drawn / n) ** 0.5
-        at = scale.inward(small.scale.outward(got.nodes))
-        sd = np.sqrt(noise.variance(at)) * scale.spread / small.scale.spread
-        true_noise = Continuous(replace(noise.moments, nodes=got.nodes, sd=sd))
-        learned = Continuous(true_noise.moments.towards(got, share))
-    masses = np.diff(truth.cdf(grid).clip(0, 1))
-    heights = (
-        truth.pdf(np.interp(binned.mesh.points, binned.mesh.nodes, grid)).reshape(-1, 2) + 1e-300
-    )
-    points = (masses[:, None] * heights / heights.sum(axis=1, keepdims=True)).ravel()
-    expected = binned.kernel(true_noise)[0] @ points
-    n = round(n * small.screening.noisy_share)
-    shares = rng.multinomial(n, expected / expected.sum())[None, :] / n
-    binned = replace(binned, histogram=Histogram(binned.histogram.edges, shares, shares / n))
-    convolution = binned.convolution_under(learned)
-    return fit_qp(
-        binned,
-        convolution,
-        irls_step(binned, convolution, curvature(binned.mesh), small.masses),
-        small.solution.shape,
-        "sure",
-        anchor=Anchor(),
-    ).masses
+class _ScaledUp:
+    """Studies of n scenarios on the bins of a `small` one, whose other errors shrink to `share`."""
+
+    def __init__(self, small: Fitted, pilot: Fitted, noise: NoiseLaw, n: int, share: float) -> None:
+        binned, learned = small.binned, small.noise.law
+        true_noise, grid, mesh = learned, small.grid, binned.mesh
+        if isinstance(noise, Continuous) and isinstance(learned, Continuous):
+            got = learned.moments
+            at = pilot.scale.inward(small.scale.outward(got.nodes))
+            sd = np.sqrt(noise.variance(at)) * pilot.scale.spread / small.scale.spread
+            true_noise = Continuous(replace(noise.moments, nodes=got.nodes, sd=sd))
+            learned = Continuous(true_noise.moments.towards(got, share))
+        truth = Distribution(pilot.grid, pilot.density)
+        masses = np.diff(truth.cdf(grid).clip(0, 1))
+        heights = truth.pdf(np.interp(mesh.points, mesh.nodes, grid)).reshape(-1, 2) + 1e-300
+        points = (masses[:, None] * heights / heights.sum(axis=1, keepdims=True)).ravel()
+        expected = binned.kernel(true_noise)[0] @ points
+        self._small, self._n = small, round(n * small.screening.noisy_share)
+        self._expected = expected / expected.sum()
+        self._convolution = binned.convolution_under(learned)
+        self._atoms = _blend(pilot.law(), small.law(), share).atoms
+
+    def draw(self, rng: np.random.Generator) -> Distribution:
+        """The estimate from a fresh histogram."""
+        small, n, convolution = self._small, self._n, self._convolution
+        shares = rng.multinomial(n, self._expected)[None, :] / n
+        histogram = Histogram(small.binned.histogram.edges, shares, shares / n)
+        binned = replace(small.binned, histogram=histogram)
+        free = irls_step(binned, convolution, curvature(binned.mesh), small.masses)
+        fit = fit_qp(binned, convolution, free, small.solution.shape, "sure", anchor=Anchor())
+        return Distribution(small.grid, binned.mesh.density(fit.masses), self._atoms)

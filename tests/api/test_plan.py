@@ -4,7 +4,7 @@ from scipy import stats
 from support import normal
 
 import deconv
-from deconv.api.study import simulate_study
+from deconv.api.study import simulate_studies
 from deconv.output.text import LEVELS
 
 pytestmark = pytest.mark.filterwarnings("ignore::deconv.DeconvWarning")
@@ -35,12 +35,9 @@ def test_a_study_scaled_up_from_its_bins_gains_accuracy(binary):
     x = np.linspace(*pilot.ppf([0.02, 0.98]), 50)
 
     def error(n):
-        return np.mean(
-            [
-                np.abs(simulate_study(pilot._fitted, n, 30, 0, r).cdf(x) - pilot.cdf(x))
-                for r in range(6)
-            ]
-        )
+        studies = simulate_studies(pilot._fitted, n, 30, 0, range(6))
+        assert len({study.mean() for study in studies}) == 6
+        return np.mean([np.abs(study.cdf(x) - pilot.cdf(x)) for study in studies])
 
     assert error(2_000_000) < 0.3 * error(20_000) < 0.003
 
@@ -72,11 +69,11 @@ def test_studies_have_the_pilots_atoms_and_learned_law():
     x = np.minimum(rng.normal(size=(3000, 1)), 1)
     capped = deconv.fit(x + (x < 1) * rng.normal(size=(3000, 8)))
     for n in 3000, 100_000:
-        atoms = simulate_study(capped._fitted, n, 8, 0, 0).atoms
+        atoms = simulate_studies(capped._fitted, n, 8, 0, range(2))[1].atoms
         assert atoms.locations == [1] and atoms.masses == pytest.approx(
             capped.atoms.masses, abs=0.02
         )
     book = deconv.fit(deconv.simulate(deconv.models.option_portfolio(), 5000, 8, rng=0))
     levels = [0.05, 0.5, 0.95]
-    study = simulate_study(book._fitted, 50_000, 8, 0, 0)
+    study = simulate_studies(book._fitted, 50_000, 8, 0, range(1))[0]
     np.testing.assert_allclose(study.ppf(levels), book.ppf(levels), atol=0.05 * book.std())
