@@ -66,7 +66,7 @@ class BinPosterior:
 
     def average(self, values: Floats) -> Floats:
         """The posterior mean in each (class, bin)."""
-        average: Floats = np.einsum("cbq,cbq->cb", self.posterior, values)
+        average: Floats = np.vecdot(self.posterior, values)
         return average
 
 

@@ -45,7 +45,7 @@ def sd_regression(
     if extra_variances is not None:
         parts.append(_extra(extra_variances, current))
     return LinearModel(
-        np.vstack([part.design for part in parts]),
+        np.concatenate([part.design for part in parts]),
         np.concatenate([part.observed for part in parts]),
     )
 
@@ -76,7 +76,7 @@ def _bins(
     )
     design += by_prior @ sensitivity.prior_response
 
-    seen = [precision.any() for precision in cumulants.precisions]
+    seen = cumulants.precisions.max(axis=1) > 0
     skewness = SKEWNESS_ERROR * abs(current.moments.skewness) if seen[1] else UNSEEN_SKEWNESS
     kurtosis = (
         KURTOSIS_ERROR * (abs(current.moments.kurtosis_over_gamma) + 0.5)
@@ -88,7 +88,7 @@ def _bins(
     inherited = root * np.hstack(
         [by_prior @ sensitivity.prior_spread, np.einsum("cb,kcb->bk", rows.shares, by_moments)]
     )
-    inherited /= np.maximum(np.linalg.norm(inherited, axis=1, keepdims=True) / MAX_INHERITED, 1)
+    inherited /= np.maximum(np.sqrt(np.vecdot(inherited, inherited))[:, None] / MAX_INHERITED, 1)
     factor = lapack.dpotrf(np.eye(len(root)) + inherited @ inherited.T, lower=True)[0]
     whitened = lapack.dtrtrs(factor, root * np.column_stack([design, rows.residual]), lower=True)[0]
     return LinearModel(whitened[:, :-1], whitened[:, -1])

@@ -28,14 +28,7 @@ class LeastSquares:
     @cached_property
     def information(self) -> Floats:
         """CᵀWC."""
-        roots, total = np.sqrt(self.precision)[:, None], np.zeros((self.design.shape[1],) * 2)
-        for start in range(0, len(roots), BLOCK):
-            rows = self.design[start : start + BLOCK]
-            used = start + np.flatnonzero(rows.any(axis=1))  # a lattice leaves many rows empty
-            rows = self.design[used]
-            rows *= roots[used]
-            total += rows.T @ rows
-        return total
+        return _gram(self.design, self.precision)
 
     @cached_property
     def score(self) -> Floats:
@@ -60,15 +53,29 @@ class LeastSquares:
         dispersion: float = 1.0,
     ) -> PenaltyCurve:
         """SURE and its kin. `squares` are the sums of squared weights behind the `shares`."""
-        filled = np.flatnonzero(squares)
-        influence = self.design[filled] @ spectrum.vectors
-        influence *= self.precision[filled, None]
-        influence -= shares[filled] @ influence
         # The covariance of a self-normalised histogram; the multinomial's for equal weights.
-        variances = squares[filled] @ np.square(influence, out=influence) / (1 - squares.sum())
+        mean, by_squares = np.array([shares, squares]) * self.precision @ self.design
+        cross = (by_squares - squares.sum() / 2 * mean)[:, None] * mean
+        covariance = _gram(self.design, squares * self.precision**2) - cross - cross.T
+        variances = np.vecdot(spectrum.vectors.T, spectrum.vectors.T @ covariance)
+        variances = np.maximum(variances, 0) / (1 - squares.sum())
         total = self.precision @ self.observed**2 + self._total_weight * self.observed.sum() ** 2
         return penalty_curve(spectrum, dispersion * variances, float(total), rule, guarded=guarded)
 
     @cached_property
     def _total_weight(self) -> float:
-        return self.hold_total * TOTAL_WEIGHT / float(np.sum(1 / self.precision))
+        return self.hold_total * TOTAL_WEIGHT / float((1 / self.precision).sum())
+
+
+def _gram(design: Floats, weights: Floats) -> Floats:
+    """Cᵀ diag(weights) C."""
+    roots = np.sqrt(weights)[:, None]
+    if len(design) <= BLOCK:
+        return np.asarray((rows := design * roots).T @ rows)
+    used = np.flatnonzero(weights * np.vecdot(design, design))  # a lattice leaves many rows empty
+    total = np.zeros((design.shape[1],) * 2)
+    for start in range(0, len(used), BLOCK):
+        rows = design.take(chosen := used[start : start + BLOCK], axis=0)
+        rows *= roots[chosen]
+        total += rows.T @ rows
+    return total

@@ -73,7 +73,7 @@ def local_scale(mesh: Mesh, masses: Floats) -> tuple[Floats, Floats]:
     size = len(mesh.areas)
     smooth = blur(size, BLUR * size) @ masses[:size] + 1e-300
     smooth /= smooth.sum()
-    below = np.cumsum(smooth) - smooth / 2
+    below = smooth.cumsum() - smooth / 2
     density = (smooth + BACKGROUND / size) / mesh.areas
     # With the valleys filled in: a dip between two modes is no long tail.
     hull = np.minimum(np.maximum.accumulate(density), np.maximum.accumulate(density[::-1])[::-1])

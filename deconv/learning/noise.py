@@ -112,9 +112,10 @@ def _iterate(binned: BinnedModel, law: NoiseLaw, problem: MomentProblem | None) 
     rough, masses = curvature(binned.mesh), binned.naive_masses()
     several = len(binned.factors) > 1
     kernel = binned.kernel(law)
+    convolution = binned.convolution(kernel)
     update, association, control = None, None, StepControl()
     for turn in range(1, MAX_ROUNDS + 1):
-        fit = irls_step(binned, binned.convolution(kernel), rough, masses)
+        fit = irls_step(binned, convolution, rough, masses)
         masses = fit.masses
         if problem and isinstance(law, Continuous):
             update = _update_moments(problem, binned, law, kernel, fit, stiff=control.stiff)
@@ -130,6 +131,8 @@ def _iterate(binned: BinnedModel, law: NoiseLaw, problem: MomentProblem | None) 
         least = ASSOCIATION_ROUNDS if association else TEST_ROUNDS[-1] * several
         if turn >= least and (problem is None or control.done):
             break
+        if problem or association:
+            convolution = binned.convolution(kernel)
     converged = update is None or control.converged
     return Pilot(law, binned, masses, fit.dispersion, update, association, converged)
 
