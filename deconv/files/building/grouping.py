@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from deconv.data.arrays import check_size
 from deconv.data.contents import KEPT_VALUES
 from deconv.errors import InputError
-from deconv.files.common.labels import Labels
+from deconv.files.building.register import Register
 from deconv.files.common.options import spell
 from deconv.files.common.read_log import quote
 from deconv.files.common.table import Block
@@ -22,9 +22,7 @@ class Scenarios:
     """An external merge sort: runs sorted by scenario go to `spill`, and come back in slices."""
 
     def __init__(self, spill: BinaryIO, roles: list[str]) -> None:
-        self._spill, self._roles = spill, roles
-        self._codes: dict[int | str, int] = {}
-        self._as_text = False  # whether any name so far is no integer
+        self._spill, self._roles, self._register = spill, roles, Register()
         self._held: list[Ints] = []  # the codes of the rows that are in no run yet
         self._values: Floats = np.empty(0)  # theirs, with room to spare
         self._runs: list[tuple[int, int]] = []  # first byte and length: the codes, then the values
@@ -34,41 +32,29 @@ class Scenarios:
     @property
     def labels(self) -> NDArray[Any]:
         """The scenarios, in the order in which they first appear."""
-        return np.array(list(self._codes), str if self._as_text else np.int64)
+        return self._register.names
 
     @property
     def counts(self) -> Ints:
         """How many values each has."""
-        return self._counts[: len(self._codes)]
+        return self._counts[: self._register.size]
 
     def add(self, block: Block, values: Floats, constants: Floats) -> None:
         """Take in further rows."""
         assert block.labels
-        codes = self._codes_of(block.labels)
-        check_size(size := len(self._codes))
+        runs, lengths = self._register.codes_of(block.labels)
+        check_size(size := self._register.size)
+        codes = np.repeat(runs.astype(CODE), lengths)
         if self._roles:
             self._add_constants(block, codes, constants)
         if size > len(self._counts):
             self._counts = np.pad(self._counts, (0, size))
-        counts = np.bincount(codes - (least := codes.min()))
-        self._counts[least : least + len(counts)] += counts
+        np.add.at(self._counts, runs, lengths)
         if (start := sum(map(len, self._held))) + len(values) > len(self._values):
             self._write_run()
             start, self._values = 0, np.empty(max(KEPT_VALUES, len(values)))
         self._values[start : start + len(values)] = values
-        self._held.append(codes.astype(CODE))
-
-    def _codes_of(self, labels: Labels) -> Ints:
-        (own, names), size = labels, len(labels.codes)
-        if names.dtype.kind != "i" and not self._as_text:
-            self._codes, self._as_text = {str(name): k for name, k in self._codes.items()}, True
-        starts = np.append(0, np.flatnonzero(own[1:] != own[:-1]) + 1)
-        firsts, known = np.full(len(names), size), self._codes
-        np.minimum.at(firsts, own[starts], starts)
-        used = own[np.sort(firsts[firsts < size])]  # in the order in which they first appear
-        keys = names[used].astype(str if self._as_text else np.int64).tolist()
-        firsts[used] = [known.setdefault(key, len(known)) for key in keys]
-        return firsts.take(own)
+        self._held.append(codes)
 
     def _add_constants(self, block: Block, codes: Ints, constants: Floats) -> None:
         distinct, first = np.unique(codes, return_index=True)

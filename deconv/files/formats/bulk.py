@@ -43,7 +43,7 @@ def parse_clean(
     cells, mark = dialect.split(first), dialect.delimiter
     others = {*wanted.numeric, *wanted.group, *(j for j, _ in wanted.where)}
     whole = [j for j in wanted.label if cells[j].isdigit() and j not in others]
-    whole = whole if whole and not _pads_numbers(data, mark) else []
+    whole = whole if whole and not _pads_numbers(data, mark, whole) else []
     for tried in [whole, []] if whole else [whole]:
         frame = _read(
             data, mark, converter.decimal or ".", [j for j in wanted.coded if j not in tried]
@@ -73,20 +73,22 @@ def parse_clean(
         return None
 
 
-def _pads_numbers(data: bytes, delimiter: str) -> bool:
-    """Whether a cell may start with a plus, or with a zero before another digit."""
+def _pads_numbers(data: bytes, delimiter: str, columns: list[int]) -> bool:
+    """Whether a cell of these columns may start with a plus, or with a zero before a digit."""
     codes = np.frombuffer(b"".join([b"\n", data, b"\n"]), np.uint8)
-    starts = codes[:-2] <= ord('"')  # a line's end, a blank or a quotation mark
-    starts |= codes[:-2] == ord(delimiter)
+    starts = codes[:-2] == ord("\n")
+    for mark in b' \t"' + (delimiter.encode() if columns != [0] else b""):
+        if mark in data:
+            starts |= codes[:-2] == mark
     if b"+" in data and (starts & (codes[1:-1] == ord("+"))).any():
         return True
     starts &= codes[1:-1] == ord("0")
-    starts &= codes[2:] - np.uint8(ord("0")) < 10
-    return bool(starts.any())
+    return bool(starts.any() and (starts & (codes[2:] - np.uint8(ord("0")) < 10)).any())
 
 
 def _coded(column: Any) -> Coded:
-    return Coded(column.cat.codes.to_numpy(np.int64), column.cat.categories.tolist())
+    codes, cells = column.factorize()
+    return Coded(codes, cells.tolist())
 
 
 def _numbered(column: Any) -> Coded:
@@ -108,7 +110,7 @@ def _read(data: bytes, delimiter: str, decimal: str, coded: list[int]) -> Any:
             sep=r"\s+" if delimiter == " " else delimiter,
             header=None,
             decimal=decimal,
-            dtype=dict.fromkeys(coded, "category") or None,
+            dtype=dict.fromkeys(coded, object) or None,  # as a category, 07 may turn into 7
             na_values=SPELLINGS,
             keep_default_na=False,
             skipinitialspace=b" " in data,  # which rules out its fastest way

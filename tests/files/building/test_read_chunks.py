@@ -158,3 +158,30 @@ def test_thousands_far_down_are_not_decimals(large, tmp_path, save):
     text = write("european", large, tmp_path / "data").read_text().splitlines()
     text[1200] = "1199" + ";1.234" * 6
     assert read(save("\n".join(text))).means[1199] == 1234
+
+
+NAMES = {
+    "rising": [*range(900)],
+    "rising, then again": [*range(600), *range(300)],
+    "falling": [*range(900, 0, -1)],
+    "one scenario over many batches": [1] * 600 + [*range(2, 302)],
+    "text far down": [*range(700), "x", *range(199)],
+    "text at the top": ["x", *range(700), *range(199)],
+    "a leading zero far down": [*range(800), "07", *range(99)],
+    "all with leading zeros": [f"{k % 600:04}" for k in range(900)],
+    "versions": [f"1.{k}" for k in range(900)],
+    "a plus far down": [*range(800), "+7", *range(99)],
+}
+
+
+@pytest.mark.parametrize("first", [True, False])
+@pytest.mark.parametrize("kind", NAMES)
+def test_scenarios_are_told_apart_by_their_names_as_written(kind, first, tmp_path):
+    names = np.repeat([str(name) for name in NAMES[kind]], 4)
+    frame = pd.DataFrame({"scenario": names, "value": np.random.default_rng(0).gamma(2, size=3600)})
+    frame.iloc[:, :: 1 if first else -1].to_csv(tmp_path / "long.csv", index=False)
+    sample, groups = read(tmp_path / "long.csv"), frame.groupby("scenario", sort=False).value
+    assert list(map(str, sample.labels)) == list(groups.size().index)
+    assert (sample.labels.dtype.kind == "i") == all(isinstance(one, int) for one in NAMES[kind])
+    assert sample.counts.tolist() == groups.size().tolist()
+    np.testing.assert_allclose(sample.means, groups.mean())
