@@ -86,6 +86,8 @@ def _fit_groups(arguments: Namespace) -> None:
     for name in fits:
         for doubt in results.extrapolations(name):
             warn(f"Group {str(name)!r}: {doubt}")
+    asked = {} if threshold is None else fits
+    chances = [f"{k}: {_chance(one, bootstraps.get(k), threshold)}" for k, one in asked.items()]
     if arguments.plot:
         save_plot(fits.plot, arguments.plot)
     if arguments.out:
@@ -94,7 +96,8 @@ def _fit_groups(arguments: Namespace) -> None:
         table = _stacked(fits, lambda one: one.scenarios(threshold=threshold).reset_index())
         save_table(table, arguments.per_scenario)
     if arguments.report:
-        groups.write_report(results, arguments.report, _title(arguments), log.notes)
+        how = log.notes, log.doubts
+        groups.write_report(results, arguments.report, _title(arguments), *how, chances)
     if arguments.json:
         parts = {
             str(k): as_json(one, levels, bootstraps.get(k), threshold) for k, one in fits.items()
@@ -102,9 +105,8 @@ def _fit_groups(arguments: Namespace) -> None:
         failures = {str(name): reason for name, reason in fits.failures.items()}
         whole = {"format": JSON_FORMAT, "groups": parts, "failures": failures, "reading": log.notes}
         return print(json.dumps(whole, indent=2))
-    chances = [f"{k}: {_chance(one, bootstraps.get(k), threshold)}" for k, one in fits.items()]
     summary = groups.summary(results, warnings=False)
-    return print(summary, *["", *chances] * (threshold is not None), sep="\n")
+    return print(summary, *["", *chances] * bool(chances), sep="\n")
 
 
 def _model(arguments: Namespace, sample: deconv.Sample) -> dict[str, Any]:

@@ -101,10 +101,9 @@ class Mesh:
     def _strips(self) -> list[tuple[slice, Floats]]:
         strips = []
         for start in range(0, self.spreading.shape[1], STRIP):
-            # A hat covers the two intervals beside its node, and the atoms come last in both.
-            last = start + STRIP >= len(self.areas)
-            points = slice(max(2 * start - 2, 0), None if last else 2 * (start + STRIP) + 2)
-            strips.append((points, self.spreading[points, start : start + STRIP]))
+            strip = self.spreading[:, start : start + STRIP]
+            first, last = np.flatnonzero(strip.any(axis=1))[[0, -1]]
+            strips.append((slice(first, last + 1), strip[first : last + 1]))
         return strips
 
     @cached_property

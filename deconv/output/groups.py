@@ -99,13 +99,22 @@ def plot(results: GroupResults, ax: Axes | None, kind: str) -> Axes:
 
 
 def write_report(
-    results: GroupResults, path: str | os.PathLike[str], title: str, notes: Sequence[str] = ()
+    results: GroupResults,
+    path: str | os.PathLike[str],
+    title: str,
+    notes: Sequence[str] = (),
+    doubts: Sequence[str] = (),
+    exceedances: Sequence[str] = (),
 ) -> None:
-    """The page: the figures, whether to trust them, each group's checks, and the reading."""
+    """The page: the figures, whether to trust them, each group's checks, and the reading.
+
+    `notes` say how the data were read, and `doubts` what was doubtful in that.
+    """
     body = [
         page.table(_rows(results), numbers=True),
         "<p class=note>Figures of the true mean, with 95% intervals.</p>",
-        *page.verdict(_doubts(results)),
+        *(f"<p>{escape(line)}</p>" for line in exceedances),
+        *page.verdict([*_doubts(results), *doubts]),
         page.figures({"The groups side by side.": lambda ax: plot(results, ax, "auto")}, (9, 4)),
     ]
     for name, record in results.records.items():

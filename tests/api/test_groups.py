@@ -1,6 +1,7 @@
 """Several outputs in one file."""
 
 import json
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -93,3 +94,12 @@ def test_the_command(runs, capsys):
     assert pd.read_csv("d.csv").groupby("group").cdf.max().tolist() == pytest.approx([1] * 3)
     assert main(["fit", "runs.csv", "--by", "date"]) == 0
     assert "FAILED" in capsys.readouterr().out
+    assert Path("r.html").read_text(encoding="utf-8").count("P(X &gt; 5) = ") == 3
+
+
+def test_the_reports_verdict_has_the_doubts_about_the_file(runs):
+    with open("runs.csv", "a") as file:
+        file.write("2026-12-31,7")
+    main(["fit", "runs.csv", "--by", "date", "--report", "r.html", "--resamples", "40"])
+    page = Path("r.html").read_text(encoding="utf-8")
+    assert page.index("may be truncated") < page.index("<img")

@@ -66,6 +66,22 @@ def test_cumulants_are_scipys_k_statistics_across_blocks(ragged):
         np.testing.assert_allclose(cumulants[order - 2], expected, rtol=1e-8, atol=1e-10)
 
 
+@pytest.mark.parametrize("m", [1, 3, 20, 100])
+def test_a_large_table_has_the_statistics_of_its_halves(m):
+    values = 1e6 + np.random.default_rng(0).gamma(2, size=(2_200_000 // m, m)) + np.arange(m) / m
+    values[::7] = 0.1
+    whole = Sample(values)._contents.moments
+    halves = Sample.concatenate([Sample(half) for half in np.array_split(values, 2)])
+    np.testing.assert_allclose(whole.means, halves.means, rtol=1e-14)
+    np.testing.assert_allclose(whole.cumulants, halves._contents.moments.cumulants, atol=1e-8)
+    assert (whole.means[::7] == 0.1).all() and not (whole.cumulants[0, ::7] > 0).any()
+    columns = (values - values.mean(axis=1, keepdims=True)).sum(axis=0)
+    assert whole.column_squares == pytest.approx(columns @ columns / len(values), rel=1e-6)
+    values[-2, -1] = -np.inf
+    with pytest.raises(InputError, match=f"Scenario {len(values) - 2} "):
+        Sample(values)
+
+
 def test_a_large_offset_costs_no_accuracy():
     values = normal(50)
     np.testing.assert_allclose(Sample(values + 1e9).sds, Sample(values).sds, rtol=1e-6)

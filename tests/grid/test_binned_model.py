@@ -1,9 +1,11 @@
 import numpy as np
+import pytest
 from scipy import integrate, stats
 from support import normal, portfolio, quiet_fit
 
 from deconv import Sample
 from deconv.grid.histogram import bin_means
+from deconv.grid.mesh import Mesh
 from deconv.grid.observations import observe
 
 
@@ -37,3 +39,36 @@ def test_on_a_lattice_the_edges_lie_halfway_between_possible_means():
     data = observe(Sample(normal(m=4).round()))
     edges = data.scale.outward(bin_means(data, np.linspace(-2, 2, 9)).edges)
     np.testing.assert_allclose(4 * edges % 1, 0.5)
+
+
+def test_the_histogram_of_sorted_means_is_numpys():
+    data, edges = observe(Sample(normal())), np.array([-9, -8, -1, 0, 1e-9, 1, 8, 9])
+    found, bins = bin_means(data, edges), [-np.inf, *edges, np.inf]
+    assert data.ordered is not None
+    for weights, sums in (None, found.shares), (data.means, found.totals):
+        expected = np.histogram(data.means, bins, weights=weights)[0] / 2000
+        np.testing.assert_allclose(sums[0], expected, atol=1e-12)
+
+
+@pytest.mark.parametrize("atoms", [(), (0.3,), (0.3, 0.6, 0.7)])
+@pytest.mark.parametrize("first", [0, 1])
+def test_the_product_in_strips_is_the_whole_product(atoms, first):
+    rng = np.random.default_rng(0)
+    for size in range(4, 101):
+        mesh = Mesh(np.sort(rng.random(size)), slice(first, size - size % 2), np.zeros(5), atoms)
+        values = rng.random((2, 3, len(mesh.points)))
+        np.testing.assert_allclose(mesh.over_hats(values), values @ mesh.spreading)
+
+
+def test_counts_of_many_sizes_have_the_binomial_probability_of_each_bin():
+    rng = np.random.default_rng(0)
+    trials = rng.choice([1, 2, 7, 30, 31, 45, 64, 500, 3000], 3000)
+    fitted = quiet_fit(
+        Sample.from_counts(rng.binomial(trials, rng.beta(2, 2, 3000)), trials)
+    )._fitted
+    binned, outward = fitted.binned, fitted.scale.outward
+    n, rates = np.round(1 / binned.factors)[:, None, None], outward(binned.mesh.points).clip(0, 1)
+    cdf = stats.binom.cdf(np.floor(outward(binned.histogram.edges)[..., None] * n), n, rates)
+    expected = np.diff(cdf, axis=1, prepend=0, append=1)
+    np.testing.assert_allclose(binned.kernel(fitted.noise.law), expected, atol=2e-5)
+    np.testing.assert_allclose(fitted.convolution, binned.convolution(expected), atol=2e-5)
