@@ -29,16 +29,19 @@ class Refit:
         return Refit(fit, relax, fit.root.T @ fit.root / relax, term)
 
     def draw(
-        self, convolution: Floats, observed: Floats, offset: Floats, rng: np.random.Generator
+        self, convolution: Floats | None, observed: Floats, offset: Floats, rng: np.random.Generator
     ) -> Floats:
-        """The masses for other data, about a drawn centre. `offset` is that of the penalty."""
+        """The masses for other data, about a drawn centre. `offset` is that of the penalty.
+
+        A `convolution` is given only if the noise law has changed.
+        """
         fit, old, refit = self.fit, self.term, self
-        if convolution is not old.design:
+        if convolution is not None:
             refit = replace(self, term=replace(old, design=convolution))
         score, centre = refit._score(observed), None
         if fit.families and rng.random() < fit.centred_share:
             moved = score
-            if refit is not self:
+            if convolution is not None:
                 moved = self._score(observed - (convolution - old.design) @ fit.masses)
             centre = fit.families.draw(moved - old.score, rng)
         return refit._solve(observed, score, offset, centre)

@@ -128,7 +128,9 @@ def _draw(fitted: Fitted, refit: Refit | LogSplineFit, rng: np.random.Generator)
         shares = shares + convolution @ (centre.masses - reference.masses)
         masses = refit.about(centre, shares, penalty_offset)
     else:
-        masses = refit.draw(convolution, shares, penalty_offset, rng)
+        masses = refit.draw(
+            None if fitted.noise.certain else convolution, shares, penalty_offset, rng
+        )
     shift = rng.normal(0, fitted.centre_error) * fitted.shift_invariant
     return masses, noise, shift, fitted.screening.draw(rng)
 

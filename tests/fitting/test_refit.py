@@ -20,4 +20,5 @@ def test_each_refit_solves_its_own_program(noise_changes):
         misfit = cp.sum_squares(cp.multiply(fit.precision**0.5, shares - design @ p))
         roughness = cp.sum_squares(fit.root / 2**0.5 @ p - offset)
         cp.Problem(cp.Minimize(misfit + roughness), [cp.sum(p) == 1]).solve(solver=cp.CLARABEL)
-        np.testing.assert_allclose(refit.draw(design, shares, offset, rng), p.value, atol=1e-5)
+        masses = refit.draw(design if noise_changes else None, shares, offset, rng)
+        np.testing.assert_allclose(masses, p.value, atol=1e-5)
