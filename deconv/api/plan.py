@@ -122,7 +122,10 @@ class Plan:
         ax.axvline(self.m, color=plots.SECOND, label=f"recommended: m = {self.m:,}, n = {self.n:,}")
         ax.set_xticks(self.ms, [f"{m:,}" for m in self.ms])
         ax.set_xticks([], minor=True)
-        ax.legend(frameon=False)
+        ax.yaxis.set_major_formatter("{x:g}")
+        if self.errors.max() < 10 * self.errors.min():  # too short a span for whole decades
+            ax.yaxis.set_minor_formatter("{x:g}")
+        ax.legend(frameon=False, loc="lower left", bbox_to_anchor=(0, 1), borderaxespad=0)
         return ax
 
 
