@@ -5,6 +5,7 @@ import warnings
 import numpy as np
 from problems import MODELS, Judge, draw, main, over_draws, row
 from realistic import matrix
+from scipy import stats
 
 import deconv
 
@@ -41,6 +42,33 @@ def extrapolates(estimate, level):
         warnings.simplefilter("always")
         estimate.ppf(level)
     return bool(caught)
+
+
+def tails(draws, first):
+    """Long tails and known errors: the 99.5% quantile's bias, coverage and warnings, in %."""
+    lognormal = stats.lognorm(0.6)
+    for label, law, n, errors, df in [
+        ("lognormal; se 0.1", lognormal, 15_000, (0.1, 0.1), None),
+        ("lognormal; se 0.02 to 0.5", lognormal, 15_000, (0.02, 0.5), None),
+        ("lognormal; se 0.02 to 100", lognormal, 20_000, (0.02, 100), None),
+        ("the same, with se from 5 replicates", lognormal, 20_000, (0.02, 100), 4),
+        ("Student t(5); se 0.3", stats.t(5), 3000, (0.3, 0.3), None),
+        ("Pareto(4); se 0.02 to 0.5", stats.pareto(4), 10_000, (0.02, 0.5), None),
+        ("Weibull(0.7); se 0.1 to 30", stats.weibull_min(0.7), 10_000, (0.1, 30), None),
+    ]:
+
+        def measure(seed, law=law, n=n, errors=errors, df=df):
+            rng, truth = np.random.default_rng(seed), law.ppf(0.995)
+            se = np.exp(rng.uniform(*np.log(errors), n))
+            values = rng.normal(law.rvs(n, random_state=rng), se)
+            stated = se * np.sqrt(rng.chisquare(df, n) / df) if df else se
+            estimate = deconv.fit(deconv.Sample.from_errors(values, stated, df=df))
+            low, high = estimate.bootstrap(100, rng=seed).interval(lambda e: e.ppf(0.995))
+            warned = bool(estimate.diagnostics.warnings)
+            return estimate.ppf(0.995) / truth - 1, low <= truth <= high, warned
+
+        bias, covered, warned = 100 * over_draws(measure, draws, first).mean(axis=0)
+        row(label, f"{n:,}", f"{bias:+.1f}", f"{covered:.0f}", f"{warned:.0f}")
 
 
 def diagnostics(draws, first):
@@ -122,4 +150,4 @@ def planning(draws, first, budget=50_000, pilots=8):
 
 
 if __name__ == "__main__":
-    main([coverage, diagnostics, planning], draws=200)
+    main([coverage, tails, diagnostics, planning], draws=200)

@@ -8,6 +8,7 @@ from scipy import special
 
 from deconv.fitting.anchor import Anchor, AnchoredProgram
 from deconv.fitting.centres import MULTIPLES, FamilyFits, Whitened, fit_families
+from deconv.fitting.constraints import Bounds
 from deconv.fitting.least_squares import LeastSquares
 from deconv.fitting.penalty import PenaltyCurve, adaptive_penalty, curvature, with_rule
 from deconv.fitting.shape_constraints import ShapeConstraints
@@ -16,6 +17,7 @@ from deconv.solvers.hessian import Hessian
 from variance.arrays import Floats
 
 MOST_CENTRED = 0.85  # of the fit under estimated noise, which the likelihood takes for exact
+SETTLED = 0.25  # in χ²: weights that would move the fit by half a standard error are not final
 TEMPERATURE = 4.0  # of weights exp(−SURE/T), at which their risk is bounded (Leung and Barron 2006)
 
 
@@ -72,49 +74,97 @@ def fit_qp(
     anchor: Anchor,
     exact_noise: bool = False,
 ) -> QpFit:
-    """Choose λ and the penalty's centre, with the weights of the `free` fit, and solve the QP.
+    """Choose the weights, λ and the penalty's centre, from the `free` fit, and solve the QP.
 
     A given `centre` takes the place of the families.
     """
-    # A misfit that no density removes is a flaw of the noise model, and must not buy spikes.
-    mesh, precision = binned.mesh, binned.precision(convolution @ free.masses) / free.dispersion
-    root = adaptive_penalty(mesh, curvature(mesh), free.masses)
-    fit, penalty = LeastSquares(convolution, binned.observed, precision), root.T @ root
-    spectrum = fit.spectrum(penalty, mesh.nullity)
-    curve = fit.curve(spectrum, binned.observed, binned.squares, "sure", True, free.dispersion)
-    whitened, curve = Whitened(spectrum, curve.chosen), with_rule(curve, rule)
-    families, share, multiple = None, 1.0, 1.0
-    if centre is None:
-        families = fit_families(whitened, mesh, free.masses, shape.constraints.support)
-        centres, shares, edf = families.centres, families.shares, families.edf
-        share = _centred_share(whitened, families) * (1 if exact_noise else MOST_CENTRED)
-    else:
-        centres, best = centre[None], int(whitened.deviances(centre[None]).argmin())
-        shares, multiple = np.eye(len(MULTIPLES))[[best]], float(MULTIPLES[best])
-        edf = spectrum.edf(multiple * whitened.penalty)
-    target = share * whitened.average(centres, shares, curve.chosen / whitened.penalty)
-    target += (1 - share) * spectrum.solve(curve.chosen)
-    # This program's optimum is that average, unless a constraint is in the way.
-    weight = curve.chosen * spectrum.unit
-    hessian = fit.information + weight * penalty
+    root = adaptive_penalty(binned.mesh, curvature(binned.mesh), free.masses)
+    penalty, support = root.T @ root, shape.constraints.support
+    most = 1 if exact_noise else MOST_CENTRED
+
+    def fitted_from(masses: Floats) -> _LinearFits:
+        term = LeastSquares(convolution, binned.observed, precision_of(masses))
+        return _linear_fits(binned, term, penalty, masses, free.dispersion, support, centre, most)
+
+    def precision_of(masses: Floats) -> Floats:
+        # A misfit that no density removes is a flaw of the noise model, and must not buy spikes.
+        return binned.precision(convolution @ masses) / free.dispersion
+
+    # Weights that follow the data favour the bins that fell short by chance, which thins a long
+    # tail. So if those of the smoother, centred fit would move it, they take their place.
+    fits = fitted_from(free.masses)
+    spectrum, chosen = fits.whitened.spectrum, fits.curve.chosen
+    hessian = fits.term.information + chosen * spectrum.unit * penalty
+    linear = hessian @ fits.average(chosen)
+    masses = ShapeConstraints(binned.mesh).solve_masses(Hessian(hessian), linear)[0]
+    pull = (precision_of(masses) - fits.term.precision) * (binned.observed - convolution @ masses)
+    if np.sum((pull @ convolution * (masses > 0) @ spectrum.spread(chosen)) ** 2) > SETTLED:
+        fits = fitted_from(masses)
+
+    whitened, curve = fits.whitened, with_rule(fits.curve, rule)
+    # This program's optimum is the average of the fits, unless a constraint is in the way.
+    weight = curve.chosen * whitened.spectrum.unit
+    hessian = fits.term.information + weight * penalty
     program = AnchoredProgram(anchor, shape, hessian, convolution)
-    masses, solver = program.solve(hessian @ target, binned.observed)
-    edf = share * edf + (1 - share) * spectrum.edf(curve.chosen)
-    root, line = np.sqrt(weight) * root, curve.chosen * whitened.line_root.T @ whitened.line_root
+    masses, solver = program.solve(hessian @ fits.average(curve.chosen), binned.observed)
     return QpFit(
         masses,
-        precision,
-        root,
+        fits.term.precision,
+        np.sqrt(weight) * root,
         shape,
         curve,
-        edf,
+        fits.share * fits.edf + (1 - fits.share) * whitened.spectrum.edf(curve.chosen),
         solver,
-        families,
-        share,
-        multiple,
+        fits.families,
+        fits.share,
+        fits.multiple,
         anchor,
-        line,
+        curve.chosen * whitened.line_root.T @ whitened.line_root,
     )
+
+
+class _LinearFits(NamedTuple):
+    """Without constraints: the fits about the `centres`, which have `share`, and the plain one."""
+
+    term: LeastSquares
+    whitened: Whitened
+    curve: PenaltyCurve
+    families: FamilyFits | None
+    centres: Floats
+    shares: Floats
+    edf: float
+    share: float = 1.0
+    multiple: float = 1.0
+
+    def average(self, penalty: float) -> Floats:
+        whitened = self.whitened
+        centred = whitened.average(self.centres, self.shares, penalty / whitened.penalty)
+        return self.share * centred + (1 - self.share) * whitened.spectrum.solve(penalty)
+
+
+def _linear_fits(
+    binned: BinnedModel,
+    term: LeastSquares,
+    penalty: Floats,
+    start: Floats,
+    dispersion: float,
+    support: Bounds,
+    centre: Floats | None,
+    most_centred: float,
+) -> _LinearFits:
+    spectrum = term.spectrum(penalty, binned.mesh.nullity)
+    curve = term.curve(spectrum, binned.observed, binned.squares, "sure", True, dispersion)
+    whitened = Whitened(spectrum, curve.chosen)
+    if centre is None:
+        found = fit_families(whitened, binned.mesh, start, support)
+        share = _centred_share(whitened, found) * most_centred
+        return _LinearFits(
+            term, whitened, curve, found, found.centres, found.shares, found.edf, share
+        )
+    best = int(whitened.deviances(centre[None]).argmin())
+    shares, multiple = np.eye(len(MULTIPLES))[[best]], float(MULTIPLES[best])
+    edf = spectrum.edf(multiple * whitened.penalty)
+    return _LinearFits(term, whitened, curve, None, centre[None], shares, edf, multiple=multiple)
 
 
 def _centred_share(whitened: Whitened, families: FamilyFits) -> float:

@@ -31,12 +31,16 @@ def _swamped(means: Floats, errors: Floats, ratio: float) -> NDArray[np.bool_]:
     rank = max(len(means) // 10, MIN_SCENARIOS)
     precise = errors <= np.partition(errors, rank)[rank]
     for _ in range(3):  # let in the rows that are precise beside the spread so far
-        low, centre, high = np.quantile(means[precise], [1 / 6, 1 / 2, 5 / 6])
+        low, high = np.quantile(means[precise], [1 / 6, 5 / 6])
         spread = max((high - low) / 2, float(np.median(errors[precise])))
         precise |= errors <= VAGUE * spread
     swamped = ~precise & (errors > ratio * spread)
     if spread == 0 or not swamped.any():
         return none
-    z = (means[swamped] - centre) / np.hypot(errors[swamped], 2 * spread)
-    shifted = special.chdtrc(1, z.sum() ** 2 / len(z)) < LEVEL
+    # A skewed law's mean is not its median, and a long tail is wider than its bulk.
+    mean, sd = means[precise].mean(), means[precise].std()
+    scales = np.hypot(errors[swamped], max(2 * spread, sd))
+    z = (means[swamped] - mean) / scales
+    variance = len(z) + np.sum(sd / scales) ** 2 / np.count_nonzero(precise)
+    shifted = special.chdtrc(1, z.sum() ** 2 / variance) < LEVEL
     return none if shifted or special.chdtrc(len(z), z @ z) < LEVEL else swamped
