@@ -9,6 +9,7 @@ import numpy as np
 
 from deconv.data.sample import Sample
 from deconv.distribution import Distribution, plain_law
+from deconv.results.diagnostics import FIT_LEVEL
 from deconv.results.input_record import InputRecord
 from deconv.results.record import FitRecord, Resamples
 from variance.arrays import Floats
@@ -85,6 +86,8 @@ def model_facts(record: FitRecord) -> Table:
     kinds = {"errors": "known errors", "events": "events over an exposure"}
     data += kinds.get(sample.kind, f"{each} replicates each")
     data += ", weighted" * (sample.weights is not None)
+    if record.set_aside:
+        data += f"; {record.set_aside:,} more have no weight, or too large an error to count"
     if sample.extra:
         data += f"; {sample.extra_cost:,} extra replicates"
         data += " (stopped by the cost cap)" * sample.extra.capped
@@ -132,13 +135,15 @@ def checks(record: FitRecord) -> Table:
         explained = record.inputs and (record.inputs.explained or 0) > 0.9
         noise = "not needed, since the inputs explain X" if explained else UNTESTED
     shared = f"{verdict[found.shared_random_numbers]} ({found.column_share:.0%} of the noise)"
+    harmless = found.fit_p_value < FIT_LEVEL and not (found.misfit or record.inputs)
+    means = f"p = {found.fit_p_value:.2g}" + ", but the misfit is slight" * harmless
+    split = record.variance_split
+    precise = found.signal_share > max(1 - split.noise / split.total, 0) + 0.01
+    signal = f"{found.signal_share:.0%} of the {'more precise ' * precise}means' variance"
     return [
-        ["fit to the means", f"{verdict[found.misfit]} (p = {found.fit_p_value:.2g})"],
+        ["fit to the means", f"{verdict[found.misfit]} ({means})"],
         ["fit to the replicates", noise],
-        [
-            "signal",
-            f"{verdict[found.weak_signal]} ({found.signal_share:.0%} of the means' variance)",
-        ],
+        ["signal", f"{verdict[found.weak_signal]} ({signal})"],
         [
             "shared random numbers",
             shared if record.columns_tested else UNTESTED,

@@ -64,6 +64,7 @@ class FitRecord:
     diagnostics: Diagnostics
     columns_tested: bool  # whether the check for shared random numbers could run
     inputs: InputRecord | None
+    set_aside: int  # rows beside those of `sample`, with no weight or a huge error
 
 
 class Resamples(Protocol):
@@ -95,5 +96,6 @@ def record_fit(sample: Sample, fitted: Fitted, diagnostics: Diagnostics) -> FitR
         residuals=residuals(fitted),
         diagnostics=diagnostics,
         inputs=record_inputs(sample, fitted.with_inputs) if fitted.with_inputs else None,
+        set_aside=int(np.count_nonzero(~fitted.screening.informative)),
         columns_tested=column_effect(contents_of(sample).moments).tested,
     )

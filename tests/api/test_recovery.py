@@ -198,3 +198,22 @@ def test_surgery_with_the_noise_added_back(rng):
     again = rng.binomial(table.n, estimate.rvs((100, len(table)), rng=rng)) / table.n.to_numpy()
     assert stats.ks_2samp(again.ravel(), table.s / table.n).pvalue > 0.2
     assert not estimate.diagnostics.misfit
+
+
+def test_a_long_tail_is_not_thinned():
+    """Against the lognormal law that fits each draw's true means, which leaves little chance."""
+    ratios = []
+    for rng in map(np.random.default_rng, range(30)):
+        x = rng.lognormal(0, 0.6, 15_000)
+        estimate = quiet_fit(Sample.from_errors(rng.normal(x, 0.1), 0.1))
+        ratios.append(estimate.ppf(0.99) / np.exp(np.log(x).mean() + 2.3263 * np.log(x).std()))
+    assert np.mean(ratios) == pytest.approx(1, abs=0.004)
+
+
+def test_vague_rows_do_not_widen_the_grid_of_a_skewed_law(rng):
+    x, se = rng.lognormal(0, 0.6, 40_000), np.exp(rng.uniform(np.log(0.02), np.log(100), 40_000))
+    estimate = deconv.fit(Sample.from_errors(rng.normal(x, se), se))
+    assert estimate.grid[0] > -10 and estimate.grid[-1] < 2 * x.max()
+    assert estimate.ppf(0.995) == pytest.approx(stats.lognorm(0.6).ppf(0.995), rel=0.06)
+    summary = estimate.summary()
+    assert "too large an error to count" in summary and "more precise means'" in summary

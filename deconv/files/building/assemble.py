@@ -135,6 +135,9 @@ def _long(blocks: Iterable[Block], layout: TableLayout, log: ReadLog) -> Sample:
                 "Every scenario has one value, so there are no replicates. Choose the column that "
                 f"groups the rows with {spell('scenario')}, or give {spell('se')}."
             )
+        for watch in layout.watched if scenarios.scattered else ():
+            if len(watch.seen.cells(True)) > 1:
+                log.note(watch.doubt, doubt=True)
         contents = _reduce(scenarios.chunks())
     return _finish(contents, scenarios.constants, layout, typed(scenarios.labels, log))
 

@@ -27,6 +27,7 @@ class Scenarios:
         self._values: Floats = np.empty(0)  # theirs, with room to spare
         self._runs: list[tuple[int, int]] = []  # first byte and length: the codes, then the values
         self._counts: Ints = np.zeros(0, np.int64)  # with room to grow
+        self.scattered = False  # whether a scenario has come again after another
         self.constants: Floats = np.zeros((0, len(roles)))  # of each scenario, in those roles
 
     @property
@@ -42,7 +43,9 @@ class Scenarios:
     def add(self, block: Block, values: Floats, constants: Floats) -> None:
         """Take in further rows."""
         assert block.labels
+        latest = self._register.size - 1
         runs, lengths = self._register.codes_of(block.labels)
+        self.scattered |= bool((np.diff(runs, prepend=latest) < 0).any())
         check_size(size := self._register.size)
         codes = np.repeat(runs.astype(CODE), lengths)
         if self._roles:

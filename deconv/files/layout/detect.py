@@ -10,8 +10,9 @@ from deconv.files.common.read_log import ReadLog, listed, quote
 from deconv.files.common.table import Table, Wanted
 from deconv.files.layout.columns import named_columns
 from deconv.files.layout.known_errors import interval_level, take_errors
-from deconv.files.layout.long_tables import check_grouping, take_scenario, take_value, unclear
+from deconv.files.layout.long_tables import take_scenario, take_value, unclear
 from deconv.files.layout.names import belongs_to, families, is_named, subject_of
+from deconv.files.layout.pooling import Watch, check_grouping, watches
 from deconv.files.layout.readings import grades_of, spell_readings
 from deconv.files.layout.replicates import choose_replicates
 from deconv.files.layout.roles import LABEL_ROLES, Roles, Unclear
@@ -52,6 +53,7 @@ class TableLayout:
     wanted: Wanted
     input_names: tuple[str, ...] = ()  # of the last roles, which are all "inputs"
     level: float | None = None  # of the intervals that state the errors
+    watched: tuple[Watch, ...] = ()
 
 
 def detect_layout(table: Table, options: Options, log: ReadLog) -> TableLayout:
@@ -94,13 +96,15 @@ def _detect(roles: Roles, options: Options, log: ReadLog) -> TableLayout:
     _check_units(roles, log)
     level = interval_level(roles, options, log)
     _report(roles, replicates, options, log)
+    watched = watches(roles, options) if layout == "long" else []
     label = roles.taken.pop("scenario", roles.taken.pop("id", None))
     open_ended = layout == "wide" and not any(table.names) and options.columns is None
     numeric = [*roles.taken.values(), *roles.inputs, *replicates]
     wanted = Wanted(numeric, [] if label is None else [label], open_ended, options.keep_totals)
+    wanted = wanted._replace(where=[(watch.column, watch.seen) for watch in watched])
     taken = *roles.taken, *["inputs"] * len(roles.inputs)
     names = tuple(table.names[column] for column in roles.inputs)
-    return TableLayout(layout, taken, roles.constants, wanted, names, level)
+    return TableLayout(layout, taken, roles.constants, wanted, names, level, tuple(watched))
 
 
 def _stated_layout(options: Options) -> str | None:

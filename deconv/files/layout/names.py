@@ -96,9 +96,9 @@ def families(names: list[str], columns: Iterable[int]) -> list[list[int]]:
 
 def names_a_total(label: str) -> bool:
     """Whether a row's label calls it a total or an average."""
-    return bool(TOTAL.fullmatch(label.strip(" :.*")))
+    return bool(TOTAL.fullmatch(label.strip(" :.*,")))
 
 
 def names_a_statistic(label: str) -> bool:
     """Whether a label is one that stands beside totals, but could also be a scenario's name."""
-    return bool(STATISTIC.fullmatch(label.strip(" :.*")))
+    return bool(STATISTIC.fullmatch(label.strip(" :.*,")))

@@ -39,7 +39,8 @@ def select(table: Table, options: Options, log: ReadLog) -> Table:
 
     def blocks(wanted: Wanted) -> Iterator[Block]:
         label, rows = [*wanted.label, *further], 0
-        wanted = wanted._replace(label=label, group=group, where=where, graded=graded)
+        conditions = [*where, *wanted.where]
+        wanted = wanted._replace(label=label, group=group, where=conditions, graded=graded)
         for block in progress(table.blocks(wanted), "read"):
             rows += len(block.rows)
             yield block
