@@ -17,6 +17,7 @@ from variance.arrays import Floats
 FOOT = 8  # rows at the end that may be statistics of the others
 FEWEST = 4  # rows above them; fewer match their own sum too easily
 CLOSE = 5e-3  # of a column's sd: allows for rounding, while a scenario hardly ever comes so near
+FAR = 10.0  # sds
 QUARTILES = ("25%", "50%", "75%")  # as in pandas' describe()
 DIGITS = 1e-5  # relative error of a total printed to six digits
 
@@ -113,8 +114,10 @@ class _ColumnSums:
     def match(self, row: Floats) -> bool:
         """Whether a row is the sum, the mean or the sd of the rows so far."""
         used, count, mean, sd = self._statistics(row)
-        if np.count_nonzero(sd) < 2:  # one column can match by chance
-            return False
+        if np.count_nonzero(sd) < 2:  # one column can match by chance, unless it stands far out
+            far = (sd > 0) & (np.abs(row[used] - mean) > FAR * sd)
+            exact = np.abs(row[used] - mean * count) <= DIGITS * np.abs(mean * count)
+            return bool(far.any() and exact.all())
         targets = mean * count, mean, sd
         slack = CLOSE * sd + DIGITS * np.abs(mean * count), CLOSE * sd, CLOSE * sd
         return bool((np.abs(row[used] - np.array(targets)) <= slack).all(axis=1).any())

@@ -57,3 +57,12 @@ def test_a_total_in_the_first_of_two_id_columns_is_left_out(label, tmp_path):
         file.write(f"{label},,4000\n")
     with pytest.warns(DeconvWarning, match="totals"):
         assert read(path, scenario="batch,scenario").n == 100
+
+
+def test_a_total_that_is_labelled_in_an_unused_column_is_left_out(tmp_path):
+    frame = runs("line", ["motor"], 40)
+    frame.to_csv(path := tmp_path / "runs.csv", index=False)
+    with path.open("a") as file:
+        file.write(f"Total,{frame.scenario.sum()},{frame.value.sum():.6g}\n")
+    with pytest.warns(DeconvWarning, match="row 162: totals"):
+        assert read(path).n == 40
