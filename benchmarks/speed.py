@@ -117,7 +117,7 @@ def reading(draws, first):
     with tempfile.TemporaryDirectory() as folder:
         frame.to_csv(path := f"{folder}/long.csv", index=False)
         times = best_times(
-            3,
+            9,
             lambda: deconv.read(path),
             lambda: pd.read_csv(path).groupby("scenario").value.agg(["mean", "std", "count"]),
         )
@@ -128,7 +128,7 @@ def large(draws, first):
     """Portfolio 10⁶ × 20."""
     values = draw("portfolio", 10**6, 20, first)
     whole, tenth, numpy = best_times(
-        5,
+        15,
         lambda: deconv.fit(values),
         lambda: deconv.fit(values[: 10**5]),
         lambda: (values.mean(axis=1), values.var(axis=1)),
