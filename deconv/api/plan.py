@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 CANDIDATES = 8  # values of m, evenly spaced on a log scale
 FIRST_REPEATS, CONTENDING = 10, 1.6  # after so many, designs this much worse than the best drop out
-BATCH = 5  # repeats to a task
+FIRST_BATCH, BATCH = 5, 10  # repeats to a task: of the first ones, and of the others
 NOISE_RANGE = (4.0, 0.05)  # a mean's noise variance against X's, at the least and the most m
 FEWEST_SCENARIOS = 30  # of a candidate design
 FEWEST_REPLICATES = 3  # the skewness needs three
@@ -198,7 +198,8 @@ def plan(
         fitted = replace(fit(sample, regression=None)._fitted, with_inputs=inputs)
 
     def losses_of(study: Callable[..., list[Distribution]], chosen: Ints, turns: range) -> Floats:
-        batches = [turns[k : k + BATCH] for k in range(0, len(turns), BATCH)]
+        size = BATCH if turns.start else FIRST_BATCH
+        batches = [turns[k : k + size] for k in range(0, len(turns), size)]
         tasks = [(fitted, *designs[i], entropy, batch) for i in chosen for batch in batches]
         fits = run_tasks(study, tasks, total=len(tasks), n_jobs=n_jobs, label="plan")
         losses = [_loss(one, truth, quantile) for batch in fits for one in batch]

@@ -23,8 +23,9 @@ class Scenarios:
 
     def __init__(self, spill: BinaryIO, roles: list[str]) -> None:
         self._spill, self._roles, self._register = spill, roles, Register()
-        self._held: list[Ints] = []  # the codes of the rows that are in no run yet
+        self._held: list[Ints] = []  # of the rows that are in no run yet: codes, and their repeats
         self._values: Floats = np.empty(0)  # theirs, with room to spare
+        self._filled = 0
         self._runs: list[tuple[int, int]] = []  # first byte and length: the codes, then the values
         self._counts: Ints = np.zeros(0, np.int64)  # with room to grow
         self.scattered = False  # whether a scenario has come again after another
@@ -44,20 +45,20 @@ class Scenarios:
         """Take in further rows."""
         assert block.labels
         latest = self._register.size - 1
-        runs, lengths = self._register.codes_of(block.labels)
-        self.scattered |= bool((np.diff(runs, prepend=latest) < 0).any())
+        codes, repeats = self._register.codes_of(block.labels)
+        self.scattered |= bool((np.diff(codes, prepend=latest) < 0).any())
         check_size(size := self._register.size)
-        codes = np.repeat(runs.astype(CODE), lengths)
         if self._roles:
-            self._add_constants(block, codes, constants)
+            self._add_constants(block, np.repeat(codes, repeats), constants)
         if size > len(self._counts):
             self._counts = np.pad(self._counts, (0, size))
-        np.add.at(self._counts, runs, lengths)
-        if (start := sum(map(len, self._held))) + len(values) > len(self._values):
+        np.add.at(self._counts, codes, repeats)
+        if self._filled + len(values) > len(self._values):
             self._write_run()
-            start, self._values = 0, np.empty(max(KEPT_VALUES, len(values)))
-        self._values[start : start + len(values)] = values
-        self._held.append(codes)
+            self._values = np.empty(max(KEPT_VALUES, len(values)))
+        self._values[self._filled : self._filled + len(values)] = values
+        self._filled += len(values)
+        self._held.append(np.array([codes, repeats], CODE))
 
     def _add_constants(self, block: Block, codes: Ints, constants: Floats) -> None:
         distinct, first = np.unique(codes, return_index=True)
@@ -76,7 +77,7 @@ class Scenarios:
         counts = self.counts.copy()
         if not self._runs:
             self._values.resize(counts.sum(), refcheck=False)  # the sample may keep this array
-            yield _by_code(self._held, self._values), counts
+            yield self._sorted(self._values), counts
             return
         self._write_run()
         chunk_of = (np.cumsum(counts) - 1) // KEPT_VALUES
@@ -87,24 +88,30 @@ class Scenarios:
             for (at, size), cut in zip(self._runs, cuts, strict=True):
                 codes.append(self._read(at, CODE, *cut[k : k + 2]))
                 values.append(self._read(at + size * CODE.itemsize, VALUE, *cut[k : k + 2]))
-            yield _by_code(codes, np.concatenate(values)), counts[edges[k] : edges[k + 1]]
+            yield (
+                _by_code(np.concatenate(codes), np.concatenate(values)),
+                counts[edges[k] : edges[k + 1]],
+            )
 
     def _write_run(self) -> None:
         if self._held:
-            codes = np.sort(np.concatenate(self._held))
+            codes = np.sort(self._held_codes())
             self._runs.append((self._spill.tell(), len(codes)))
             self._spill.write(codes.data)
-            self._spill.write(_by_code(self._held, self._values[: len(codes)]).data)
-        self._held, self._values = [], np.empty(0)
+            self._spill.write(self._sorted(self._values[: len(codes)]).data)
+        self._held, self._values, self._filled = [], np.empty(0), 0
+
+    def _held_codes(self) -> Ints:
+        return np.concatenate([np.repeat(codes, repeats) for codes, repeats in self._held])
+
+    def _sorted(self, values: Floats) -> Floats:
+        return _by_code(self._held_codes(), values) if self.scattered else values
 
     def _read(self, at: int, dtype: np.dtype[Any], start: int, stop: int) -> NDArray[Any]:
         self._spill.seek(at + int(start) * dtype.itemsize)
         return np.frombuffer(self._spill.read(int(stop - start) * dtype.itemsize), dtype)
 
 
-def _by_code(codes: list[Ints], values: Floats) -> Floats:
-    """The values, sorted by their codes, which come in parts. Equal codes keep their order."""
-    ends = np.concatenate([part[[0, -1]] for part in codes if len(part)])
-    if all((part[1:] >= part[:-1]).all() for part in (ends, *codes)):
-        return values
-    return values[np.argsort(np.concatenate(codes), kind="stable")]
+def _by_code(codes: Ints, values: Floats) -> Floats:
+    """The values, sorted by their codes. Equal codes keep their order."""
+    return values if (codes[1:] >= codes[:-1]).all() else values[np.argsort(codes, kind="stable")]

@@ -63,7 +63,7 @@ def parse_clean(
     if any(dtype.kind not in "fiu" for dtype in set(numbers.dtypes)):
         return None
     values = np.array(numbers.to_numpy(float), order="C")
-    if np.isnan(values).all(axis=1).any():
+    if np.isnan(values.min(initial=0)) and np.isnan(values).all(axis=1).any():
         return None
     if width > named and frame.iloc[:, named:].notna().to_numpy().any():
         return None
