@@ -33,7 +33,11 @@ class LeastSquares:
     @cached_property
     def score(self) -> Floats:
         """CᵀWp̂."""
-        return (self.precision * self.observed) @ self.design
+        return self.score_of(self.observed)
+
+    def score_of(self, observed: Floats) -> Floats:
+        """The same for other data."""
+        return (self.precision * observed) @ self.design
 
     def spectrum(self, penalty: Floats, nullity: int) -> Spectrum:
         """The linear fit at every λ."""

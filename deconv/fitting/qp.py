@@ -94,23 +94,20 @@ def fit_qp(
     # tail. So if those of the smoother, centred fit would move it, they take their place.
     fits = fitted_from(free.masses)
     spectrum, chosen = fits.whitened.spectrum, fits.curve.chosen
-    hessian = fits.term.information + chosen * spectrum.unit * penalty
-    linear = hessian @ fits.average(chosen)
+    hessian, linear = fits.objective(penalty, chosen)
     masses = ShapeConstraints(binned.mesh).solve_masses(Hessian(hessian), linear)[0]
     pull = (precision_of(masses) - fits.term.precision) * (binned.observed - convolution @ masses)
     if np.sum((pull @ convolution * (masses > 0) @ spectrum.spread(chosen)) ** 2) > SETTLED:
         fits = fitted_from(masses)
 
     whitened, curve = fits.whitened, with_rule(fits.curve, rule)
-    # This program's optimum is the average of the fits, unless a constraint is in the way.
-    weight = curve.chosen * whitened.spectrum.unit
-    hessian = fits.term.information + weight * penalty
+    hessian, linear = fits.objective(penalty, curve.chosen)
     program = AnchoredProgram(anchor, shape, hessian, convolution)
-    masses, solver = program.solve(hessian @ fits.average(curve.chosen), binned.observed)
+    masses, solver = program.solve(linear, binned.observed)
     return QpFit(
         masses,
         fits.term.precision,
-        np.sqrt(weight) * root,
+        np.sqrt(curve.chosen * whitened.spectrum.unit) * root,
         shape,
         curve,
         fits.share * fits.edf + (1 - fits.share) * whitened.spectrum.edf(curve.chosen),
@@ -136,10 +133,13 @@ class _LinearFits(NamedTuple):
     share: float = 1.0
     multiple: float = 1.0
 
-    def average(self, penalty: float) -> Floats:
+    def objective(self, penalty: Floats, chosen: float) -> tuple[Floats, Floats]:
+        """H and g at λ = `chosen`. The optimum is the fits' average, if no constraint binds."""
         whitened = self.whitened
-        centred = whitened.average(self.centres, self.shares, penalty / whitened.penalty)
-        return self.share * centred + (1 - self.share) * whitened.spectrum.solve(penalty)
+        centred = whitened.average(self.centres, self.shares, chosen / whitened.penalty)
+        average = self.share * centred + (1 - self.share) * whitened.spectrum.solve(chosen)
+        hessian = self.term.information + chosen * whitened.spectrum.unit * penalty
+        return hessian, hessian @ average
 
 
 def _linear_fits(

@@ -38,20 +38,17 @@ class Refit:
         fit, old, refit = self.fit, self.term, self
         if convolution is not None:
             refit = replace(self, term=replace(old, design=convolution))
-        score, centre = refit._score(observed), None
+        score, centre = refit.term.score_of(observed), None
         if fit.families and rng.random() < fit.centred_share:
             moved = score
             if convolution is not None:
-                moved = self._score(observed - (convolution - old.design) @ fit.masses)
+                moved = old.score_of(observed - (convolution - old.design) @ fit.masses)
             centre = fit.families.draw(moved - old.score, rng)
         return refit._solve(observed, score, offset, centre)
 
     def about(self, centre: Centre, observed: Floats, offset: Floats) -> Floats:
         """Likewise, about a given centre."""
-        return self._solve(observed, self._score(observed), offset, centre)
-
-    def _score(self, observed: Floats) -> Floats:
-        return (self.term.precision * observed) @ self.term.design
+        return self._solve(observed, self.term.score_of(observed), offset, centre)
 
     def _solve(
         self, observed: Floats, score: Floats, offset: Floats, centre: Centre | None

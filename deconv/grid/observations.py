@@ -127,10 +127,7 @@ def observe(sample: Sample, *, whole: bool = False) -> Observations:
     if lattice is not None:
         origin = scale.inward(lattice.low)
         cells += lattice.step / scale.spread * (factors if of_replicates else 1)
-    standard = means - scale.centre
-    standard /= scale.spread
-    ordered -= scale.centre
-    ordered /= scale.spread
+    standard = scale.inward(means)
     alike = weights is None and classes is None and len(ordered) == len(means)
     if of_replicates is not None and classes is not None:
         # Where counts share a class, their means must lie on its one lattice.
@@ -148,7 +145,7 @@ def observe(sample: Sample, *, whole: bool = False) -> Observations:
         cells,
         effective_n,
         np.array(blind_spots(contents) if lattice is None else [0, 0]) / scale.spread,
-        ordered if alike else None,
+        scale.inward(ordered) if alike else None,
     )
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from variance.arrays import Floats
-from variance.family import NoiseMoments, gamma_cdf, standard_cdf, standard_draws
+from variance.family import NoiseMoments, standard_cdf, standard_draws
 
 
 @dataclass(frozen=True)
@@ -40,8 +40,6 @@ class Continuous:
         share = np.minimum(np.maximum(variance / least_sd**2, 0), 1)
         size = moments.skewness_factor(np.sqrt(h)) * np.sqrt(factor) * share
         skew = moments.skewness * size * np.sqrt(share)
-        if moments.kurtosis_over_gamma <= 0:
-            return gamma_cdf(z, skew)
         return standard_cdf(z, skew, moments.kurtosis_over_gamma * size**2)
 
     def draw(self, x: Floats, m: int, rng: np.random.Generator) -> Floats:

@@ -77,35 +77,33 @@ class Scenarios:
         counts = self.counts.copy()
         if not self._runs:
             self._values.resize(counts.sum(), refcheck=False)  # the sample may keep this array
-            yield self._sorted(self._values), counts
+            values = self._values
+            yield _by_code(self._held_codes(), values) if self.scattered else values, counts
             return
         self._write_run()
         chunk_of = (np.cumsum(counts) - 1) // KEPT_VALUES
         edges = np.array([0, *(np.flatnonzero(np.diff(chunk_of)) + 1), len(counts)])
         cuts = [np.searchsorted(self._read(at, CODE, 0, size), edges) for at, size in self._runs]
         for k in range(len(edges) - 1):
-            codes, values = [], []
+            codes, parts = [], []
             for (at, size), cut in zip(self._runs, cuts, strict=True):
                 codes.append(self._read(at, CODE, *cut[k : k + 2]))
-                values.append(self._read(at + size * CODE.itemsize, VALUE, *cut[k : k + 2]))
+                parts.append(self._read(at + size * CODE.itemsize, VALUE, *cut[k : k + 2]))
             yield (
-                _by_code(np.concatenate(codes), np.concatenate(values)),
+                _by_code(np.concatenate(codes), np.concatenate(parts)),
                 counts[edges[k] : edges[k + 1]],
             )
 
     def _write_run(self) -> None:
         if self._held:
-            codes = np.sort(self._held_codes())
+            codes = self._held_codes()
             self._runs.append((self._spill.tell(), len(codes)))
-            self._spill.write(codes.data)
-            self._spill.write(self._sorted(self._values[: len(codes)]).data)
+            self._spill.write(np.sort(codes).data)
+            self._spill.write(_by_code(codes, self._values[: len(codes)]).data)
         self._held, self._values, self._filled = [], np.empty(0), 0
 
     def _held_codes(self) -> Ints:
         return np.concatenate([np.repeat(codes, repeats) for codes, repeats in self._held])
-
-    def _sorted(self, values: Floats) -> Floats:
-        return _by_code(self._held_codes(), values) if self.scattered else values
 
     def _read(self, at: int, dtype: np.dtype[Any], start: int, stop: int) -> NDArray[Any]:
         self._spill.seek(at + int(start) * dtype.itemsize)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from deconv.files.common.labels import Labels
+from deconv.files.common.labels import Labels, runs_of
 from variance.arrays import Ints
 
 
@@ -27,9 +27,7 @@ class Register:
 
     def codes_of(self, labels: Labels) -> tuple[Ints, Ints]:
         """The code and the length of each run of rows with one name. New names are registered."""
-        own, names = labels
-        starts = np.append(0, np.flatnonzero(own[1:] != own[:-1]) + 1)
-        lengths, own = np.diff(starts, append=len(own)), own[starts]
+        (own, lengths), names = runs_of(labels.codes), labels.names
         if names.dtype.kind == "i" and not self._codes:
             runs = np.append(self._rising[-1][-1:] if self._rising else names[:0], names[own])
             if (runs[1:] >= runs[:-1]).all():

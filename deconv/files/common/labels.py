@@ -34,6 +34,12 @@ def numbered(items: Iterable[T]) -> tuple[Ints, list[T]]:
     return np.array(codes, np.int64), list(places)
 
 
+def runs_of(values: Ints) -> tuple[Ints, Ints]:
+    """The value and the length of each run of equal values."""
+    starts = np.append(0, np.flatnonzero(values[1:] != values[:-1]) + 1)
+    return values[starts], np.diff(starts, append=len(values))
+
+
 class Labels(NamedTuple):
     """Each row's place among the `names`, which may repeat or go unused.
 

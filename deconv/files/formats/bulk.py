@@ -8,7 +8,7 @@ import numpy as np
 
 from deconv.errors import InputError
 from deconv.files.common.cells import MISSING
-from deconv.files.common.labels import Coded
+from deconv.files.common.labels import Coded, runs_of
 from deconv.files.common.table import Block, Wanted
 from deconv.files.formats.dialect import Dialect
 from deconv.files.layout.rows import Converter
@@ -95,10 +95,9 @@ def _numbered(column: Any) -> Coded:
     """A scenario's rows mostly come together, so only the first of each run is looked up."""
     import pandas as pd
 
-    numbers = column.to_numpy()
-    starts = np.append(0, np.flatnonzero(numbers[1:] != numbers[:-1]) + 1)
-    codes, distinct = pd.factorize(numbers[starts])
-    return Coded(np.repeat(codes, np.diff(starts, append=len(numbers))), distinct)
+    numbers, lengths = runs_of(column.to_numpy())
+    codes, distinct = pd.factorize(numbers)
+    return Coded(np.repeat(codes, lengths), distinct)
 
 
 def _read(data: bytes, delimiter: str, decimal: str, coded: list[int]) -> Any:
