@@ -60,7 +60,7 @@ def contents_of_rows(
     Values that are kept are copied, unless they are `owned`: nobody else holds them.
     """
     weights = arrays.as_weights(weights, len(counts), whole=not run_size)
-    moments = reduce_rows(flat, counts)
+    moments = reduce_rows(flat, counts, resumable=bool(run_size))
     keep = flat.size <= KEPT_VALUES if keep is None else keep
     if keep:
         return Contents("replicates", moments, weights, labels, flat.astype(float, copy=not owned))

@@ -14,8 +14,7 @@ from variance.arrays import Floats, Ints
 
 MIXER = np.uint64(0x9E3779B97F4A7C15)  # 2⁶⁴ over the golden ratio
 BLOCK = 1 << 16  # values reduced at a time, so that the temporaries stay in cache
-# Values. A simulation's chunks are smaller, so a stored checkpoint resumes to the same last bit.
-LARGE = 1 << 21
+LARGE = 1 << 21  # values, from which the faster sums are worth a change in the last bit
 LONG_ROW = 64  # replicates; shorter rows are summed faster side by side
 
 
@@ -70,13 +69,16 @@ class Moments:
         return repeated, 1 + extra
 
 
-def reduce_rows(values: Floats, counts: Ints) -> Moments:
-    """Reduce rows that lie end to end in `values`, with `counts[i]` values in row i."""
+def reduce_rows(values: Floats, counts: Ints, *, resumable: bool = False) -> Moments:
+    """Reduce rows that lie end to end in `values`, with `counts[i]` values in row i.
+
+    A `resumable` run keeps its order of sums, so that a stored checkpoint gives the same sample.
+    """
     n, width = len(counts), int(counts.max())
     balanced = width * n == values.size
     means, cumulants, column_sums = np.empty(n), np.empty((3, n)), np.zeros(width)
     reduce = _reduce_balanced if balanced else _reduce_ragged
-    if balanced and values.size > LARGE and width < LARGE // 2:
+    if balanced and values.size > LARGE and not resumable:
         reduce = _reduce_by_blas
     with np.errstate(over="ignore", invalid="ignore"):
         for rows, block in _blocks(values, counts, balanced):

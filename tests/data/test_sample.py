@@ -9,6 +9,7 @@ from support import normal
 
 import deconv
 from deconv import DeconvWarning, InputError, Sample
+from deconv.data.contents import contents_of_rows
 from deconv.data.lattice import find_lattice
 
 ROWS = [[1, 4, 2], [0, 7, 7], [3, 3, 9]]
@@ -80,6 +81,12 @@ def test_a_large_table_has_the_statistics_of_its_halves(m):
     values[-2, -1] = -np.inf
     with pytest.raises(InputError, match=f"Scenario {len(values) - 2} "):
         Sample(values)
+
+
+def test_a_large_chunk_of_a_run_is_summed_as_a_small_one_is():
+    values, counts = np.random.default_rng(0).gamma(2, size=(1024, 2200)), np.full(1024, 2200)
+    chunk = contents_of_rows(values.ravel(), counts, None, None, None, run_size=33_000)
+    assert np.array_equal(chunk.moments.means[:500], Sample(values[:500]).means)
 
 
 def test_a_large_offset_costs_no_accuracy():
