@@ -24,6 +24,7 @@ from deconv import Sample
 
 ROOT = Path(__file__).parent.parent
 TOLERANCE = 1e-10
+PUT = deconv.models.put()
 
 
 def samples():
@@ -44,6 +45,8 @@ def samples():
         "errors": Sample.from_errors(x + se * rng.normal(size=1500), se),
         "errors that grow": Sample.from_errors(rng.normal(x, 0.3 * x), 0.3 * x),
         "counts": Sample.from_counts(rng.binomial(trials, x / 20), trials),
+        "events": Sample.from_events(rng.poisson(x * se), se),
+        "estimated errors": Sample.from_errors(wide.means, wide.sds / 8**0.5, df=7),
         "0/1": rng.random((1500, 20)) < column / 30,
         "low counts": rng.poisson(column / 10, (1500, 4)),
         "ratings": rng.binomial(4, column / 20, (1500, 3)),
@@ -76,6 +79,30 @@ def cases():
     yield "forced binomial", data["0/1"], {"noise": "binomial"}
     yield "Cauchy errors", data["errors"], {"noise": stats.cauchy()}
     yield "one replicate", data["normal"][:, :1], {"noise": stats.norm(0, 2)}
+    yield "forced learning", data["lognormal"], {"noise": "learned"}
+    yield "a declared atom", data["errors"], {"constraints": {"atoms": [3.0]}}
+    yield from cases_with_inputs()
+
+
+def cases_with_inputs():
+    """Inputs that explain all of X, some of it and none, on each kind of sample."""
+    rng = np.random.default_rng(1)
+    z = rng.normal(size=(6000, 3))
+    x = z[:, 0] + 0.5 * z[:, 1] ** 2
+    values = rng.normal(x[:, None], 1, (6000, 4))
+    capped = np.where(x[:, None] > 0, values, 0)
+    partly = Sample(values[:2000], inputs=z[:2000, 0])
+    yield "all inputs", Sample(values, inputs=z), {}
+    yield "some inputs", partly, {}
+    yield "some inputs, many rows", Sample(values, inputs=z[:, 0]), {}
+    yield "useless inputs", Sample(values, inputs=z[:, 2]), {}
+    yield "inputs, one replicate", Sample(values[:, :1], inputs=z), {}
+    yield "inputs and an atom", Sample(capped, inputs=z), {}
+    yield "inputs and errors", Sample.from_errors(values[:, 0], 1, inputs=z[:, 0]), {}
+    yield "inputs and events", Sample.from_events(rng.poisson(np.exp(x / 3)), 1, inputs=z[:, 0]), {}
+    yield "inputs and weights", Sample(values, np.exp(z[:, 0] / 3), inputs=z), {}
+    yield "inputs and a population", partly, {"population": rng.normal(0.3, 0.8, 9000)}
+    yield "inputs and constraints", partly, {"constraints": {"unimodal": True}}
 
 
 def record():
@@ -98,6 +125,8 @@ def record():
     for name, budget in ("portfolio", 2e4), ("normal", 1e6), ("0/1", 2e4), ("low counts", 2e4):
         plan = deconv.plan(data[name], budget, repeats=5)
         found |= {f"plan, {name}: {key}": value for key, value in asdict(plan).items()}
+    plan = deconv.plan(deconv.simulate(PUT, 600, 8, rng=0, inputs=True), 5000, repeats=5)
+    found |= {f"plan with inputs: {key}": value for key, value in asdict(plan).items()}
     with tempfile.TemporaryDirectory() as folder:
         for name in "refined", "counts":
             deconv.fit(data[name]).report(Path(folder, "report.html"))
@@ -108,7 +137,7 @@ def record():
 def difference(old, new):
     """The largest change, relative to the result's size; infinity if they cannot be compared."""
     old, new = np.asarray(old), np.asarray(new)
-    if old.shape != new.shape or old.dtype.kind == "U":
+    if old.shape != new.shape or old.dtype.kind in "UO":
         return 0.0 if np.array_equal(old, new) else np.inf
     old, new = old.astype(float), new.astype(float)
     return float(np.abs(new - old).max(initial=0) / max(np.abs(old).max(initial=0), 1e-300))

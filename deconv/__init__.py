@@ -29,6 +29,8 @@ if TYPE_CHECKING:
     from deconv.api.plan import Plan, plan
     from deconv.files import read, read_groups
 
+__version__ = "0.1.0"
+
 # A fit needs none of these, so they load on first use.
 _DEFERRED = {"read": "files", "plan": "api.plan", "Plan": "api.plan"}
 _DEFERRED |= {"read_groups": "files", "fit_groups": "api.groups", "GroupFits": "api.groups"}
@@ -61,7 +63,7 @@ __all__ = [
 
 
 def __dir__() -> list[str]:
-    return __all__
+    return [*__all__, "__version__"]
 
 
 if not TYPE_CHECKING:

@@ -1,4 +1,4 @@
-"""Describe the public interface. To pin a release: python tests/interface.py > stored/FILE.json"""
+"""Describe the public interface. To pin a release: python -P tests/interface.py > FILE.json"""
 
 import argparse
 import contextlib
@@ -10,6 +10,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 import deconv
 import estimators
@@ -84,15 +85,26 @@ def json_keys():
         for key, part in value.items() if isinstance(value, dict) else ():
             yield from paths(f"{prefix}/{key}", part)
 
-    rng, found = np.random.default_rng(0), {}
-    runs = {"fit": "--resamples 40 --threshold 1", "plan": "--budget 600 --repeats 5"}
+    rng = np.random.default_rng(0)
+    values = rng.normal(x := rng.normal(size=(400, 1)), 1, (400, 6))
+    runs = pd.DataFrame(values).add_prefix("run")
+    asked = "--resamples 40 --threshold 1"
+    calls = {
+        "fit": (runs, f"fit {asked}"),
+        "plan": (runs, "plan --budget 600 --repeats 5"),
+        "fit with a proxy": (runs.assign(z=x), f"fit {asked} --inputs z"),
+        "fit of one run": (runs[["run0"]].assign(z=x), f"fit {asked} --inputs z"),
+        "fit by groups": (runs.assign(line=["a", "b"] * 200), f"fit {asked} --by line"),
+    }
+    found = {}
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "runs.csv")
-        np.savetxt(path, rng.normal(rng.normal(size=(400, 1)), 1, (400, 6)), delimiter=",")
-        for command, more in runs.items():
+        for name, (table, call) in calls.items():
+            table.to_csv(path, index=False)
+            command, *options = call.split()
             with contextlib.redirect_stdout(io.StringIO()) as printed:
-                assert main([command, str(path), "--json", *more.split()]) == 0
-            found |= paths(command, json.loads(printed.getvalue()))
+                assert main([command, str(path), "--json", *options]) == 0
+            found |= paths(name, json.loads(printed.getvalue()))
     return found
 
 

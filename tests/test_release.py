@@ -1,10 +1,17 @@
 """A program written against a release keeps working: names, parameters, flags and JSON keys."""
 
 import json
+import shutil
+from importlib import metadata
 
 import interface
+import numpy as np
 import pytest
 from support import STORED
+
+import deconv
+from deconv.data import store
+from deconv.simulation import checkpoint
 
 RELEASES = sorted(STORED.glob("interface-*.json"))
 
@@ -53,3 +60,27 @@ def test_flags(released):
 
 def test_json_keys(released):
     assert released["json"].items() <= interface.json_keys().items()
+
+
+def test_the_version_is_that_of_the_installed_package():
+    assert deconv.__version__ == metadata.version("nested-deconv")
+
+
+def test_every_version_of_every_format_has_a_stored_file():
+    for version in range(1, store.VERSION + 1):
+        assert np.load(STORED / f"sample-v{version}.npz")["version"] == version
+    for version in range(1, checkpoint.VERSION + 1):
+        text = (STORED / f"checkpoint-v{version}" / "run.json").read_text(encoding="utf-8")
+        assert json.loads(text)["version"] == version
+
+
+def test_an_interrupted_run_of_2cd33cf_resumes_to_the_sample_that_it_stored(tmp_path):
+    folder = shutil.copytree(STORED / "run-2cd33cf", tmp_path / "run")
+    model = deconv.Model(
+        lambda n, rng: rng.normal(size=(n, 2)),
+        lambda z, m, rng: rng.normal(z[:, :1], 1, (len(z), m)),
+    )
+    resumed = deconv.simulate(model, 3, 4, rng=0, inputs=True, population=5, checkpoint=folder)
+    stored = deconv.read(STORED / "run-2cd33cf.npz")
+    for name in "replicates", "means", "sds", "inputs", "population":
+        np.testing.assert_array_equal(getattr(resumed, name), getattr(stored, name))

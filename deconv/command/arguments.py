@@ -2,9 +2,9 @@
 
 import argparse
 import json
-from importlib import metadata
 from typing import Any, NoReturn
 
+import deconv
 from deconv.api.options import METHODS
 from deconv.command import actions
 from deconv.errors import InputError
@@ -28,7 +28,7 @@ class Parser(argparse.ArgumentParser):
 def build_parser() -> Parser:
     """The parser, with `run` set to the chosen action."""
     parser = Parser(prog="deconv", description="Estimate a distribution from noisy replicates.")
-    parser.add_argument("--version", action="version", version=metadata.version("nested-deconv"))
+    parser.add_argument("--version", action="version", version=deconv.__version__)
     commands = parser.add_subparsers(required=True, metavar="{demo,fit,plan}")
 
     demo = commands.add_parser("demo", help="simulate a portfolio loss and compare with the truth")
