@@ -60,9 +60,9 @@ def families(z: Floats, masses: Floats, low: float, high: float, atoms: Floats) 
         ),
         Family(
             _peak_and_slab,
-            [z[peak], 0, special.logit(0.3), np.log(max(width, 1e-4)), 0],
+            [0, z[peak], special.logit(0.3), np.log(max(width, 1e-4)), 0],
             [0, 0, -0.5, -2.5, 0],
-            [1.2, 1, 1.2, 1, 0.5],
+            [1, 0.4, 1.2, 1, 0.5],
             log_odds=-3,
         ),
     ]
@@ -138,8 +138,13 @@ def _two_normals(z: Floats, t: Floats) -> Floats:
 
 
 def _peak_and_slab(z: Floats, t: Floats) -> Floats:
-    """A narrow normal law and a wide one."""
-    peak, slab = (special.ndtr((z - t[k]) * np.exp(-t[k + 3])) for k in (0, 1))
+    """A wide normal law, and a narrow one whose place is measured from the wide one's middle.
+
+    The prior keeps that offset small. Out on a shoulder, a spike with the noise added looks like
+    any skewed law with short tails, and would win by chance where no family has that shape.
+    """
+    slab = special.ndtr((z - t[0]) * np.exp(-t[4]))
+    peak = special.ndtr((z - t[0] - t[1]) * np.exp(-t[3]))
     return np.asarray(slab + special.expit(t[2]) * (peak - slab))
 
 

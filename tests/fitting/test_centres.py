@@ -78,3 +78,11 @@ def test_sure_searches_the_whole_guarded_range():
     fits = [deconv.fit(normal(500, seed=seed)) for seed in range(30)]
     ratios = np.array([fit.penalty / fit.penalty_curve.reml for fit in fits])
     assert ratios.min() >= 1 and ratios.max() <= 3 + 1e-9 and len(np.unique(ratios.round(6))) > 4
+
+
+@pytest.mark.parametrize("seed", [234, 268, 468])  # draws whose chance bump once became a spike
+def test_a_smooth_skewed_law_gets_no_false_peak(seed):
+    rng = np.random.default_rng(seed)
+    x = rng.beta(5, 3, 2272)[:, None]
+    estimate = deconv.fit(rng.gamma(4, x / 2, (2272, 22)) - x)
+    assert estimate.density.max() < 1.3 * stats.beta(5, 3).pdf(2 / 3)
