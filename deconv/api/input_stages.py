@@ -17,8 +17,6 @@ from deconv.results.fitted import Fitted
 from deconv.results.input_law import InputLaw, input_shape
 
 FEWEST_SCENARIOS = 20
-USELESS = 0.9  # of X's variance: if the inputs leave this much, the fit is all but the plain one
-LEARNING_ROWS = 5000  # with fewer, what the noise check lets pass is lost in the sampling error
 
 
 def fit_any(sample: Sample, options: FitOptions) -> Fitted:
@@ -43,12 +41,8 @@ def fit_any(sample: Sample, options: FitOptions) -> Fitted:
         rows, inputs.take(screening.informative), population, options.regressor
     )
     checked = sample.kind in ("errors", "events") or rows.counts.max() > 1
-    # Inputs that move X often move its noise too, which only a learned law allows for.
-    learn = given.unexplained < USELESS and rows.n >= LEARNING_ROWS
-    options = replace(options, noise=replace(options.noise, prefer_learned=learn))
     if checked and given.calibration.share.coefficients.any():
-        of_residual = FitOptions(noise=NoiseOptions(prefer_learned=learn, may_replace=learn))
-        given = given.with_residual(fit_sample(given.residual_sample(rows), of_residual).law())
+        given = given.with_residual(fit_sample(given.residual_sample(rows), FitOptions()).law())
     # The plain fit needs no model of the residual, so it counts for more as that grows.
     share = 1 - (1 - given.unexplained) ** 2 if checked else 0.0
     plain = _plain_fit(as_sample(rows, weights), given, options, share, checked)
@@ -70,9 +64,7 @@ def _plain_fit(
 ) -> Fitted:
     """The fit without the inputs. With one replicate a scenario, that of the predictions."""
     if checked:
-        # A law that has no share in the estimate need not be learned.
-        noise = options.noise if share else replace(options.noise, may_replace=False)
-        return fit_sample(sample, replace(options, noise=noise))
+        return fit_sample(sample, options)
     predictions = given.scale.outward(given.calibration.mean(given.predictions))
     # A jitter far below any digit that matters keeps ties from becoming atoms or errors.
     predictions += 1e-6 * given.scale.spread * np.linspace(-1, 1, sample.n)

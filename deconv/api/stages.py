@@ -45,15 +45,14 @@ def fit_sample(sample: Sample, options: FitOptions) -> Fitted:
     binned, convolution = model.binned, model.convolution
     shape = ShapeConstraints(binned.mesh, constraints, data.scale, options.solver)
     solution: QpFit | LogSplineFit
-    # The reference knows nothing of declared atoms, and the families follow several modes better.
-    usable = model.reference and model.reference.fit.normal_score and not mesh.atoms
-    reference = model.reference if usable and options.method == "qp" else None
+    reference = model.reference
     if options.method == "logspline":
         solution = fit_logspline(binned, convolution, model.start, shape, options.penalty)
     elif plain:
         solution = fit_plain_qp(binned, convolution, shape, options.penalty)
     else:
-        centre = reference.masses if reference else None
+        # The reference knows nothing of declared atoms.
+        centre = reference.masses if reference and not mesh.atoms else None
         anchor, exact_noise = _anchor(data, model), model.noise.certain
         solution = fit_qp(
             binned,

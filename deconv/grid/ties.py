@@ -85,8 +85,13 @@ def clear_of_ties(edges: Floats, means: Floats) -> Floats:
     if not len(ties):
         return edges
     nearest = np.abs(edges[:, None] - ties).argmin(axis=1)
-    offsets, gaps = edges - ties[nearest], np.diff(ties, prepend=-np.inf, append=np.inf)
-    above = np.where(np.abs(offsets) < 1e-7, edges < ordered[len(ordered) // 2], offsets > 0)
+    offsets = edges - ties[nearest]
+    gaps = np.diff(ties, prepend=-np.inf, append=np.inf)
+    # An edge on a tie goes toward the other means: past an outermost tie it would part nothing.
+    fewer_below = np.searchsorted(ordered, edges - 1e-7) < np.searchsorted(
+        -ordered[::-1], -edges - 1e-7
+    )
+    above = np.where(np.abs(offsets) < 1e-7, fewer_below, offsets > 0)
     margins = np.minimum(gaps[nearest + above] / 2, CLEARANCE)
     moved = ties[nearest] + np.where(above, margins, -margins)
     return np.unique(np.where(np.abs(offsets) < margins, moved, edges).round(12))

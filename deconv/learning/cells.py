@@ -11,7 +11,7 @@ from variance.arrays import Floats
 
 CELLS = 80  # even in the normal score, so that the tails are resolved
 POINT_MASS = 0.005  # a value that this share of the replicates has gets a cell of its own
-FEATURES = 10
+FEATURES = 10, 24  # without ties, and at most: each tied value is free, and so adds one
 TREND = 0.5  # the variance of a straight line in that random function, against its smooth part
 LINEAR = 0.03  # that of the value itself, which alone would blow up a long tail
 LENGTH = 0.8  # over which a law's log ratio to the pooled one is smooth, in normal scores
@@ -79,7 +79,8 @@ def _features(values: Floats, shares: Floats, tied: NDArray[np.bool_]) -> tuple[
     root = np.sqrt(shares)
     centring = np.eye(len(root)) - np.outer(root, root)
     sizes, vectors = np.linalg.eigh(centring @ (root[:, None] * covariance * root) @ centring)
-    kept = np.flatnonzero(sizes > 1e-9)[::-1][: FEATURES - 1]
+    count = min(FEATURES[0] + tied.sum(), FEATURES[1])
+    kept = np.flatnonzero(sizes > 1e-9)[::-1][: count - 1]
     features = np.column_stack([linear, vectors[:, kept] / root[:, None]])
     return features, np.append(LINEAR, sizes[kept] / sizes[-1])
 

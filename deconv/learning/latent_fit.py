@@ -1,5 +1,6 @@
 """Fit the latent-score model by penalised likelihood, with the penalties from their evidence."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -63,18 +64,19 @@ class LatentFit:
     @cached_property
     def _relaxed(self) -> tuple[Floats, Floats]:
         """The posterior under a wider prior, for the error in the model's form."""
-        added = np.maximum(self.variances - LEAST_VARIANCE * self.first_variances, 0)
-        variances = self.variances + RELAX * added
-        if self.model.states > 1:  # they can stand in for a law of θ that is not normal
-            variances[Group.PRIOR] += FREE_SCORE[Group.PRIOR]
+        variances = self.variances.copy()
+        if self.normal_score:  # a free θ has that room already
+            variances += RELAX * np.maximum(variances - LEAST_VARIANCE * self.first_variances, 0)
+            if self.model.states > 1:  # they can stand in for a law of θ that is not normal
+                variances[Group.PRIOR] += FREE_SCORE[Group.PRIOR]
         precisions = self.model.precisions(variances)
         root = inverse_root(self.information, precisions)
         released = (self.model.precisions(self.variances) - precisions) * self.coefficients
         return root @ (released @ root), root
 
 
-def fit_latent(replicates: Replicates) -> LatentFit:
-    """Fit a few rows and then all, with a normal θ if that will do, and else with a free one."""
+def fit_latent(replicates: Replicates) -> Iterator[LatentFit]:
+    """The fit with a normal θ. Where that has to strain, the fit with a free θ comes first."""
     cells = pool(replicates)
     counts = np.concatenate([np.full(len(v), v.shape[1]) for v, _ in replicates.blocks])
     rows = np.column_stack([cells.totals(replicates), counts, np.ones(len(counts))])
@@ -88,15 +90,18 @@ def fit_latent(replicates: Replicates) -> LatentFit:
         fit = _maximise(few, _update_variances(fit))
         return _without_idle_states(_maximise(likelihood, _update_variances(fit)))
 
-    fit = from_start(NORMAL_SCORE)
-    if (
-        _update_variances(fit).variances[Group.WIGGLE]
-        >= MOST_GROWTH * fit.first_variances[Group.WIGGLE]
-    ):
-        # So rough an X(θ) only imitates a law with several modes.
-        fit = from_start(FREE_SCORE)
+    normal = from_start(NORMAL_SCORE)
+    wiggle = _update_variances(normal).variances[Group.WIGGLE]
+    # So rough an X(θ) may only imitate a law with several modes.
+    if wiggle >= MOST_GROWTH * normal.first_variances[Group.WIGGLE]:
+        yield _settled(likelihood, from_start(FREE_SCORE))
+    yield _settled(likelihood, normal)
+
+
+def _settled(likelihood: Likelihood, fit: LatentFit) -> LatentFit:
     for _ in range(ROUNDS):
-        last, fit = fit.deviance, _maximise(likelihood, _update_variances(fit))
+        last = fit.deviance
+        fit = _maximise(likelihood, _update_variances(fit))
         if abs(last - fit.deviance) < 1:
             break
     return fit
@@ -168,6 +173,5 @@ def _update_variances(fit: LatentFit) -> LatentFit:
         squares, edfs = (np.bincount(groups, x, len(Group)) for x in (mode**2 / sizes, edf))
         variances = (squares + LEAST_VARIANCE * first / 2) / (edfs + 1 / 2)
         variances[Group.LEVEL] = first[Group.LEVEL]
-        rough = [Group.WIGGLE, Group.PRIOR]
-        variances[rough] = np.minimum(variances, MOST_GROWTH * first)[rough]
+        variances = np.minimum(variances, MOST_GROWTH * first)
     return replace(fit, variances=variances)

@@ -22,7 +22,9 @@ REACH = 4.5  # of θ
 DENSE = 721  # points of θ on which its functions are defined; a model takes every so many
 LAW_TERMS, PRIOR_TERMS = 6, 12  # smooth functions of θ, for a replicate's law and for θ's own
 STATE_TERMS = 2
-TILT_STEPS = 12
+TILT_STEPS = 30
+# A tilt solves miss = GIVE × tilt, so it stays finite where none brings a state to its mean.
+GIVE = 1e-6
 
 
 class Group(IntEnum):
@@ -111,11 +113,12 @@ class LatentModel:
             probabilities /= totals[:, None]
             used, means = tilts, probabilities @ value
             miss = np.tile(means.reshape(-1, size)[self.states // 2], self.states) - means
+            miss -= GIVE * tilts
             if np.abs(miss).max() < 1e-7:
                 break
             # Newton's step, shortened where it would move far into an unbounded tail.
             offsets = value - means[:, None]
-            step = miss / (np.einsum("tk,tk,tk->t", probabilities, offsets, offsets) + 1e-12)
+            step = miss / (np.einsum("tk,tk,tk->t", probabilities, offsets, offsets) + GIVE)
             gain = (tilted - top[:, None] + step[:, None] * offsets).max(axis=1)
             tilts = tilts + step / np.maximum(gain / 2, 1)
         natural[:, 0] += used
@@ -131,7 +134,7 @@ class LatentModel:
         covariances = (probabilities * offsets) @ features
         own = (self.basis[:, :, None] * covariances[:, None, :]).reshape(len(offsets), -1)
         middle = np.tile(np.split(own, self.states)[self.states // 2], (self.states, 1))
-        return np.asarray((middle - own) / (covariances[:, :1] + 1e-12))
+        return np.asarray((middle - own) / (covariances[:, :1] + GIVE))
 
     def law_of_x(self, coefficients: Floats) -> tuple[Floats, Floats]:
         """X at dense points of θ, and their masses."""

@@ -15,11 +15,11 @@ from deconv.grid.observations import Observations
 from deconv.grid.ties import clear_of_ties
 from deconv.learning.bin_posterior import RefinedScenarios
 from deconv.learning.estimate import NoiseEstimate
-from deconv.learning.latent_fit import fit_latent
+from deconv.learning.latent_fit import LatentFit, fit_latent
 from deconv.learning.latent_law import Reference, learned_law
 from deconv.learning.noise import Pilot, learn_noise
 from deconv.learning.noise_check import NoiseCheck, QuarterMeans, check_variances
-from deconv.learning.replicates import Replicates, replicates_of
+from deconv.learning.replicates import replicates_of
 from deconv.learning.specification import NoiseFamily, NoiseOptions, NoiseSpecification
 from deconv.learning.variance_function import VarianceSource
 from variance.arrays import Floats
@@ -70,23 +70,24 @@ def choose_noise_model(
         )
     noise, pilot = learn_noise(data, spec, RefinedScenarios.of(sample, data.scale), extent)
     simple = _evaluate(data, mesh, noise, pilot, quarters)
-    forced |= options.prefer_learned and options.may_learn
     rejected = simple.check is not None and simple.check.failed
     if not (learnable and (forced or (rejected and options.may_learn))):
         return simple
-    learned = _learn(data, mesh, learnable, pilot, quarters)
-    assert learned.check and simple.check
-    return learned if forced or learned.check.statistic < simple.check.statistic else simple
+    tried = [] if forced else [simple]
+    for latent in fit_latent(learnable):
+        tried.append(_learn(data, mesh, latent, pilot, quarters))
+        if not (check := tried[-1].check) or not check.failed:
+            break
+    return min(tried, key=lambda model: model.check.statistic if model.check else 0)
 
 
 def _learn(
     data: Observations,
     mesh: Mesh,
-    replicates: Replicates,
+    latent: LatentFit,
     pilot: Pilot | None,
     quarters: QuarterMeans | None,
 ) -> NoiseModel:
-    latent = fit_latent(replicates)
     law = learned_law(latent, data.origin, float(data.cells[0] / data.factors[0]))
     noise = NoiseEstimate(
         law, NoiseFamily.LEARNED, VarianceSource.LEARNED, law.nodes, np.empty(0), latent=latent

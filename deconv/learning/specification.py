@@ -61,14 +61,12 @@ class NoiseOptions:
     law: Any = None  # of the families whose law is known but for its scale
     variance: Any = None  # a name, a number or a function; None leaves it to the data
     as_published: bool = False  # the paper's estimator makes its own choices
-    may_replace: bool = True  # False keeps a law that fails its check
-    prefer_learned: bool = False  # True learns a law, where that is possible, even if one passes
 
     @property
     def may_learn(self) -> bool:
         """Whether a learned law may take over from one that fails its check."""
         asked = self.variance is not None and self.variance != "corrected"
-        free = self.may_replace and not (self.family or asked or self.as_published)
+        free = not (self.family or asked or self.as_published)
         return free or self.family is NoiseFamily.LEARNED
 
 

@@ -106,31 +106,32 @@ def _resample(fitted: Fitted, refit: Refit | LogSplineFit, rng: np.random.Genera
 
 
 def _draw(fitted: Fitted, refit: Refit | LogSplineFit, rng: np.random.Generator) -> tuple[Any, ...]:
-    binned = fitted.binned
+    binned, reference = fitted.binned, fitted.reference
     noise, convolution = fitted.noise.law, fitted.convolution
-    if not (fitted.noise.certain or fitted.reference):
+    if reference:
+        drawn = reference.draw(rng)
+    elif not fitted.noise.certain:
         noise = fitted.noise.draw(rng)
         convolution = binned.convolution_under(noise)
+    shares = _resampled_shares(fitted, rng)
+    if fitted.noise_check and fitted.noise_check.cdf_error.any():
+        shares = shares + _without_shift(binned, _form_error(binned, fitted.noise_check, rng))
+    if reference:
+        # The draw of the reference carries the error in the mean already.
+        shares = binned.observed + _without_shift(binned, shares - binned.observed)
+        shares = shares + convolution @ (drawn - reference.masses)
     # A random offset of the penalty's centre carries the smoothing bias that remains.
     hats = fitted.masses[: len(binned.mesh.areas)]
     penalty_offset = random_penalty_offset(
         len(fitted.solution.root), hats, float(binned.unit_weights.min()), rng
     )
-    shares = _resampled_shares(fitted, rng)
-    if fitted.noise_check and fitted.noise_check.cdf_error.any():
-        shares = shares + _without_shift(binned, _form_error(binned, fitted.noise_check, rng))
     if isinstance(refit, LogSplineFit):
         masses = refit.refit(convolution, shares, RELAX, penalty_offset)
-    elif reference := fitted.reference:
-        centre = Centre(reference.draw(rng), refit.fit.multiple)
-        # The draw of the reference carries the error in the mean already.
-        shares = binned.observed + _without_shift(binned, shares - binned.observed)
-        shares = shares + convolution @ (centre.masses - reference.masses)
-        masses = refit.about(centre, shares, penalty_offset)
+    elif reference and fitted.method == "qp" and not binned.mesh.atoms:
+        masses = refit.about(Centre(drawn, refit.fit.multiple), shares, penalty_offset)
     else:
-        masses = refit.draw(
-            None if fitted.noise.certain else convolution, shares, penalty_offset, rng
-        )
+        changed = None if noise is fitted.noise.law else convolution
+        masses = refit.draw(changed, shares, penalty_offset, rng)
     shift = rng.normal(0, fitted.centre_error) * fitted.shift_invariant
     return masses, noise, shift, fitted.screening.draw(rng)
 

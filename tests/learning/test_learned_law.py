@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy import optimize, stats
+from scipy import optimize, special, stats
 from support import noisy, normal, portfolio, quiet_fit
 
 import deconv
@@ -91,7 +91,7 @@ def test_neither_order_nor_units_matter(book):
 
 
 def test_intervals_carry_the_error_of_the_law(book):
-    boot = book.bootstrap(rng=0)
+    boot = book.bootstrap(1000, rng=0)
     error = np.std([e.mean() for e in boot.resamples])
     assert error == pytest.approx(stats.sem(book.sample.means), rel=0.2)
     # Over many draws, the 99.5% quantile has an rms error of about 0.07 sds.
@@ -153,3 +153,28 @@ def test_sound_laws_pass_and_known_errors_cannot_be_tested():
 def test_what_it_needs(data):
     with pytest.raises(InputError, match="needs the replicates themselves"):
         deconv.fit(data, noise="learned")
+
+
+def rare_losses(n, seed):
+    """Events that seldom cause a loss: the true means, and ten replicates of each."""
+    rng = np.random.default_rng(seed)
+    g = rng.normal(size=(n, 1))
+    chance, size = special.expit(1.5 * g - 3.5), np.exp(0.6 * g)
+    losses = (rng.random((n, 10)) < chance) * size * rng.lognormal(-0.125, 0.5, (n, 10))
+    return (chance * size)[:, 0], losses
+
+
+@pytest.mark.parametrize(("n", "seed"), [(3000, 1), (1000, 39), (3000, 4), (1000, 0)])
+def test_losses_that_are_mostly_zero_beat_the_plain_means_without_a_warning(n, seed):
+    true, losses = np.quantile(rare_losses(200_000, 99)[0], LEVELS), rare_losses(n, seed)[1]
+    error = np.abs(deconv.fit(losses).ppf(LEVELS[2:-2]) - true[2:-2]).mean()
+    assert error < np.abs(np.quantile(losses.mean(axis=1), LEVELS) - true)[2:-2].mean()
+
+
+def test_a_large_book_of_loans_has_a_narrow_interval():
+    rng, sizes = np.random.default_rng(0), np.array([1, 1.3, 1.7, 2.2, 3.1, 4.5, 7.3, 12.9])
+    chance = special.ndtr((-1.8 + 0.45 * rng.normal(size=125_000)) / 0.89)
+    estimate = deconv.fit(rng.binomial(5, chance[:, None, None], (125_000, 8, 8)) @ sizes)
+    low, high = estimate.bootstrap(60, rng=0).interval(lambda e: e.ppf(0.995))
+    true = 5 * sizes.sum() * special.ndtr((-1.8 + 0.45 * special.ndtri(0.995)) / 0.89)
+    assert low < true < high and (high - low) / 2 < 0.08 * true
