@@ -72,7 +72,8 @@ def update_noise(
     Start `stiff`, with a nearly straight sd and no kurtosis: freedom that is granted too early
     goes to fit the density's errors.
     """
-    curve, skewness_error = Curve(moments.sd, np.zeros((len(moments.nodes), 0))), 0.0
+    curve = Curve(moments.sd, np.zeros((len(moments.nodes), 0)))
+    skewness_error = 0.0
     if sensitivity:
         rows = sd_regression(
             cumulants,
@@ -89,7 +90,8 @@ def update_noise(
             if moments.skewness_exponent != current.moments.skewness_exponent:
                 current = ExpectedCumulants(moments, cumulants.factors, bins)
         step, skewness_error = _matching_step(cumulants, current, 3, *current.third())
-        skewness, kurtosis_over_gamma = moments.skewness + step, 0.0
+        skewness = moments.skewness + step
+        kurtosis_over_gamma = 0.0
         skewness = skewness if force_skewness else _thresholded(skewness, skewness_error)
         skewness = min(max(skewness, -MAX_SKEWNESS), MAX_SKEWNESS)
         if not stiff and cumulants.precisions[2].any():
@@ -130,7 +132,8 @@ def _matching_step(
 
     Totals, unlike single bins, hardly depend on how well the gamma model fits the noise.
     """
-    bins, weights = current.bins, _weights(cumulants, current, order)
+    bins = current.bins
+    weights = _weights(cumulants, current, order)
     return cumulants.matching_step(order, bins.average(values), bins.average(slope), weights)
 
 
@@ -145,13 +148,13 @@ def _weights(cumulants: BinnedCumulants, current: ExpectedCumulants, order: int)
 
 def _skewness_exponent(cumulants: BinnedCumulants, current: ExpectedCumulants) -> float:
     """How fast the skewness falls as the sd grows, from the calm bins against the noisy ones."""
-    bins, moments, (third, part) = current.bins, current.moments, current.third()
+    bins = current.bins
+    moments = current.moments
+    (third, part) = current.third()
     logs = np.log(moments.sd_ratio(current.sd))
-    weights, log_ratio, level = (
-        _weights(cumulants, current, 3),
-        bins.posterior @ logs,
-        bins.average(part),
-    )
+    weights = _weights(cumulants, current, 3)
+    log_ratio = bins.posterior @ logs
+    level = bins.average(part)
     # Centred, so that an error in the skewness itself cancels.
     weights = weights * (
         log_ratio - np.vdot(weights * level, log_ratio) / (np.vdot(weights, level) + 1e-300)

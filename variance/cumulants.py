@@ -70,10 +70,12 @@ class BinnedCumulants:
         The precision comes from the scatter seen nearby, so no law of the noise is assumed, and
         from the `relative_error` that `expected` may have.
         """
-        counts, means = self.counts[0], self.means[0]
+        counts = self.counts[0]
+        means = self.means[0]
         information = counts * self.precisions[0][:, None] / variance**2
         scatter = self.mean_squares[0] + expected * (expected - 2 * means)
-        excess, number = np.einsum("cb,cb->b", information, scatter), counts.sum(axis=0)
+        excess = np.einsum("cb,cb->b", information, scatter)
+        number = counts.sum(axis=0)
         pooled = excess.sum() / max(number.sum(), 1e-300)
         near = 5 * blur(len(excess), 2.0)
         dispersion = (near @ excess + POOLING * pooled) / (near @ number + POOLING)

@@ -42,7 +42,8 @@ def fit_curve(
     ones = design.sum(axis=1)
     level = float(ones @ observed) / max(float(ones @ ones), 1e-100)
     observed = observed - level * ones
-    information, score = design.T @ design, observed @ design
+    information = design.T @ design
+    score = observed @ design
     prior = np.diag(1 / (len(nodes) * (VAGUE * size) ** 2))
     rough = differences(nodes, 2) / size[1:-1, None]
     spectrum = Spectrum(information + prior, score, rough.T @ rough, nullity=2)

@@ -97,7 +97,8 @@ def _mixture(skew: Floats, kurtosis_over_gamma: Floats) -> tuple[Floats, Floats,
     """The sds of the wide and the narrow part, and the skewness of both."""
     spread = np.sqrt(np.clip(kurtosis_over_gamma, 0, MAX_KURTOSIS) / 3)
     odds = np.sqrt((1 - WIDE_SHARE) / WIDE_SHARE)
-    wide, narrow = np.sqrt(1 + spread * odds), np.sqrt(1 - spread / odds)
+    wide = np.sqrt(1 + spread * odds)
+    narrow = np.sqrt(1 - spread / odds)
     return wide, narrow, skew / (WIDE_SHARE * wide**3 + (1 - WIDE_SHARE) * narrow**3)
 
 

@@ -74,14 +74,14 @@ class ExpectedCumulants:
     """The second, third and fourth cumulants that the noise implies, given x and the bin."""
 
     def __init__(self, moments: NoiseMoments, factors: Floats, bins: BinPosterior) -> None:
-        self.bins, self.moments, self.floor = bins, moments, moments.floor
+        self.bins = bins
+        self.moments = moments
+        self.floor = moments.floor
         self.factors = factors[:, None, None]
         self.sd: Floats = bins.interpolation @ moments.sd
         self.skewness_factor = moments.skewness_factor(self.sd)
-        self.skew, self.kurtosis_over_gamma = (
-            moments.skewness * self.skewness_factor,
-            moments.kurtosis_over_gamma * self.skewness_factor**2,
-        )
+        self.skew = moments.skewness * self.skewness_factor
+        self.kurtosis_over_gamma = moments.kurtosis_over_gamma * self.skewness_factor**2
         self.local = np.maximum(self.sd + self.skew / 2 * bins.errors, 0)
         self.square = self.local**2 + self.skew**2 / 4 * bins.scatter
         self.inflation = self.skew**2 / 4 * self.factors

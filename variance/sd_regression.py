@@ -59,7 +59,8 @@ def _bins(
     their errors join the residuals' covariance, and the density's response to the sd joins the
     slope. Without them the iteration overshoots when replicates are few.
     """
-    bins, factors = current.bins, cumulants.factors[:, None]
+    bins = current.bins
+    factors = cumulants.factors[:, None]
     values, slope = current.second()
     expected = bins.average(values)
     noise = bins.posterior @ current.sd**2 * factors + 1e-100
@@ -98,7 +99,8 @@ def _total(
     cumulants: BinnedCumulants, current: ExpectedCumulants, sensitivity: Sensitivity
 ) -> LinearModel:
     """The mean of S² is the mean of h, whatever the law of the noise."""
-    bins, means = current.bins, cumulants.means[0]
+    bins = current.bins
+    means = cumulants.means[0]
     weights = cumulants.precisions[0][:, None] * cumulants.weights
     weights /= weights.sum()
     # Classes with more replicates weigh more, and they may favour some x.

@@ -37,7 +37,8 @@ class Spectrum:
         self.vectors: Floats = scale[:, None] * vectors
         self.score = score @ self.vectors
         self.nullity = nullity
-        self._scale, self._total = scale, total
+        self._scale = scale
+        self._total = total
 
     @cached_property
     def coordinates(self) -> Floats:
@@ -68,7 +69,8 @@ class Spectrum:
 
     def reml(self, dispersion: float = 1.0) -> float:
         """The λ of greatest restricted likelihood, with variances scaled by `dispersion`."""
-        variances, score = self.variances[self.nullity :], self.score[self.nullity :]
+        variances = self.variances[self.nullity :]
+        score = self.score[self.nullity :]
         explained = score**2 @ variances / dispersion
         deviance = -np.log(variances * PENALTIES).sum(axis=0) - explained
         # Where the curve is flat to rounding error, take the smoothest fit.

@@ -101,14 +101,14 @@ class Bootstrap:
         (3,)
         """
         check_choice("kind of band", kind, ("cdf", "pdf"))
-        level, at = 1 - 2 * self._tail(confidence_level), as_points(x)
+        level = 1 - 2 * self._tail(confidence_level)
+        at = as_points(x)
         curves = np.array([getattr(e, kind)(at.ravel()) for e in (self.estimate, *self.resamples)])
-        point, curves = curves[0], curves[1:]
+        point = curves[0]
+        curves = curves[1:]
         unseen = unseen_mass(self.estimate._fitted) / (self.estimate.std() if kind == "pdf" else 1)
-        ends, ceiling = (
-            simultaneous_band(point, curves, level, unseen),
-            1 if kind == "cdf" else np.inf,
-        )
+        ends = simultaneous_band(point, curves, level, unseen)
+        ceiling = 1 if kind == "cdf" else np.inf
         first, last = self.estimate._fitted.bounds
         outside = (at.ravel() < first) | (at.ravel() > last) | np.isinf(at.ravel())
         low, high = (np.where(outside, point, np.clip(end, 0, ceiling)) for end in ends)

@@ -67,7 +67,9 @@ class Estimate(Distribution):
         options: FitOptions | None = None,
     ) -> None:
         super().__init__(*fitted.parts())
-        self._sample, self._fitted, self._resampled = sample, fitted, resampled
+        self._sample = sample
+        self._fitted = fitted
+        self._resampled = resampled
         self._options = options or FitOptions()
 
     @property
@@ -121,7 +123,8 @@ class Estimate(Distribution):
         array([0.2, 0.5])
         """
         if not self._resampled:
-            levels, (low, high) = as_points(p), self.diagnostics.supported_levels
+            levels = as_points(p)
+            (low, high) = self.diagnostics.supported_levels
             beyond = ((levels > 0) & (levels < low - 1e-12)) | (
                 (levels > high + 1e-12) & (levels < 1)
             )
@@ -267,7 +270,8 @@ class Estimate(Distribution):
         summaries = [mean_of, *ends_of(confidence_level)]
         summaries += [] if threshold is None else [self._exceedance(threshold)]
         summaries += [atom_probability] if self.atoms else []
-        sample, found = self._sample, self._posterior(*summaries)
+        sample = self._sample
+        found = self._posterior(*summaries)
         columns = {"sample_mean": sample.means, "count": sample.counts}
         columns |= zip(
             ("posterior_mean", "low", "high"), self._in_user_units(found[:3]), strict=True
@@ -598,7 +602,8 @@ class _ExtrapolationChecked(Estimate):
         return super().sf(x)
 
     def _check_reach(self, x: Floats) -> None:
-        (low, high), (first, last) = self.diagnostics.supported_levels, self._fitted.bounds
+        (low, high) = self.diagnostics.supported_levels
+        (first, last) = self._fitted.bounds
         levels = super().cdf(x)
         beyond = (x > first) & (x < last) & ((levels < low) | (levels > high))
         if beyond.any() and x.size < CURVE:

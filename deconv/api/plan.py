@@ -192,8 +192,10 @@ def plan(
     )
     ns = (budget / (ms + outer_cost)).astype(np.int64)
     designs = [(int(n), int(m)) for m, n in zip(ms, ns, strict=True)]
-    entropy, truth = draw_entropy(rng), plain_law(estimate)
-    fitted, study = estimate._fitted, partial(simulate_studies_with_inputs, pilot_cost=sample.cost)
+    entropy = draw_entropy(rng)
+    truth = plain_law(estimate)
+    fitted = estimate._fitted
+    study = partial(simulate_studies_with_inputs, pilot_cost=sample.cost)
     if inputs:  # a regression that explains X needs no noise law, but the studies draw from one
         fitted = replace(fit(sample, regression=None)._fitted, with_inputs=inputs)
 
@@ -212,7 +214,8 @@ def plan(
     if inputs:  # a squared error falls no faster than one over the budget
         without, _, counts = _race(partial(losses_of, partial(study, used=False)), ms, repeats)
         saving = _best(ms, without, counts)[1] / error
-    n, measure = int(budget / (m + outer_cost)), "tail error"
+    n = int(budget / (m + outer_cost))
+    measure = "tail error"
     if quantile is not None:
         measure = f"rms error of the {100 * quantile:g}% quantile"
         error, errors, spread = error**0.5, errors**0.5, spread / (2 * errors**0.5 + 1e-300)
@@ -249,18 +252,18 @@ def _race(
 ) -> tuple[Floats, Floats, Ints]:
     """Each design's mean loss, its standard error, and its repeats: all of them if it contends."""
     first = min(FIRST_REPEATS, repeats)
-    losses, counts = losses_of(np.arange(len(ms)), range(first)), np.full(len(ms), first)
-    errors, sds = losses.mean(axis=1) + 1e-300, losses.std(axis=1, ddof=1)
+    losses = losses_of(np.arange(len(ms)), range(first))
+    counts = np.full(len(ms), first)
+    errors = losses.mean(axis=1) + 1e-300
+    sds = losses.std(axis=1, ddof=1)
     smoothed = _curve(ms, errors, counts)(np.log(ms))
     alive = np.flatnonzero(smoothed < smoothed.min() + np.log(CONTENDING))
     losses = np.hstack([losses[alive], losses_of(alive, range(first, repeats))])
     # The designs share their first draws, so the luck of those is taken out of all.
     errors *= (losses.mean() + 1e-300) / errors[alive].mean()
-    errors[alive], sds[alive], counts[alive] = (
-        losses.mean(axis=1),
-        losses.std(axis=1, ddof=1),
-        repeats,
-    )
+    errors[alive] = losses.mean(axis=1)
+    sds[alive] = losses.std(axis=1, ddof=1)
+    counts[alive] = repeats
     return errors, sds / np.sqrt(counts), counts
 
 
@@ -272,6 +275,7 @@ def _curve(ms: Ints, errors: Floats, counts: Ints) -> Callable[[Floats], Any]:
 
 
 def _best(ms: Ints, errors: Floats, counts: Ints) -> tuple[int, float]:
-    curve, tried = _curve(ms, errors, counts), np.unique(np.geomspace(ms[0], ms[-1], 200).round())
+    curve = _curve(ms, errors, counts)
+    tried = np.unique(np.geomspace(ms[0], ms[-1], 200).round())
     best = tried[curve(np.log(tried)).argmin()]
     return int(best), float(np.exp(curve(np.log(best))))

@@ -30,7 +30,8 @@ def fit_sample(sample: Sample, options: FitOptions) -> Fitted:
     low, high = tied_bounds(contents_of(informative)) if screening.atoms else spec.bounds
     bounds = max(low, spec.bounds[0]), min(high, spec.bounds[1])
     constraints = standardise(screening.constraints_on_the_rest(options.constraints), data, bounds)
-    extent, plain = constraints.extent(), options.plain
+    extent = constraints.extent()
+    plain = options.plain
     size = options.grid_size or default_grid_size(len(data.means), plain)
     mesh = build_mesh(
         data,
@@ -42,7 +43,8 @@ def fit_sample(sample: Sample, options: FitOptions) -> Fitted:
     )
     model = choose_noise_model(sample, data, spec, options.noise, mesh, extent)
 
-    binned, convolution = model.binned, model.convolution
+    binned = model.binned
+    convolution = model.convolution
     shape = ShapeConstraints(binned.mesh, constraints, data.scale, options.solver)
     solution: QpFit | LogSplineFit
     reference = model.reference
@@ -53,7 +55,8 @@ def fit_sample(sample: Sample, options: FitOptions) -> Fitted:
     else:
         # The reference knows nothing of declared atoms.
         centre = reference.masses if reference and not mesh.atoms else None
-        anchor, exact_noise = _anchor(data, model), model.noise.certain
+        anchor = _anchor(data, model)
+        exact_noise = model.noise.certain
         solution = fit_qp(
             binned,
             convolution,
@@ -85,7 +88,8 @@ def fit_sample(sample: Sample, options: FitOptions) -> Fitted:
 
 def _anchor(data: Observations, model: NoiseModel) -> Anchor:
     """The mean of equally precise means needs no smoothing. A scipy law may have no mean."""
-    binned, mesh = model.binned, model.binned.mesh
+    binned = model.binned
+    mesh = model.binned.mesh
     held = not (len(data.factors) > 1 or model.noise.family is NoiseFamily.SCIPY)
     # Under known errors, a declared atom makes a better estimate of the mean.
     held &= not (mesh.atoms and model.noise.certain)

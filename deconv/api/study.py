@@ -40,13 +40,15 @@ def simulate_studies(
 
     Studies that are scaled up share a small one, which gives their grid and their noise model.
     """
-    estimates, scaled = [], None
+    estimates = []
+    scaled = None
     with single_threaded():
         for repeat in repeats:
             rng = stream(entropy, repeat, m)
             study = scaled or _study(fitted, n, m, stream(entropy, repeat), rng)
             if isinstance(study, _ScaledUp):
-                scaled, study = study, study.draw(rng)
+                scaled = study
+                study = study.draw(rng)
             estimates.append(study)
     return estimates
 
@@ -55,7 +57,9 @@ def _study(
     fitted: Fitted, n: int, m: int, outer: np.random.Generator, rng: np.random.Generator
 ) -> "Distribution | _ScaledUp":
     """`outer` is the same for every m, so that the designs are compared on like scenarios."""
-    truth, law, drawn = fitted.law(), fitted.noise.law, _drawn(fitted, n, m)
+    truth = fitted.law()
+    law = fitted.noise.law
+    drawn = _drawn(fitted, n, m)
     family = NoiseFamily.POISSON if isinstance(law, Poisson) else None
     if isinstance(law, Continuous):
         law = _with_fewer_replicates(law, fitted, min(MOST_REPLICATES / m, 1))
@@ -91,8 +95,11 @@ def _study_with_inputs(
     fitted: Fitted, n: int, m: int, entropy: int, repeat: int, pilot_cost: int, used: bool
 ) -> Distribution:
     assert fitted.with_inputs
-    given, truth, law = fitted.with_inputs.given, fitted.law(), fitted.noise.law
-    drawn, rng = _drawn(fitted, n, m), stream(entropy, repeat, m)
+    given = fitted.with_inputs.given
+    truth = fitted.law()
+    law = fitted.noise.law
+    drawn = _drawn(fitted, n, m)
+    rng = stream(entropy, repeat, m)
     further = 0 if given.population is None else len(given.population.values) * drawn // n + 1
     own_error = given.own_error * pilot_cost / (drawn * m)
     x, inputs = given.scenarios(
@@ -111,23 +118,27 @@ def _study_with_inputs(
 
 def _with_fewer_replicates(law: Continuous, fitted: Fitted, share: float) -> Continuous:
     """A law whose mean of this share of the replicates is like that of all under `law`."""
-    nodes, old = fitted.binned.mesh.nodes, law.moments
+    nodes = fitted.binned.mesh.nodes
+    old = law.moments
     if law.curve:
         old = replace(old, nodes=nodes, sd=np.sqrt(law.variance(nodes)))
-    skewness, kurtosis = old.skewness * share**0.5, old.kurtosis_over_gamma * share
+    skewness = old.skewness * share**0.5
+    kurtosis = old.kurtosis_over_gamma * share
     sd = old.sd * share**0.5
     return Continuous(replace(old, sd=sd, skewness=skewness, kurtosis_over_gamma=kurtosis))
 
 
 def _sample(fitted: Fitted, law: NoiseLaw, x: Floats, m: int, rng: np.random.Generator) -> Sample:
     """Replicates of the true means `x`, in the user's units. A noiseless atom repeats itself."""
-    scale, noisy = fitted.scale, ~np.isin(x, fitted.screening.atoms.locations)
+    scale = fitted.scale
+    noisy = ~np.isin(x, fitted.screening.atoms.locations)
     z = scale.inward(x)
     if isinstance(law, Poisson):
         means = np.where(noisy, rng.poisson(m * np.maximum(x, 0)) / m, x)
         return Sample.from_summary(means, np.sqrt(means) * noisy, m)
     if isinstance(law, Binomial):
-        low, unit = scale.outward(law.zero), law.unit * scale.spread
+        low = scale.outward(law.zero)
+        unit = law.unit * scale.spread
         rates = Sample.from_counts(rng.binomial(m, np.clip((x - low) / unit, 0, 1)), m)
         moments = from_variances(rates.counts, low + unit * rates.means, (unit * rates.sds) ** 2)
         lattice = Lattice(low, low + unit, unit)
@@ -152,8 +163,11 @@ class _ScaledUp:
     """Studies of n scenarios on the bins of a `small` one, whose other errors shrink to `share`."""
 
     def __init__(self, small: Fitted, pilot: Fitted, noise: NoiseLaw, n: int, share: float) -> None:
-        binned, learned = small.binned, small.noise.law
-        true_noise, grid, mesh = learned, small.grid, binned.mesh
+        binned = small.binned
+        learned = small.noise.law
+        true_noise = learned
+        grid = small.grid
+        mesh = binned.mesh
         if isinstance(noise, Continuous) and isinstance(learned, Continuous):
             got = learned.moments
             at = pilot.scale.inward(small.scale.outward(got.nodes))
@@ -165,14 +179,17 @@ class _ScaledUp:
         heights = truth.pdf(np.interp(mesh.points, mesh.nodes, grid)).reshape(-1, 2) + 1e-300
         points = (masses[:, None] * heights / heights.sum(axis=1, keepdims=True)).ravel()
         expected = binned.kernel(true_noise)[0] @ points
-        self._small, self._n = small, round(n * small.screening.noisy_share)
+        self._small = small
+        self._n = round(n * small.screening.noisy_share)
         self._expected = expected / expected.sum()
         self._convolution = binned.convolution_under(learned)
         self._atoms = _blend(pilot.law(), small.law(), share).atoms
 
     def draw(self, rng: np.random.Generator) -> Distribution:
         """The estimate from a fresh histogram."""
-        small, n, convolution = self._small, self._n, self._convolution
+        small = self._small
+        n = self._n
+        convolution = self._convolution
         shares = rng.multinomial(n, self._expected)[None, :] / n
         histogram = Histogram(small.binned.histogram.edges, shares, shares / n)
         binned = replace(small.binned, histogram=histogram)

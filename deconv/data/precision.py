@@ -24,7 +24,8 @@ def moderated_errors(contents: Contents) -> tuple[Floats, float]:
 
     Estimated variances are drawn toward their common law, a scaled inverse χ² (Smyth 2004).
     """
-    variances, df = contents.moments.cumulants[0], contents.df
+    variances = contents.moments.cumulants[0]
+    df = contents.df
     if df is None:
         return variances, np.inf
     estimated = np.isfinite(df) & np.isfinite(variances)
@@ -37,7 +38,8 @@ def moderated_errors(contents: Contents) -> tuple[Floats, float]:
     tried = np.geomspace(1e6, 0.1, 400)
     prior_df = float(np.interp(excess, special.zeta(2, tried / 2), tried))
     prior = np.exp(logs.mean() + special.digamma(prior_df / 2) - np.log(prior_df / 2))
-    total, moderated = prior_df + df[estimated], variances.copy()
+    total = prior_df + df[estimated]
+    moderated = variances.copy()
     moderated[estimated] = (prior_df * prior + df[estimated] * variances[estimated]) / total
     moderated[estimated] /= 1 - 2 / np.maximum(total, LEAST_DF)
     typical = max(len(df) / np.sum(1 / total), LEAST_DF)

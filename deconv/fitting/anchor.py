@@ -36,7 +36,9 @@ class AnchoredProgram:
 
     def solve(self, linear: Floats, observed: Floats) -> tuple[Floats, str]:
         """The masses and the solver. The constraints come last, and may rule the mean out."""
-        shape, weights, positions = self.shape, self.anchor.cdf_weights, self.anchor.positions
+        shape = self.shape
+        weights = self.anchor.cdf_weights
+        positions = self.anchor.positions
         shares = observed.reshape(-1, len(shape.mesh.bin_centres)).sum(axis=0)
         if weights is not None:
             linear = linear + (weights * shares.cumsum()) @ self._cdf_design
@@ -63,8 +65,10 @@ class AnchoredProgram:
 
 def anchor_of(binned: BinnedModel, noise_variance: float, *, hold_mean: bool) -> Anchor:
     """For means with this average noise variance."""
-    shares, centres = binned.histogram.shares.sum(axis=0), binned.mesh.bin_centres
-    below, binned_mean = np.cumsum(shares), shares @ centres
+    shares = binned.histogram.shares.sum(axis=0)
+    centres = binned.mesh.bin_centres
+    below = np.cumsum(shares)
+    binned_mean = shares @ centres
     # Half by mass and half by length, since mass that crosses a gap moves far.
     lengths = binned.mesh.bin_widths * ((below > 0.01) & (below < 0.99)) + 1e-300
     weights = (shares + lengths / lengths.sum()) / 2

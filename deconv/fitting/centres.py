@@ -54,7 +54,9 @@ class Whitened:
     @cached_property
     def rough(self) -> Floats:
         """The spectrum's roughness. A departure is not free to be a line, only nearly so."""
-        rough, informed, k = self.spectrum.rough, self.spectrum.informed, self.spectrum.nullity
+        rough = self.spectrum.rough
+        informed = self.spectrum.informed
+        k = self.spectrum.nullity
         return np.append(np.full(k, LINE * rough[k] / informed[k]), rough[k:])
 
     @cached_property
@@ -134,9 +136,11 @@ class FamilyFits:
         k, i = np.unravel_index(
             rng.choice(self.shares.size, p=self.shares.ravel()), self.shares.shape
         )
-        whitened, spectrum = self.whitened, self.whitened.spectrum
+        whitened = self.whitened
+        spectrum = self.whitened.spectrum
         change = score_change @ spectrum.vectors / np.sqrt(spectrum.informed)
-        weights, sds = whitened.weights[i], self.prior_sds[k]
+        weights = whitened.weights[i]
+        sds = self.prior_sds[k]
         # The unknown departure and the prior are sources of error too.
         change = weights * change + np.sqrt(weights * (1 - weights)) * rng.normal(size=len(change))
         step = self.covariances[k, i] @ (self.slopes[k] @ change + rng.normal(size=len(sds)) / sds)
@@ -157,13 +161,13 @@ class Linearised(NamedTuple):
 def fit_families(whitened: Whitened, mesh: Mesh, masses: Floats, support: Bounds) -> FamilyFits:
     """Fit every family, from the moments of an earlier fit's `masses`."""
     candidates = _candidates(mesh, masses, support)
-    means, sds = (
-        candidates.table("means", 0, ATOM_LOGIT[0]),
-        candidates.table("sds", 1, ATOM_LOGIT[1]),
-    )
-    start, hats = candidates.table("start", 0, 0), len(mesh.areas)
+    means = candidates.table("means", 0, ATOM_LOGIT[0])
+    sds = candidates.table("sds", 1, ATOM_LOGIT[1])
+    start = candidates.table("start", 0, 0)
+    hats = len(mesh.areas)
     start[:, PARAMETERS:] = np.log((masses[hats:] + 0.05) / (masses[:hats].sum() + 0.05))
-    weights, every = whitened.weights, np.arange(len(start))
+    weights = whitened.weights
+    every = np.arange(len(start))
     fit = _linearised(whitened, candidates, start, every)
     fit = _descend(whitened, candidates, fit, weights[[-1] * len(start)], means, sds, FIRST_STEPS)
     best = np.minimum(whitened.deviances(fit.centres).argmin(axis=1) + 1, len(weights) - 1)
@@ -194,13 +198,15 @@ def fit_families(whitened: Whitened, mesh: Mesh, masses: Floats, support: Bounds
 
 
 def _candidates(mesh: Mesh, masses: Floats, support: Bounds) -> Candidates:
-    x, hats = mesh.nodes[mesh.free], masses[: len(mesh.areas)] + 1e-12
+    x = mesh.nodes[mesh.free]
+    hats = masses[: len(mesh.areas)] + 1e-12
     hats /= hats.sum()
     mean = float(hats @ mesh.hat_means)
     sd = float(np.sqrt(hats @ ((mesh.hat_means - mean) ** 2 + mesh.areas**2 / 6)))
     low, high = ((bound - mean) / sd for bound in support)
     if mesh.pinned[[0, -1]].all():  # no bound is near the data
-        low, high = -np.inf, np.inf
+        low = -np.inf
+        high = np.inf
     edges = np.concatenate([mesh.nodes[:1], (x[1:] + x[:-1]) / 2, mesh.nodes[-1:]])
     members = families(
         (mesh.hat_means - mean) / sd, hats, low, high, (np.array(mesh.atoms) - mean) / sd
@@ -230,18 +236,23 @@ def _descend(
     steps: int,
 ) -> Linearised:
     """Levenberg and Marquardt's steps for all families at once. They overwrite `now`."""
-    prior, diagonal = sds**-2, np.arange(sds.shape[1])
-    constant, damping = -np.log(weights).sum(axis=1), np.ones(len(means))
-    low, high = means - REACH * sds, means + REACH * sds
+    prior = sds**-2
+    diagonal = np.arange(sds.shape[1])
+    constant = -np.log(weights).sum(axis=1)
+    damping = np.ones(len(means))
+    low = means - REACH * sds
+    high = means + REACH * sds
 
     def deviance(fit: Linearised, chosen: Ints | slice) -> Floats:
         squares = np.vecdot(weights[chosen], fit.residuals**2) + constant[chosen]
         return np.asarray(squares + np.vecdot(prior[chosen], (fit.parameters - means[chosen]) ** 2))
 
-    value, (at, _, slopes, residuals) = deviance(now, slice(None)), now
+    value = deviance(now, slice(None))
+    (at, _, slopes, residuals) = now
     for _ in range(steps):
         weighted = slopes * weights[:, None]
-        hessians, gradients = weighted @ slopes.mT, np.vecdot(weighted, residuals[:, None])
+        hessians = weighted @ slopes.mT
+        gradients = np.vecdot(weighted, residuals[:, None])
         gradients -= (at - means) * prior
         curvatures = hessians[:, diagonal, diagonal]
         hessians[:, diagonal, diagonal] = curvatures * (1 + 1e-10) + prior + damping[:, None]

@@ -182,7 +182,8 @@ def _middle(data: Observations, low: float, high: float) -> tuple[float, float]:
     middle = float(np.average(data.means, weights=data.weights))
     sd = float(np.sqrt(np.average((data.means - middle) ** 2, weights=data.weights)))
     if data.weights is None and sd > HEAVY:
-        middle, sd = 0.0, np.sqrt(np.pi / 2)
+        middle = 0.0
+        sd = np.sqrt(np.pi / 2)
     error = sd / np.sqrt(data.effective_n)
     # Bounds that are symmetric as far as the data can tell are meant to be.
     halfway = (low + high) / 2 if np.isfinite(low) and np.isfinite(high) else np.inf

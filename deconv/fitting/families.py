@@ -13,6 +13,7 @@ from scipy import special
 
 from variance.arrays import Floats
 from variance.family import gamma_cdf
+from variance.ranks import weighted_quantiles
 
 PARAMETERS = 5  # the most that a family has
 # Prior log odds favour the plainest laws, and doubt those that would show a false mode or spike.
@@ -31,15 +32,18 @@ class Family(NamedTuple):
 
 def families(z: Floats, masses: Floats, low: float, high: float, atoms: Floats) -> list[Family]:
     """The candidates, started from these `masses` at `z`. `low` and `high` are known bounds."""
-    skewness, kurtosis = float(masses @ z**3), float(masses @ z**4) - 3
-    lower, median, upper = np.interp([0.16, 0.5, 0.84], np.cumsum(masses) - masses / 2, z)
-    bulk, left = np.log((upper - lower) / 2), z < 0
+    skewness = float(masses @ z**3)
+    kurtosis = float(masses @ z**4) - 3
+    lower, median, upper = weighted_quantiles(z, masses, [0.16, 0.5, 0.84])
+    bulk = np.log((upper - lower) / 2)
+    left = z < 0
     (a, a_sd), (b, b_sd) = (_location_and_scale(z, masses * side) for side in (left, ~left))
     odds = special.logit(np.clip(masses @ left, 0.02, 0.98))
     flatness = np.log(np.clip(3 / max(-kurtosis, 0.1) - 1.5, 0.3, 20))
 
     heights = masses / np.gradient(z)
-    peak, width = heights.argmax(), 0.15 / heights.max()
+    peak = heights.argmax()
+    width = 0.15 / heights.max()
 
     def plain(cdf: Callable[..., Floats], start: float, mean: float, sd: float) -> Family:
         return Family(cdf, [0, 0, start], [0, 0, mean], [1, 1, sd])
@@ -117,7 +121,8 @@ def _lognormal(z: Floats, t: Floats) -> Floats:
 def _folded(z: Floats, t: Floats) -> Floats:
     """A quadratic in a normal variable, as a hedged book's loss is."""
     angle = np.where(np.abs(t[2]) < 1e-6, 1e-6, np.clip(t[2], -1.55, 1.55))
-    slope, curve = np.cos(angle), np.sin(angle) / np.sqrt(2)
+    slope = np.cos(angle)
+    curve = np.sin(angle) / np.sqrt(2)
     root = np.sqrt(np.maximum(slope**2 + 4 * curve * (curve + _scaled(z, t)), 0))
     within = special.ndtr((root - slope) / (2 * curve)) - special.ndtr(
         (-root - slope) / (2 * curve)

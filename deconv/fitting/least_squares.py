@@ -41,7 +41,8 @@ class LeastSquares:
 
     def spectrum(self, penalty: Floats, nullity: int) -> Spectrum:
         """The linear fit at every λ."""
-        totals, weight = np.ones(len(self.design)) @ self.design, self._total_weight
+        totals = np.ones(len(self.design)) @ self.design
+        weight = self._total_weight
         information = self.information + weight * totals[:, None] * totals
         score = self.score + weight * self.observed.sum() * totals
         unit = float(self.information.trace() / penalty.trace())

@@ -1,10 +1,12 @@
 """The log-spline estimator: log f is a penalised cubic B-spline, fitted by likelihood."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from deconv.fitting.least_squares import LeastSquares
+from deconv.fitting.line_search import halve_until_better
 from deconv.fitting.penalty import PenaltyCurve, local_scale
 from deconv.fitting.shape_constraints import ShapeConstraints
 from deconv.grid.binned_model import BinnedModel
@@ -78,7 +80,8 @@ class LogSplineFit:
         shape: ShapeConstraints,
     ) -> "LogSplineFit":
         """One scoring step, shortened until it helps."""
-        mesh, old = self.binned.mesh, self.coefficients
+        mesh = self.binned.mesh
+        old = self.coefficients
         hessian = Hessian(model.information + self.root.T @ self.root + TRUST * np.eye(len(old)))
         linear = model.score + self.gradient_offset + TRUST * old
 
@@ -92,25 +95,18 @@ class LogSplineFit:
             return mesh.density(mesh.areas * np.exp(logs - logs.max()))
 
         solution, mode = shape.best_mode(program_at, heights)
-        start, before = old, self._deviance(old, convolution, observed)
+        deviance = partial(self._deviance, convolution=convolution, observed=observed)
         if _violates(program_at(mode), old):
             # Only the full step is sure to be feasible. It must earn a change of mode.
             leap = self._normalised(solution.x)
-            landing = self._deviance(leap, convolution, observed)
-            if self.mode is None or landing < before:
+            if self.mode is None or deviance(leap) < deviance(old):
                 return replace(
                     self, coefficients=leap, mode=mode, solver=solution.solver, gain=np.inf
                 )
-            solution, mode = solve(program_at(self.mode), shape.solver), self.mode
-        stride = solution.x - old
-        for share in 0.5 ** np.arange(12):
-            gain = before - self._deviance(start + share * stride, convolution, observed)
-            if gain > 0:
-                start = start + share * stride
-                break
-        return replace(
-            self, coefficients=start, mode=mode, solver=solution.solver, gain=max(gain, 0)
-        )
+            solution = solve(program_at(self.mode), shape.solver)
+            mode = self.mode
+        new, gain = halve_until_better(deviance, old, solution.x - old)
+        return replace(self, coefficients=new, mode=mode, solver=solution.solver, gain=gain)
 
     def _normalised(self, target: Floats) -> Floats:
         """`target` with a total mass of one; adding a constant keeps every constraint."""

@@ -6,6 +6,7 @@ import numpy as np
 
 from deconv.grid.mesh import Mesh
 from variance.arrays import Floats
+from variance.ranks import mid_ranks
 from variance.smoothing import PENALTIES, Spectrum, blur, differences
 
 GUARD = 3.0  # guarded SURE searches from REML's λ to this multiple of it
@@ -73,7 +74,7 @@ def local_scale(mesh: Mesh, masses: Floats) -> tuple[Floats, Floats]:
     size = len(mesh.areas)
     smooth = blur(size, BLUR * size) @ masses[:size] + 1e-300
     smooth /= smooth.sum()
-    below = smooth.cumsum() - smooth / 2
+    below = mid_ranks(smooth)
     density = (smooth + BACKGROUND / size) / mesh.areas
     # With the valleys filled in: a dip between two modes is no long tail.
     hull = np.minimum(np.maximum.accumulate(density), np.maximum.accumulate(density[::-1])[::-1])

@@ -79,7 +79,8 @@ def fit_qp(
     A given `centre` takes the place of the families.
     """
     root = adaptive_penalty(binned.mesh, curvature(binned.mesh), free.masses)
-    penalty, support = root.T @ root, shape.constraints.support
+    penalty = root.T @ root
+    support = shape.constraints.support
     most = 1 if exact_noise else MOST_CENTRED
 
     def fitted_from(masses: Floats) -> _LinearFits:
@@ -93,14 +94,16 @@ def fit_qp(
     # Weights that follow the data favour the bins that fell short by chance, which thins a long
     # tail. So if those of the smoother, centred fit would move it, they take their place.
     fits = fitted_from(free.masses)
-    spectrum, chosen = fits.whitened.spectrum, fits.curve.chosen
+    spectrum = fits.whitened.spectrum
+    chosen = fits.curve.chosen
     hessian, linear = fits.objective(penalty, chosen)
     masses = ShapeConstraints(binned.mesh).solve_masses(Hessian(hessian), linear)[0]
     pull = (precision_of(masses) - fits.term.precision) * (binned.observed - convolution @ masses)
     if np.sum((pull @ convolution * (masses > 0) @ spectrum.spread(chosen)) ** 2) > SETTLED:
         fits = fitted_from(masses)
 
-    whitened, curve = fits.whitened, with_rule(fits.curve, rule)
+    whitened = fits.whitened
+    curve = with_rule(fits.curve, rule)
     hessian, linear = fits.objective(penalty, curve.chosen)
     program = AnchoredProgram(anchor, shape, hessian, convolution)
     masses, solver = program.solve(linear, binned.observed)
@@ -162,14 +165,16 @@ def _linear_fits(
             term, whitened, curve, found, found.centres, found.shares, found.edf, share
         )
     best = int(whitened.deviances(centre[None]).argmin())
-    shares, multiple = np.eye(len(MULTIPLES))[[best]], float(MULTIPLES[best])
+    shares = np.eye(len(MULTIPLES))[[best]]
+    multiple = float(MULTIPLES[best])
     edf = spectrum.edf(multiple * whitened.penalty)
     return _LinearFits(term, whitened, curve, None, centre[None], shares, edf, multiple=multiple)
 
 
 def _centred_share(whitened: Whitened, families: FamilyFits) -> float:
     """By SURE, against the uncentred fit, which is the safer where no family is near the truth."""
-    spectrum, penalty = whitened.spectrum, whitened.penalty
+    spectrum = whitened.spectrum
+    penalty = whitened.penalty
     fits = np.array([whitened.average(families.centres, families.shares), spectrum.solve(penalty)])
     residuals = np.sum((whitened.data - fits @ whitened.design.T) ** 2, axis=1)
     centred, plain = residuals + 2 * np.array([families.edf, spectrum.edf(penalty)])
@@ -182,7 +187,8 @@ def fit_plain_qp(
     """The published estimator: equal weights, a plain second difference, and unguarded SURE."""
     # W = I, scaled to the mean variance so that REML and the solvers' tolerances apply.
     precision = np.full(len(convolution), len(convolution) / binned.squares.sum())
-    fit, root = LeastSquares(convolution, binned.observed, precision), curvature(binned.mesh)
+    fit = LeastSquares(convolution, binned.observed, precision)
+    root = curvature(binned.mesh)
     spectrum = fit.spectrum(root.T @ root, binned.mesh.nullity)
     curve = fit.curve(spectrum, binned.observed, binned.squares, rule, guarded=False)
     root = np.sqrt(curve.chosen * spectrum.unit) * root

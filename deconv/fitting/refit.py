@@ -35,10 +35,13 @@ class Refit:
 
         A `convolution` is given only if the noise law has changed.
         """
-        fit, old, refit = self.fit, self.term, self
+        fit = self.fit
+        old = self.term
+        refit = self
         if convolution is not None:
             refit = replace(self, term=replace(old, design=convolution))
-        score, centre = refit.term.score_of(observed), None
+        score = refit.term.score_of(observed)
+        centre = None
         if fit.families and rng.random() < fit.centred_share:
             moved = score
             if convolution is not None:

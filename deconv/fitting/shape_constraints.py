@@ -71,7 +71,8 @@ class ShapeConstraints:
 
     def program(self, hessian: Hessian, linear: Floats, mode: int | None) -> Program:
         """The QP in the masses, with the mode at node `mode`."""
-        mesh, (fixed, lower) = self.mesh, self._equalities
+        mesh = self.mesh
+        (fixed, lower) = self._equalities
         rows = fixed
         if mode is not None or self.constraints.intervals:
             rising = self.inequalities(mode)[:, mesh.free] / mesh.areas
@@ -89,7 +90,8 @@ class ShapeConstraints:
     def tidy(self, masses: Floats, mode: int | None) -> Floats:
         """Remove rounding error, so that signs, symmetry and monotonicity hold exactly."""
         masses = np.where(masses > DUST, masses, 0)
-        density, atoms = self.mesh.density(masses), masses[len(self.mesh.areas) :]
+        density = self.mesh.density(masses)
+        atoms = masses[len(self.mesh.areas) :]
         runs = [
             self._nodes_in(span)[:: 1 if key == "increasing" else -1]
             for key in ("increasing", "decreasing")
@@ -100,7 +102,8 @@ class ShapeConstraints:
         for run in runs:
             density[run[::-1]] = np.minimum.accumulate(density[run[::-1]])
         if self.constraints.centre is not None:
-            density, atoms = (density + density[::-1]) / 2, (atoms + atoms[::-1]) / 2
+            density = (density + density[::-1]) / 2
+            atoms = (atoms + atoms[::-1]) / 2
         tidied = np.concatenate([density[self.mesh.free] * self.mesh.areas, atoms])
         return tidied / float(tidied.sum())
 
@@ -132,7 +135,8 @@ class ShapeConstraints:
     @cached_property
     def _equalities(self) -> tuple[Floats, Floats]:
         mesh = self.mesh
-        hats, size = len(mesh.areas), mesh.spreading.shape[1]
+        hats = len(mesh.areas)
+        size = mesh.spreading.shape[1]
         rows: list[Floats] = [np.ones((1, size))]
         if self.constraints.mean is not None:
             rows.append((mesh.points @ mesh.spreading - self.constraints.mean)[None, :])
@@ -181,7 +185,8 @@ class ShapeConstraints:
             centre=whole.centre if "symmetric" in keys else None,
             mean=whole.mean if "mean" in keys else None,
         )
-        shape, size = ShapeConstraints(self.mesh, part, self.scale), self.mesh.spreading.shape[1]
+        shape = ShapeConstraints(self.mesh, part, self.scale)
+        size = self.mesh.spreading.shape[1]
         searching = "unimodal" in keys and part.mode is None
         modes = range(len(self.mesh.nodes)) if searching else [shape._given_mode]
         programs = (shape.program(Hessian(np.eye(size)), np.zeros(size), mode) for mode in modes)

@@ -76,7 +76,8 @@ class BinnedModel:
     @cached_property
     def positions(self) -> Floats:
         """The mean of the means in each bin, or its centre if it holds none."""
-        totals, shares = self.histogram.totals, self.histogram.shares.sum(axis=0)
+        totals = self.histogram.totals
+        shares = self.histogram.shares.sum(axis=0)
         centres = self.mesh.bin_centres.copy()
         if totals is not None:
             np.divide(totals.sum(axis=0), shares, out=centres, where=shares > 0)
@@ -90,7 +91,8 @@ class BinnedModel:
     @cached_property
     def unit_weights(self) -> Floats:
         """The typical weight of one scenario in each row: 1/n without importance weights."""
-        shares, squares = self.histogram.shares.sum(axis=0), self.histogram.squares.sum(axis=0)
+        shares = self.histogram.shares.sum(axis=0)
+        squares = self.histogram.squares.sum(axis=0)
         near = blur(len(shares), len(shares) / 40)
         unit = np.maximum((near @ squares) / (near @ shares), LEAST_UNIT * squares.sum())
         return np.concatenate([unit] * (len(self.observed) // len(unit)))
@@ -133,18 +135,23 @@ class BinnedModel:
 
     def _blocks(self, noise: NoiseLaw) -> Iterator[tuple[slice, Ints, Floats]]:
         """Some classes at a time, the bins that their means can fall in, and the kernel there."""
-        points, least_sd = self.mesh.points, GRAIN * self.mesh.widths
+        points = self.mesh.points
+        least_sd = GRAIN * self.mesh.widths
         size = max(BLOCK // (len(self.mesh.bin_edges) * len(points)), 1)
         for start in range(0, len(self.factors), size):
             classes = slice(start, start + size)
-            edges, factors, cells = self.histogram.edges[classes], self.factors, self.cells
+            edges = self.histogram.edges[classes]
+            factors = self.factors
+            cells = self.cells
             wide = np.ones(edges.shape[1] + 1, bool)  # on a coarse lattice most edges coincide
             wide[1:-1] = (edges[:, 1:] > edges[:, :-1]).any(axis=0)
-            bins, per_class = wide.nonzero()[0], (classes, None, None)
+            bins = wide.nonzero()[0]
+            per_class = (classes, None, None)
             y = edges[:, bins[:-1], None]
             cdf = noise.cdf(y, points, factors[per_class], cell=cells[per_class], least_sd=least_sd)
             block = np.empty((len(edges), len(bins), len(points)))
-            block[:, :-1], block[:, -1] = cdf, 1
+            block[:, :-1] = cdf
+            block[:, -1] = 1
             block[:, 1:] -= cdf
             yield classes, bins, np.maximum(block, 0, out=block)
 

@@ -34,7 +34,8 @@ def bin_means(data: Observations, bin_edges: Floats) -> Histogram:
         sums = _sums(data, bin_edges, lambda rows: [data.means[rows]])
         return _histogram(data, bin_edges, sums)
     ends = np.searchsorted(data.ordered, _nudged(data, bin_edges), side="right")
-    starts, sums = np.append(0, ends), np.zeros((3, 1, len(ends) + 1))
+    starts = np.append(0, ends)
+    sums = np.zeros((3, 1, len(ends) + 1))
     sums[:2] = counts = np.append(ends, len(data.means)) - starts
     sums[2, 0, counts > 0] = np.add.reduceat(data.ordered, starts[counts > 0])
     return _histogram(data, bin_edges, sums)
@@ -80,7 +81,8 @@ def _sums(
     data: Observations, bin_edges: Floats, columns: Callable[[slice], list[Floats]]
 ) -> Floats:
     """Sums by (class, bin) of the weights, their squares, and the weighted `columns`."""
-    edges, bins = _nudged(data, bin_edges), len(bin_edges) + 1
+    edges = _nudged(data, bin_edges)
+    bins = len(bin_edges) + 1
     size = len(data.factors) * bins
     total: Any = 0.0
     for start in range(0, len(data.means), BLOCK):
@@ -89,10 +91,12 @@ def _sums(
         if data.classes is not None:
             cell += bins * data.classes[rows]
         if data.weights is None:
-            sums, terms = [np.bincount(cell, minlength=size)] * 2, columns(rows)
+            sums = [np.bincount(cell, minlength=size)] * 2
+            terms = columns(rows)
         else:
             weights = data.weights[rows]
-            sums, terms = [], [weights, weights**2, *(weights * c for c in columns(rows))]
+            sums = []
+            terms = [weights, weights**2, *(weights * c for c in columns(rows))]
         total += np.array(sums + [np.bincount(cell, term, size) for term in terms])
     tables: Floats = total.reshape(-1, len(data.factors), bins)
     return tables

@@ -38,7 +38,8 @@ def _swamped(means: Floats, errors: Floats, ratio: float) -> NDArray[np.bool_]:
     if spread == 0 or not swamped.any():
         return none
     # A skewed law's mean is not its median, and a long tail is wider than its bulk.
-    mean, sd = means[precise].mean(), means[precise].std()
+    mean = means[precise].mean()
+    sd = means[precise].std()
     scales = np.hypot(errors[swamped], max(2 * spread, sd))
     z = (means[swamped] - mean) / scales
     variance = len(z) + np.sum(sd / scales) ** 2 / np.count_nonzero(precise)

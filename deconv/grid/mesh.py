@@ -78,7 +78,8 @@ class Mesh:
         rows = np.arange(2 * len(self.nodes) - 2)
         right = np.where(rows % 2, 1 - GAUSS, GAUSS)
         matrix = np.zeros((len(rows), len(self.nodes)))
-        matrix[rows, rows // 2], matrix[rows, rows // 2 + 1] = 1 - right, right
+        matrix[rows, rows // 2] = 1 - right
+        matrix[rows, rows // 2 + 1] = right
         if not self.atoms:
             return matrix
         at_atoms = [np.interp(self.atoms, self.nodes, row) for row in np.eye(len(self.nodes))]
@@ -160,7 +161,8 @@ def build_mesh(
     With `refine`, so does a bound at which the means pile up.
     """
     cell = float(np.median(data.cells)) if data.cells.any() else 0.0
-    first, last = data.quantiles[0] - cell / 2, data.quantiles[-1] + cell / 2
+    first = data.quantiles[0] - cell / 2
+    last = data.quantiles[-1] + cell / 2
     wanted = [first, last, *extent.reached, *extent.atoms]
     if extent.centre is not None:
         wanted += [2 * extent.centre - point for point in wanted]
@@ -170,7 +172,8 @@ def build_mesh(
         if even
         else adaptive_spacing(data.quantiles, len(data.means), max(cell, *data.blind_spots), reach)
     )
-    low, high = max(min(wanted), extent.low), min(max(wanted), extent.high)
+    low = max(min(wanted), extent.low)
+    high = min(max(wanted), extent.high)
     ends = spacing.forward(np.array([low, high]))
     if stretch:
         size = int(size * min(max((ends[1] - ends[0]) / NORMAL_LENGTH, 1), MAX_STRETCH))
@@ -178,7 +181,8 @@ def build_mesh(
     margins = np.array([[max(NEAR_BOUND, step)], [step]]) * [-1, 1]
     (near_low, near_high), (past_low, past_high) = spacing.backward(ends + margins)
     bounded = [extent.low >= near_low, extent.high <= near_high]
-    low, high = extent.low if bounded[0] else past_low, extent.high if bounded[1] else past_high
+    low = extent.low if bounded[0] else past_low
+    high = extent.high if bounded[1] else past_high
     if extent.centre is None:
         nodes = _place(spacing, low, high, extent.landmarks, size - 1)
         nodes = _refined_at_piles(nodes, bounded, data.quantiles) if refine else nodes

@@ -79,7 +79,8 @@ class Observations:
         scale: Scale, x: Floats, masses: Floats, quantiles: Floats, n: float
     ) -> "Observations":
         """Weighted points without noise, for a grid that suits their law."""
-        ones, none = np.ones(len(x), int), np.zeros(1)
+        ones = np.ones(len(x), int)
+        none = np.zeros(1)
         return Observations(
             scale, x, quantiles, masses, ones, none, None, none, 0.0, none, n, np.zeros(2)
         )
@@ -91,13 +92,12 @@ def observe(sample: Sample, *, whole: bool = False) -> Observations:
     `whole` says that the replicates are whole numbers, which summaries alone do not show.
     """
     contents = contents_of(sample)
-    moments, weights = contents.moments, sample.weights
+    moments = contents.moments
+    weights = sample.weights
     order: Any = canonical_order(sample, np.arange(sample.n)) if sample.n <= SORTED else slice(None)
-    means, counts, cumulants = (
-        moments.means[order],
-        moments.counts[order],
-        moments.cumulants[:, order],
-    )
+    means = moments.means[order]
+    counts = moments.counts[order]
+    cumulants = moments.cumulants[:, order]
     factors = variance_factors(contents)[order]
     effective_n = float(len(means))
     if weights is not None:
@@ -123,7 +123,8 @@ def observe(sample: Sample, *, whole: bool = False) -> Observations:
     )
     if of_replicates is not None and sample.kind != "events":
         factors = 1 / np.round(1 / factors)
-    origin, cells = 0.0, np.zeros(len(factors))
+    origin = 0.0
+    cells = np.zeros(len(factors))
     if lattice is not None:
         origin = scale.inward(lattice.low)
         cells += lattice.step / scale.spread * (factors if of_replicates else 1)
@@ -201,7 +202,8 @@ def _scale(ordered: Floats, variances: Floats) -> Scale:
 
 
 def _classify(factors: Floats, *, exact: bool) -> tuple[Ints | None, Floats]:
-    low, high = float(factors.min()), float(factors.max())
+    low = float(factors.min())
+    high = float(factors.max())
     if low == high:
         return None, np.array([low])
     keys: Any = factors

@@ -46,7 +46,8 @@ class Spacing:
         """`cells` + 1 points from exactly `low` to exactly `high`."""
         start, end = self.forward(np.array([low, high]))
         points = self.backward(np.linspace(start, end, cells + 1))
-        points[0], points[-1] = low, high
+        points[0] = low
+        points[-1] = high
         return points
 
     def _piece(self, after: Ints) -> tuple[Ints, Floats]:
@@ -68,7 +69,8 @@ def adaptive_spacing(quantiles: Floats, n: int, cell: float, reach: float) -> Sp
     widths = np.full(len(knots), np.inf)
     usable = [window for window in WINDOWS if window[0] * n >= CLUSTER * (len(quantiles) - 1)]
     for steps, handicap in usable or WINDOWS[:1]:
-        low, high = quantiles[:-steps], quantiles[steps:]
+        low = quantiles[:-steps]
+        high = quantiles[steps:]
         distance = np.maximum(knots - low[:, None], high[:, None] - knots).min(axis=0)
         widths = np.minimum(widths, handicap * (distance + max(cell / 2, FINEST)))
     narrow = np.minimum(widths[:-1], widths[1:])

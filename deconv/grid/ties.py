@@ -32,15 +32,18 @@ class Tie(NamedTuple):
 
 def find_ties(contents: Contents) -> list[Tie]:
     """In the user's units. There are none unless some scenarios show noise."""
-    means, counts = contents.moments.means, contents.moments.counts
-    variances, least = contents.moments.cumulants[0], max(LEAST_SHARE * len(means), 3)
+    means = contents.moments.means
+    counts = contents.moments.counts
+    variances = contents.moments.cumulants[0]
+    least = max(LEAST_SHARE * len(means), 3)
     if np.count_nonzero(still := variances == 0) < least or contents.kind == "events":
         return []
     noisy = variances > 0
     if np.count_nonzero(noisy) < MIN_SCENARIOS or np.ptp(means[noisy]) == 0:
         return []
     values, sizes = np.unique(means[still], return_counts=True)
-    errors, ties = np.sqrt(variances[noisy] / counts[noisy]), []
+    errors = np.sqrt(variances[noisy] / counts[noisy])
+    ties = []
     for value, size in zip(values[sizes >= least], sizes[sizes >= least], strict=True):
         # If one replicate alone leaves the tie, the mean moves by exactly its standard error.
         tolerance = 1e-5 if contents.kind != "summary" else 1e-2  # summaries come rounded
@@ -56,7 +59,8 @@ def tied_bounds(contents: Contents) -> tuple[float, float]:
     tied = [tie.value for tie in find_ties(contents)]
     if not tied:
         return -np.inf, np.inf
-    lattice, means = contents.moments.lattice, contents.moments.means
+    lattice = contents.moments.lattice
+    means = contents.moments.means
     low, high = (lattice.low, lattice.high) if lattice else (means.min(), means.max())
     return low if low in tied else -np.inf, high if high in tied else np.inf
 
@@ -66,7 +70,8 @@ def blind_spots(contents: Contents) -> list[float]:
 
     The means there rest on a replicate or two, which no smooth law of the noise describes.
     """
-    moments, spots = contents.moments, []
+    moments = contents.moments
+    spots = []
     chance = [tie.value for tie in find_ties(contents) if not tie.atom]
     for end in moments.means.min(), moments.means.max():
         near = np.empty(0)
@@ -80,7 +85,8 @@ def blind_spots(contents: Contents) -> list[float]:
 
 def clear_of_ties(edges: Floats, means: Floats) -> Floats:
     """Move edges away from values that many means share: a convolution blurs those a little."""
-    ordered, run = np.sort(means), max(int(POINT_MASS * len(means)), 2)
+    ordered = np.sort(means)
+    run = max(int(POINT_MASS * len(means)), 2)
     ties = np.unique(ordered[run:][ordered[run:] - ordered[:-run] < 1e-9].round(8))
     if not len(ties):
         return edges

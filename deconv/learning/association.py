@@ -6,10 +6,12 @@ import numpy as np
 from numpy.polynomial.legendre import legvander
 from scipy import linalg, special
 
+from deconv.fitting.line_search import halve_until_better
 from deconv.fitting.qp import IrlsStep
 from deconv.grid.binned_model import BinnedModel
 from deconv.grid.mesh import Mesh
-from variance.arrays import Floats
+from variance.arrays import Floats, Ints
+from variance.ranks import mid_ranks
 from variance.smoothing import differences
 
 LEVEL = 0.002  # a link that is not there costs accuracy, so ask for clear signs
@@ -19,10 +21,12 @@ BEND = 0.05  # the tilt's likely second difference between nodes, relative to it
 
 def classes_depend_on_x(binned: BinnedModel, kernel: Floats, masses: Floats) -> bool:
     """A score test of low-order association between the class's rank and the rank of X."""
-    shares, squares = binned.histogram.shares, binned.histogram.squares
+    shares = binned.histogram.shares
+    squares = binned.histogram.squares
     prior = binned.mesh.spreading @ masses
     by_class = shares.sum(axis=1)
-    of_class, of_x = _contrasts(by_class, min(len(by_class) - 1, 2)), _contrasts(prior, 3)
+    of_class = _contrasts(by_class, min(len(by_class) - 1, 2))
+    of_x = _contrasts(prior, 3)
     posterior = (kernel @ (prior[:, None] * of_x)) / np.maximum(kernel @ prior, 1e-300)[:, :, None]
     terms = (of_class[:, None, :, None] * posterior[:, :, None, :]).reshape(shares.size, -1)
     score = shares.ravel() @ terms
@@ -68,56 +72,74 @@ def update_association(
     association: Association, binned: BinnedModel, kernel: Floats, fit: IrlsStep
 ) -> Association:
     """A few damped scoring steps on the likelihood, with the density free to move too."""
-    mesh, masses = binned.mesh, fit.masses
-    classes, nodes = len(association.levels), len(association.tilts)
-    observed, units = binned.histogram.shares.ravel(), binned.unit_weights
-    free, floors = np.flatnonzero(masses), binned.floors
-    bend = differences(mesh.nodes, 2)
-    roughness = fit.hessian - fit.term.information
-
-    def deviance(trial: Association, p: Floats, stiffness: Floats) -> float:
-        joint = trial.at(mesh.interpolation) * (mesh.spreading @ p)
-        expected = np.einsum("cbq,cq->cb", kernel, joint).ravel() + floors
-        value = (expected - (observed + floors) * np.log(expected)) @ (2 / units)
-        return float(value + p @ roughness @ p + trial.tilts @ stiffness @ trial.tilts)
-
+    masses = fit.masses
     for _ in range(STEPS):
-        class_probabilities, prior = association.at(mesh.interpolation), mesh.spreading @ masses
-        joint = (kernel * class_probabilities[:, None, :]).reshape(len(observed), -1)
-        expected, weighted = joint @ prior, joint * prior
-        own = np.repeat(np.eye(classes), kernel.shape[1], axis=0)
-        by_tilt = weighted * (
-            own @ (association.scores[:, None] - association.scores @ class_probabilities)
-        )
-        by_level = own * expected[:, None] - weighted @ class_probabilities.T
-        design = np.hstack(
-            [by_tilt @ mesh.interpolation, by_level, joint @ mesh.spreading[:, free]]
-        )
-        # The tilt may bend in proportion to its size, which grows as the link sharpens.
-        size = 1 + np.sqrt(np.cov(mesh.interpolation @ association.tilts, aweights=prior, ddof=0))
-        stiffness = bend.T @ bend / (BEND * size) ** 2
-        precision = 1 / (units * (expected + floors))
-        penalty = linalg.block_diag(
-            stiffness, np.zeros((classes, classes)), roughness[np.ix_(free, free)]
-        )
-        hessian = (design.T * precision) @ design + penalty
-        now = np.concatenate([association.tilts, association.levels, masses[free]])
-        gradient = (precision * (observed - expected)) @ design - penalty @ now
-        ridge = np.where(np.arange(len(now)) < nodes + classes, 1 / (3 * size) ** 2, 0)
-        step = np.linalg.solve(hessian + np.diag(ridge + 1e-10 * hessian.diagonal()), gradient)
-        before = deviance(association, masses, stiffness)
-        for share in 0.5 ** np.arange(6):
-            tilts, levels, moved = np.split(now + share * step, [nodes, nodes + classes])
-            trial, p = Association(association.scores, levels, tilts), np.zeros(len(masses))
-            p[free] = np.maximum(moved, masses[free] / 10)
-            if deviance(trial, p, stiffness) < before:
-                association, masses = trial, p
-                break
+        association, masses = _scoring_step(association, masses, binned, kernel, fit)
     return association
 
 
+def _scoring_step(
+    association: Association, masses: Floats, binned: BinnedModel, kernel: Floats, fit: IrlsStep
+) -> tuple[Association, Floats]:
+    """The unknowns are the tilts, the levels, and the masses that `fit` left above zero."""
+    mesh = binned.mesh
+    free = np.flatnonzero(fit.masses)
+    observed = binned.histogram.shares.ravel()
+    floors = binned.floors
+    classes = len(association.levels)
+    nodes = len(association.tilts)
+    prior = mesh.spreading @ masses
+
+    # The tilt may bend in proportion to its size, which grows as the link sharpens.
+    size = 1 + np.sqrt(np.cov(mesh.interpolation @ association.tilts, aweights=prior, ddof=0))
+    bend = differences(mesh.nodes, 2)
+    stiffness = bend.T @ bend / (BEND * size) ** 2
+    roughness = (fit.hessian - fit.term.information)[np.ix_(free, free)]
+    penalty = linalg.block_diag(stiffness, np.zeros((classes, classes)), roughness)
+
+    def unpacked(unknowns: Floats) -> tuple[Association, Floats]:
+        tilts, levels, moved = np.split(unknowns, [nodes, nodes + classes])
+        kept = np.zeros(len(masses))
+        kept[free] = np.maximum(moved, masses[free] / 10)
+        return Association(association.scores, levels, tilts), kept
+
+    def deviance(unknowns: Floats) -> float:
+        """Poisson's, of the rows' shares, and the two penalties."""
+        trial, p = unpacked(unknowns)
+        joint = trial.at(mesh.interpolation) * (mesh.spreading @ p)
+        expected = np.einsum("cbq,cq->cb", kernel, joint).ravel() + floors
+        value = (expected - (observed + floors) * np.log(expected)) @ (2 / binned.unit_weights)
+        return float(value + p[free] @ roughness @ p[free] + trial.tilts @ stiffness @ trial.tilts)
+
+    expected, design = _linearised(association, mesh, kernel, prior, free)
+    precision = 1 / (binned.unit_weights * (expected + floors))
+    hessian = (design.T * precision) @ design + penalty
+    now = np.concatenate([association.tilts, association.levels, masses[free]])
+    gradient = (precision * (observed - expected)) @ design - penalty @ now
+    # A softmax is unchanged by a common shift, so its parameters need a ridge.
+    ridge = np.where(np.arange(len(now)) < nodes + classes, 1 / (3 * size) ** 2, 0)
+    step = np.linalg.solve(hessian + np.diag(ridge + 1e-10 * hessian.diagonal()), gradient)
+    return unpacked(halve_until_better(deviance, now, step)[0])
+
+
+def _linearised(
+    association: Association, mesh: Mesh, kernel: Floats, prior: Floats, free: Ints
+) -> tuple[Floats, Floats]:
+    """The expected share of each (class, bin), and its slopes in the unknowns."""
+    probabilities = association.at(mesh.interpolation)
+    joint = (kernel * probabilities[:, None, :]).reshape(-1, len(prior))
+    expected = joint @ prior
+    weighted = joint * prior
+    own = np.repeat(np.eye(len(probabilities)), kernel.shape[1], axis=0)
+    # A log softmax changes by the class's own term, less that term's mean over the classes.
+    by_tilt = weighted * (own @ (association.scores[:, None] - association.scores @ probabilities))
+    by_level = own * expected[:, None] - weighted @ probabilities.T
+    by_mass = joint @ mesh.spreading[:, free]
+    return expected, np.hstack([by_tilt @ mesh.interpolation, by_level, by_mass])
+
+
 def _contrasts(probabilities: Floats, degree: int) -> Floats:
-    ranks = np.cumsum(probabilities) - probabilities / 2
+    ranks = mid_ranks(probabilities)
     values = legvander(2 * ranks - 1, degree)[:, 1:]
     centred: Floats = values - probabilities @ values
     return centred

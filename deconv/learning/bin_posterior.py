@@ -64,7 +64,8 @@ def sensitivity_of(
     binned: BinnedModel, noise: Continuous, kernel: Floats, fit: IrlsStep
 ) -> Sensitivity:
     """How the fit and the bins' posteriors would move with the sd."""
-    mesh, moments = binned.mesh, noise.moments
+    mesh = binned.mesh
+    moments = noise.moments
     wider = binned.kernel(replace(noise, moments=replace(moments, sd=moments.sd * (1 + NUDGE))))
     slope = (wider - kernel) / (NUDGE * mesh.interpolation @ moments.sd)
     # Masses that the fit holds at zero stay there under a small change.
@@ -72,7 +73,8 @@ def sensitivity_of(
     hessian = Hessian(fit.hessian[free][:, free])
     root = hessian.scale[:, None] * hessian.whitening
     spread = mesh.spreading[:, free] @ root
-    term, change = fit.term, binned.rows_of(slope) * (mesh.spreading @ fit.masses)
+    term = fit.term
+    change = binned.rows_of(slope) * (mesh.spreading @ fit.masses)
     weighted = change.T * term.precision
     absorbed = root.T @ (weighted @ term.design).T[free]
     # The part of a change that no smooth density can absorb shows in the histogram itself.
@@ -91,7 +93,8 @@ def extra_variances_of(
     binned: BinnedModel, noise: Continuous, bins: BinPosterior, extra: RefinedScenarios
 ) -> ExtraVariances:
     """Each refined scenario's posterior, from its first mean, which chose it, and its fresh one."""
-    mesh, counts = binned.mesh, extra.fresh.counts.astype(float)
+    mesh = binned.mesh
+    counts = extra.fresh.counts.astype(float)
     classes = np.abs(extra.factors[:, None] - binned.factors).argmin(axis=1)
     first = bins.posterior[classes, np.searchsorted(mesh.bin_edges, extra.means)]
     noise_variance = noise.variance(mesh.points) / counts[:, None]

@@ -8,6 +8,7 @@ from scipy import special
 
 from deconv.learning.replicates import Replicates
 from variance.arrays import Floats
+from variance.ranks import mid_ranks
 
 CELLS = 80  # even in the normal score, so that the tails are resolved
 POINT_MASS = 0.005  # a value that this share of the replicates has gets a cell of its own
@@ -33,7 +34,8 @@ class Cells(NamedTuple):
 
     def totals(self, replicates: Replicates) -> Floats:
         """Each row's sum of each feature: all that the model needs of it."""
-        size, totals = len(self.values), []
+        size = len(self.values)
+        totals = []
         for values, _ in replicates.blocks:
             cells = np.searchsorted(self.edges, values, side="right")
             cells += size * np.arange(len(values))[:, None]
@@ -45,7 +47,8 @@ class Cells(NamedTuple):
 def pool(replicates: Replicates) -> Cells:
     """Cut the pooled replicates into cells."""
     flat = np.concatenate([block.values.ravel() for block in replicates.blocks])
-    ordered, size = np.sort(flat), len(flat)
+    ordered = np.sort(flat)
+    size = len(flat)
     reach = -special.ndtri(min(3 / size, 0.25))
     cuts = ordered[(special.ndtr(np.linspace(-reach, reach, CELLS)) * size).astype(int)]
     run = max(int(POINT_MASS * size), 2)
@@ -72,7 +75,7 @@ def _features(values: Floats, shares: Floats, tied: NDArray[np.bool_]) -> tuple[
     """The leading components of a random function: smooth in rank and in value, free at ties."""
     linear = values - shares @ values
     linear /= np.sqrt(shares @ linear**2)
-    scores = special.ndtri(np.clip(np.cumsum(shares) - shares / 2, 1e-9, 1 - 1e-9))
+    scores = special.ndtri(np.clip(mid_ranks(shares), 1e-9, 1 - 1e-9))
     covariance = np.diag(tied) + sum(
         _matern(x) + TREND * np.outer(x, x) for x in (scores, np.arcsinh(linear))
     )

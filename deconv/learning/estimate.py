@@ -62,7 +62,8 @@ def as_specified(data: Observations, spec: NoiseSpecification, nodes: Floats) ->
 
 
 def _sd_errors(data: Observations, spec: NoiseSpecification, nodes: Floats) -> Floats:
-    curve, unit = getattr(spec.law, "curve", None), data.scale.spread**2
+    curve = getattr(spec.law, "curve", None)
+    unit = data.scale.spread**2
     if spec.variance_source is VarianceSource.CONSTANT:
         variances = data.cumulants[0, data.counts > 1] / unit
         errors = np.full(len(nodes), variances.std() / np.sqrt(len(variances)))

@@ -23,6 +23,7 @@ from deconv.regression.out_of_fold import (
     regress_with,
 )
 from variance.arrays import Floats, Ints
+from variance.ranks import weighted_quantiles
 
 GROUPS = 600  # of the population, by prediction; the outermost hold single scenarios
 RESIDUAL_EDGES = special.ndtr(np.linspace(-4.5, 4.5, 91))
@@ -66,13 +67,16 @@ class GivenInputs:
     @cached_property
     def unexplained(self) -> float:
         """The share of X's variance that the regression leaves."""
-        mean, sd = self.calibration.mean(self.groups), self.calibration.sd(self.groups)
-        left, explained = self.shares @ sd**2, self.shares @ (mean - self.shares @ mean) ** 2
+        mean = self.calibration.mean(self.groups)
+        sd = self.calibration.sd(self.groups)
+        left = self.shares @ sd**2
+        explained = self.shares @ (mean - self.shares @ mean) ** 2
         return float(left / (left + explained)) if left + explained > 1e-20 else 1.0
 
     def points(self) -> tuple[Floats, Floats]:
         """Values of X in the user's units, and their masses."""
-        mean, sd = self.calibration.mean(self.groups), self.calibration.sd(self.groups)
+        mean = self.calibration.mean(self.groups)
+        sd = self.calibration.sd(self.groups)
         if not sd.any():
             return self.scale.outward(mean), self.shares
         x = mean[:, None] + sd[:, None] * (self.residual[1:] + self.residual[:-1]) / 2
@@ -87,8 +91,10 @@ class GivenInputs:
         self, n: int, own_error: float, rng: np.random.Generator
     ) -> tuple[Floats, Floats]:
         """`n` draws of X in the user's units, and their predictions with this `own_error`."""
-        ranks, errors, calibration = rng.random((2, n)), rng.standard_normal(n), self.calibration
-        predictions = np.interp(ranks[0], np.cumsum(self.shares) - self.shares / 2, self.groups)
+        ranks = rng.random((2, n))
+        errors = rng.standard_normal(n)
+        calibration = self.calibration
+        predictions = weighted_quantiles(self.groups, self.shares, ranks[0])
         residuals = calibration.sd(predictions) * np.interp(ranks[1], RESIDUAL_EDGES, self.residual)
         x = self.scale.outward(calibration.mean(predictions) + residuals)
         return x, predictions + np.sqrt(own_error) * calibration.scale(predictions) * errors
@@ -100,7 +106,8 @@ class GivenInputs:
 
     def residual_sample(self, sample: Sample) -> Sample:
         """The means less their expectation, over their typical scatter; the noise is as before."""
-        contents, calibration = contents_of(sample), self.calibration
+        contents = contents_of(sample)
+        calibration = self.calibration
         scale = calibration.scale(self.predictions)
         means = (self.scale.inward(sample.means) - calibration.mean(self.predictions)) / scale
         units = (scale * self.scale.spread) ** np.arange(2, 5)[:, None]
@@ -121,7 +128,8 @@ def regress_on_inputs(
 ) -> tuple[GivenInputs, Floats | None]:
     """The law with a normal residual, and the weights that make the sample like the population."""
     scale = Scale(float(np.median(sample.means)), float(sample.means.std()) or 1.0)
-    means, folds = _means_of(sample, scale), np.empty(sample.n, int)
+    means = _means_of(sample, scale)
+    folds = np.empty(sample.n, int)
     folds[canonical_order(sample, np.arange(sample.n))] = assign_folds(sample.n)
     if regressor is None:
         regression = regress(inputs, means, folds)
@@ -129,13 +137,17 @@ def regress_on_inputs(
         regression = regress_with(regressor, inputs, means, folds, scale)
     predictions = regression.predict(inputs, folds)
     calibration = calibrate(predictions, means)
-    targets, weights, sample_weights, outside = predictions, sample.weights, sample.weights, 0.0
+    targets = predictions
+    weights = sample.weights
+    sample_weights = sample.weights
+    outside = 0.0
     if population:
         # By one fold's fit each, so that these predictions err as the sample's do.
         targets = regression.predict(
             population, np.arange(len(population.values)) % (folds.max() + 1)
         )
-        weights, outside = population.weights, _outside(inputs, population)
+        weights = population.weights
+        outside = _outside(inputs, population)
         sample_weights = _matching_weights(predictions, sample.weights, targets, weights)
     own_error = _own_error(regression, inputs, folds, calibration.scale(predictions))
     normal = special.ndtri(RESIDUAL_EDGES)
@@ -156,7 +168,8 @@ def regress_on_inputs(
 
 
 def _means_of(sample: Sample, scale: Scale) -> Means:
-    factors, noises = variance_factors(contents_of(sample)), sample.sds**2 / sample.counts
+    factors = variance_factors(contents_of(sample))
+    noises = sample.sds**2 / sample.counts
     return Means(
         scale.inward(sample.means), factors / (factors.mean() or 1), noises / scale.spread**2
     )
@@ -164,7 +177,8 @@ def _means_of(sample: Sample, scale: Scale) -> Means:
 
 def _grouped(predictions: Floats, weights: Floats) -> tuple[Floats, Floats, Floats]:
     order = np.argsort(predictions)[weights[np.argsort(predictions)] > 0]
-    predictions, shares = predictions[order], weights[order] / weights.sum()
+    predictions = predictions[order]
+    shares = weights[order] / weights.sum()
     reach = -special.ndtri(0.5 / max(len(order), 2))
     starts = np.unique((special.ndtr(np.linspace(-reach, reach, GROUPS)) * len(order)).astype(int))
     totals, sums, squares = np.add.reduceat([shares, shares * predictions, shares**2], starts, 1)
@@ -173,7 +187,8 @@ def _grouped(predictions: Floats, weights: Floats) -> tuple[Floats, Floats, Floa
 
 def _own_error(regression: Regression, inputs: Inputs, folds: Ints, scales: Floats) -> float:
     """The jackknife variance of a prediction, from pairs of folds, over the typical scatter."""
-    rows, count = slice(None, None, len(folds) // SPREAD_ROWS + 1), folds.max() + 1
+    rows = slice(None, None, len(folds) // SPREAD_ROWS + 1)
+    count = folds.max() + 1
     first, second = (
         regression.predict(inputs.take(rows), (folds[rows] + k) % count) for k in (0, 1)
     )
@@ -190,17 +205,16 @@ def _matching_weights(
         predictions, special.ndtr(np.linspace(-2.7, 2.7, count + 1)[1:-1]), method="lower"
     )
     cuts = np.unique(cuts[cuts < predictions.max()])
-    strata, own = (
-        np.searchsorted(cuts, predictions),
-        np.ones(len(predictions)) if own is None else own,
-    )
+    strata = np.searchsorted(cuts, predictions)
+    own = np.ones(len(predictions)) if own is None else own
     wanted = np.bincount(np.searchsorted(cuts, targets), weights, len(cuts) + 1) + 1e-9
     return np.asarray(own * (wanted / np.bincount(strata, own))[strata])
 
 
 def _outside(inputs: Inputs, population: Inputs) -> float:
     """The largest share past one input's simulated range, beyond what chance would put there."""
-    low, high = inputs.values.min(axis=0), inputs.values.max(axis=0)
+    low = inputs.values.min(axis=0)
+    high = inputs.values.max(axis=0)
     margin = (high - low) / 20
     beyond = (population.values < low - margin) | (population.values > high + margin)
     share = float(np.average(beyond, axis=0, weights=population.weights).max())

@@ -17,7 +17,7 @@ from deconv.learning.latent_model import (
     LatentModel,
 )
 from deconv.learning.replicates import Replicates
-from deconv.regression.ridge import inverse_root
+from deconv.regression.ridge import inverse_root, mackay_variances
 from variance.arrays import Floats
 
 STRIDES = (24, 20, 16, 12, 8, 6)  # of the grid of θ: the finer ones are for precise means
@@ -109,17 +109,21 @@ def _settled(likelihood: Likelihood, fit: LatentFit) -> LatentFit:
 
 def _without_idle_states(fit: LatentFit) -> LatentFit:
     of_state = fit.model.prior[0] == Group.STATE
-    root, loadings = fit.covariance_root[of_state], fit.coefficients[of_state]
+    root = fit.covariance_root[of_state]
+    loadings = fit.coefficients[of_state]
     if loadings @ np.linalg.solve(root @ root.T, loadings) > STATE_EVIDENCE:
         return fit
-    model, information = replace(fit.model, states=1), fit.information[~of_state][:, ~of_state]
+    model = replace(fit.model, states=1)
+    information = fit.information[~of_state][:, ~of_state]
     coefficients = fit.coefficients[~of_state]
     return replace(fit, model=model, coefficients=coefficients, information=information)
 
 
 def _by_moments(cells: Cells, rows: Floats, weights: Floats) -> tuple[LatentModel, Floats, float]:
     """A start from how the features go together within a row: with X, and then apart from it."""
-    sums, m, pooled = rows[:, :-2], rows[:, -2], (cells.features.T * cells.shares) @ cells.features
+    sums = rows[:, :-2]
+    m = rows[:, -2]
+    pooled = (cells.features.T * cells.shares) @ cells.features
     between = ((sums.T * weights) @ sums - (weights @ m) * pooled) / (weights @ (m * (m - 1)))
     signal = float(np.clip(between[0, 0], 1e-3, 0.95))
     with_x = between[0] / np.sqrt(signal)
@@ -139,7 +143,9 @@ def _maximise(likelihood: Likelihood, fit: LatentFit) -> LatentFit:
     """Quasi-Newton steps, in variables whose Hessian is near the identity."""
     from scipy.optimize import minimize
 
-    model, start, precisions = fit.model, fit.coefficients, fit.model.precisions(fit.variances)
+    model = fit.model
+    start = fit.coefficients
+    precisions = fit.model.precisions(fit.variances)
     information = likelihood.information(model, start)
     root = inverse_root(information, precisions)
 
@@ -163,15 +169,19 @@ def _maximise(likelihood: Likelihood, fit: LatentFit) -> LatentFit:
 
 
 def _update_variances(fit: LatentFit) -> LatentFit:
-    """MacKay's steps toward the greatest evidence, on the quadratic approximation."""
-    (groups, sizes), variances, first = fit.model.prior, fit.variances, fit.first_variances
-    score = fit.information @ fit.coefficients + fit.coefficients * fit.model.precisions(variances)
-    for _ in range(4):
-        precisions = fit.model.precisions(variances)
-        root = inverse_root(fit.information, precisions)
-        mode, edf = root @ (score @ root), 1 - np.sum(root**2, axis=1) * precisions
-        squares, edfs = (np.bincount(groups, x, len(Group)) for x in (mode**2 / sizes, edf))
+    """Steps toward the greatest evidence, on the likelihood's quadratic approximation."""
+    groups, relative = fit.model.prior
+    first = fit.first_variances
+    precisions = fit.model.precisions(fit.variances)
+    score = fit.information @ fit.coefficients + fit.coefficients * precisions
+
+    def bounded(squares: Floats, edfs: Floats) -> Floats:
+        # The mode under an inverse χ² prior that is worth half a coefficient.
         variances = (squares + LEAST_VARIANCE * first / 2) / (edfs + 1 / 2)
         variances[Group.LEVEL] = first[Group.LEVEL]
-        variances = np.minimum(variances, MOST_GROWTH * first)
-    return replace(fit, variances=variances)
+        return np.asarray(np.minimum(variances, MOST_GROWTH * first))
+
+    found = mackay_variances(
+        fit.information, score, groups, relative, fit.variances, bounded, ROUNDS
+    )
+    return replace(fit, variances=found)

@@ -19,7 +19,8 @@ STEP = 1e-3  # of a draw's finite difference
 def learned_law(fit: LatentFit, origin: float, step: float) -> Learned:
     """A replicate's law at each X. Where several θ give one X, it is their average."""
     model = replace(fit.model, stride=fit.model.stride // 2)
-    types, cells = model.types(fit.coefficients), model.cells
+    types = model.types(fit.coefficients)
+    cells = model.cells
     probabilities = types.probabilities.reshape(model.states, -1, len(cells.values))
     x = probabilities[model.states // 2] @ cells.values
     masses = np.exp(types.log_shares).reshape(model.states, -1).sum(axis=0)
@@ -84,8 +85,10 @@ class Reference:
 
 def _cdf_of_path(x: Floats, masses: Floats) -> tuple[Floats, Floats]:
     """Points and the cdf there, when each step of `x`, up or down, spreads its mass evenly."""
-    low, high = np.minimum(x[1:], x[:-1]), np.maximum(x[1:], x[:-1]) + 1e-9
-    density, ends = masses / (high - low), np.concatenate([low, high])
+    low = np.minimum(x[1:], x[:-1])
+    high = np.maximum(x[1:], x[:-1]) + 1e-9
+    density = masses / (high - low)
+    ends = np.concatenate([low, high])
     order = np.argsort(ends)
     heights = np.cumsum(np.concatenate([density, -density])[order])[:-1].clip(0)
     cdf = np.append(0, np.cumsum(heights * np.diff(ends[order])))

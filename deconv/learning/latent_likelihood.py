@@ -28,9 +28,11 @@ class Likelihood:
     def value_and_gradient(self, model: LatentModel, coefficients: Floats) -> tuple[float, Floats]:
         """The log likelihood, and its gradient."""
         types = model.types(coefficients)
-        value, sums = 0.0, np.zeros((len(types.natural), self.rows.shape[1]))
+        value = 0.0
+        sums = np.zeros((len(types.natural), self.rows.shape[1]))
         for start in range(0, len(self.rows), BLOCK):
-            rows, weights = self.rows[start : start + BLOCK], self.weights[start : start + BLOCK]
+            rows = self.rows[start : start + BLOCK]
+            weights = self.weights[start : start + BLOCK]
             joint, totals, top = _joint(types, rows)
             value += float(weights @ (top + np.log(totals, dtype=float)))
             sums += joint @ (rows * (weights / totals).astype(np.float32)[:, None])
@@ -41,19 +43,21 @@ class Likelihood:
 
     def information(self, model: LatentModel, coefficients: Floats) -> Floats:
         """Fisher's information, as the sum of the outer products of the rows' scores."""
-        types, some = model.types(coefficients), self.thinned(INFORMATION_ROWS)
-        rows, weights = some.rows, some.weights * (self.weights.sum() / some.weights.sum())
-        means, tilts = types.probabilities @ model.cells.features, model.tilt_gradients(types)
+        types = model.types(coefficients)
+        some = self.thinned(INFORMATION_ROWS)
+        rows = some.rows
+        weights = some.weights * (self.weights.sum() / some.weights.sum())
+        means = types.probabilities @ model.cells.features
+        tilts = model.tilt_gradients(types)
         expected = (model.basis[:, :, None] * means[:, None, :]).reshape(len(means), -1)
         of_prior = model.prior_basis - np.exp(types.log_shares) @ model.prior_basis
         tables = [model.basis, tilts, expected + means[:, :1] * tilts, of_prior]
-        stacked, ends = (
-            np.hstack(tables).astype(np.float32),
-            np.cumsum([t.shape[1] for t in tables]),
-        )
+        stacked = np.hstack(tables).astype(np.float32)
+        ends = np.cumsum([t.shape[1] for t in tables])
         information = np.zeros((len(coefficients), len(coefficients)))
         for start in range(0, len(rows), BLOCK):
-            block, weight = rows[start : start + BLOCK].T, weights[start : start + BLOCK]
+            block = rows[start : start + BLOCK].T
+            weight = weights[start : start + BLOCK]
             joint, totals, _ = _joint(types, block.T)
             joint *= (np.sqrt(weight) / totals).astype(np.float32)
             basis, tilt, mean, prior = np.split(stacked.T @ joint, ends[:-1])

@@ -83,7 +83,8 @@ class LatentModel:
     @cached_property
     def prior(self) -> tuple[Ints, Floats]:
         """Each coefficient's `Group`, and its variance relative to that group's."""
-        sizes, features = _smooth_functions()[1], self.cells.variances
+        sizes = _smooth_functions()[1]
+        features = self.cells.variances
         of_state = self.basis.shape[1] - LAW_TERMS
         rows: list[int] = [
             *np.minimum(np.arange(LAW_TERMS), Group.WIGGLE),
@@ -101,9 +102,11 @@ class LatentModel:
 
     def types(self, coefficients: Floats) -> Types:
         """The laws that these coefficients give."""
-        features, size = self.cells.features, len(self.scores)
+        features = self.cells.features
+        size = len(self.scores)
         natural = self.basis @ coefficients[:-PRIOR_TERMS].reshape(-1, features.shape[1])
-        logs, value = natural @ features.T + np.log(self.cells.shares), features[:, 0]
+        logs = natural @ features.T + np.log(self.cells.shares)
+        value = features[:, 0]
         tilts: Floats = np.zeros(len(natural))
         for _ in range(TILT_STEPS):
             tilted = logs + tilts[:, None] * value
@@ -111,7 +114,8 @@ class LatentModel:
             probabilities = np.exp(np.maximum(tilted - top[:, None], -200))
             totals = probabilities.sum(axis=1)
             probabilities /= totals[:, None]
-            used, means = tilts, probabilities @ value
+            used = tilts
+            means = probabilities @ value
             miss = np.tile(means.reshape(-1, size)[self.states // 2], self.states) - means
             miss -= GIVE * tilts
             if np.abs(miss).max() < 1e-7:
@@ -129,7 +133,8 @@ class LatentModel:
 
     def tilt_gradients(self, types: Types) -> Floats:
         """The derivative of each type's tilt in each coefficient of the law."""
-        features, probabilities = self.cells.features, types.probabilities
+        features = self.cells.features
+        probabilities = types.probabilities
         offsets = features[:, 0] - (probabilities @ features[:, 0])[:, None]
         covariances = (probabilities * offsets) @ features
         own = (self.basis[:, :, None] * covariances[:, None, :]).reshape(len(offsets), -1)
@@ -149,8 +154,10 @@ def _smooth_functions() -> tuple[Floats, Floats]:
     """Three Hermite polynomials, then ever rougher functions; and their variances a priori."""
     from scipy.interpolate import CubicSpline
 
-    knots, dense = np.linspace(-REACH, REACH, 46), np.linspace(-REACH, REACH, DENSE)
-    third, weights = differences(knots, 3), special.softmax(-(knots**2) / 2) + 0.002
+    knots = np.linspace(-REACH, REACH, 46)
+    dense = np.linspace(-REACH, REACH, DENSE)
+    third = differences(knots, 3)
+    weights = special.softmax(-(knots**2) / 2) + 0.002
     roughness, vectors = linalg.eigh(third.T @ third, np.diag(weights))
     rough = slice(3, 3 + PRIOR_TERMS)
     polynomials = [np.ones(DENSE), dense, (dense**2 - 1) / 2]

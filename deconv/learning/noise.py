@@ -80,7 +80,8 @@ def learn_noise(
     data: Observations, spec: NoiseSpecification, refined: RefinedScenarios | None, extent: Extent
 ) -> tuple[NoiseEstimate, Pilot | None]:
     """Learn whatever the specification leaves open. There is no pilot if nothing needs one."""
-    law, problem = spec.law, None
+    law = spec.law
+    problem = None
     open_moments = spec.learn_variance or spec.learn_higher_moments
     if not open_moments and len(data.factors) == 1:
         return as_specified(data, spec, data.quantiles), None
@@ -109,11 +110,14 @@ def _at_face_value(law: Continuous, problem: MomentProblem, mesh: Mesh) -> Conti
 
 def _iterate(binned: BinnedModel, law: NoiseLaw, problem: MomentProblem | None) -> Pilot:
     """Find a fixed point of the density, the moments and the law of the classes."""
-    rough, masses = curvature(binned.mesh), binned.naive_masses()
+    rough = curvature(binned.mesh)
+    masses = binned.naive_masses()
     several = len(binned.factors) > 1
     kernel = binned.kernel(law)
     convolution = binned.convolution(kernel)
-    update, association, control = None, None, StepControl()
+    update = None
+    association = None
+    control = StepControl()
     for turn in range(1, MAX_ROUNDS + 1):
         fit = irls_step(binned, convolution, rough, masses)
         masses = fit.masses
@@ -147,7 +151,8 @@ def _update_moments(
     stiff: bool,
 ) -> NoiseUpdate:
     """Match the binned cumulants to what each bin's posterior of X predicts of them."""
-    spec, refined = problem.spec, problem.refined
+    spec = problem.spec
+    refined = problem.refined
     bins = bin_posterior(binned, law, kernel, fit, problem.cumulants)
     return update_noise(
         law.moments,

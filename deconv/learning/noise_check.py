@@ -68,7 +68,8 @@ class QuarterMeans:
         weights = np.concatenate([block.weights for block in blocks])
         weights /= weights.sum()
         self.classes, of_row = _classes(counts, data.factors)
-        self.shares, full = np.bincount(of_row, weights), data.factors[self.classes]
+        self.shares = np.bincount(of_row, weights)
+        full = data.factors[self.classes]
         quarter = np.bincount(of_row, weights / np.maximum(counts // PARTS, 1)) / self.shares
         self.factors = np.array([1 / np.round(1 / quarter) if data.cells.any() else quarter, full])
         self.cells = data.cells[self.classes] * self.factors / full
@@ -91,13 +92,15 @@ class QuarterMeans:
         mesh = binned.mesh
         prior = binned.class_given_x[self.classes, 0] * (mesh.spreading @ masses)
         prior *= (self.shares / prior.sum(axis=1))[:, None]
-        factors, cells = self.factors[..., None, None], self.cells[..., None, None]
+        factors = self.factors[..., None, None]
+        cells = self.cells[..., None, None]
         quarter, full = (
             law.cdf(y[..., None], mesh.points, factor, cell=cell, least_sd=GRAIN * mesh.widths)
             for y, factor, cell in zip(self.thresholds, factors, cells, strict=True)
         )
         misfit = self.observed - np.einsum("ckq,cq->k", quarter - full, prior)
-        statistic, df = float(misfit @ np.linalg.solve(self.covariance, misfit)), len(misfit)
+        statistic = float(misfit @ np.linalg.solve(self.covariance, misfit))
+        df = len(misfit)
         # The part that is no chance, scaled from a quarter's count to the whole row's.
         scale = FORM_ERROR * self.shares @ (self.factors[1] / self.factors[0])
         error = scale * np.sqrt(max(1 - df / (statistic + 1e-300), 0)) * misfit
@@ -124,13 +127,16 @@ def check_variances(
     An excess shows a kurtosis, which may come with a gamma law's skewness. The test is whether
     that skewness, less its doubt, would move a tail quantile by more than chance does.
     """
-    mesh, rows = binned.mesh, data.counts > 1
-    prior, h = mesh.spreading @ masses, law.variance(mesh.points) + 1e-12
+    mesh = binned.mesh
+    rows = data.counts > 1
+    prior = mesh.spreading @ masses
+    h = law.variance(mesh.points) + 1e-12
     joint = (binned.kernel(law) * binned.class_given_x + 1e-12) * (prior + 1e-12)
     classes = 0 if data.classes is None else data.classes[rows]
     place = classes, np.searchsorted(mesh.bin_edges, data.means[rows])
     first, second = ((joint @ h**power / joint.sum(axis=2))[place] for power in (1, 2))
-    m, ratios = data.counts[rows], data.cumulants[0, rows] / data.scale.spread**2 / first
+    m = data.counts[rows]
+    ratios = data.cumulants[0, rows] / data.scale.spread**2 / first
     normal = (1 + 2 / (m - 1)) * second / first**2
     excess = m * (ratios**2 / normal - 2 * ratios + 1)
     weights = (m - 1) * (1.0 if data.weights is None else data.weights[rows])
@@ -149,14 +155,16 @@ def check_variances(
 def _split(values: Floats) -> Floats:
     """The means of random quarters of each row, and of the whole. Short rows give single values."""
     m = values.shape[1]
-    size, parts = max(m // PARTS, 1), np.zeros((PARTS + 1, m))
+    size = max(m // PARTS, 1)
+    parts = np.zeros((PARTS + 1, m))
     for k in range(PARTS):
         parts[k, k * size % m :][:size] = 1 / size
     parts[-1] = 1 / m
     # Shuffling is slow, so one table of shuffles serves each block, relabelled at random.
     rng = np.random.default_rng(m)  # a fixed split, so that a fit repeats
     rows = min(max(SHUFFLED // m, 1), len(values))
-    shuffles, starts = rng.random((rows, m)).argsort(axis=1), m * np.arange(rows)[:, None]
+    shuffles = rng.random((rows, m)).argsort(axis=1)
+    starts = m * np.arange(rows)[:, None]
     means = np.empty((len(parts), len(values)))
     for start in range(0, len(values), rows):
         block = values[start : start + rows]

@@ -42,7 +42,8 @@ def replicates_of(sample: Sample, scale: Scale) -> Replicates | None:
     if contents.values is not None:
         rows = thin(rows, contents.moments)
     chosen, weights = representative_rows(rows, contents.moments, contents.weights)
-    chosen, weights = chosen[weights > 0], weights[weights > 0]
+    chosen = chosen[weights > 0]
+    weights = weights[weights > 0]
     if not len(chosen):
         return None
     order = canonical_order(sample, rows.positions[chosen])

@@ -35,7 +35,8 @@ class Screening:
 
     def constraints_on_the_rest(self, constraints: Constraints) -> Constraints:
         """What the constraints on X ask of the noisy rows' law."""
-        mean, atoms = constraints.mean, self.atoms
+        mean = constraints.mean
+        atoms = self.atoms
         if mean is not None:
             mean = (mean - float(atoms.masses @ atoms.locations)) / self.noisy_share
         return replace(constraints, mean=mean, density_unit=self.noisy_share)
@@ -56,7 +57,8 @@ def screen(
     informative = np.ones(sample.n, bool) if sample.weights is None else sample.weights > 0
     if sample.kind == "errors":
         informative[informative] = ~void_rows(sample.means[informative], sample.sds[informative])
-    sample, (low, high) = with_rows(sample, informative), constraints.support
+    sample = with_rows(sample, informative)
+    (low, high) = constraints.support
     ties = find_ties(contents_of(sample)) if seek_atoms else []
     ties = [tie for tie in ties if tie.atom and low <= tie.value <= high]
     if not ties:

@@ -196,7 +196,8 @@ def _scatters_as_poisson(sample: Sample, lattice: Lattice) -> bool:
         return False
     totals = np.round(sample.means * sample.counts)
     rows = (totals > 1) & (sample.counts > 1)
-    df, totals = sample.counts[rows] - 1, totals[rows]
+    df = sample.counts[rows] - 1
+    totals = totals[rows]
     if df.sum() < POISSON_DF:
         return False
     excess = df * (sample.sds[rows] ** 2 / sample.means[rows] - 1)
@@ -219,13 +220,16 @@ def _binomial(sample: Sample, data: Observations) -> NoiseSpecification:
             "Every scenario has one replicate, 0 or 1, which reveals the mean rate and nothing "
             "of its spread. Run two or more."
         )
-    low, high = data.scale.inward(lattice.low), data.scale.inward(lattice.high)
-    law, bounds = Binomial(low, high - low), (lattice.low, lattice.high)
+    low = data.scale.inward(lattice.low)
+    high = data.scale.inward(lattice.high)
+    law = Binomial(low, high - low)
+    bounds = (lattice.low, lattice.high)
     return NoiseSpecification(law, NoiseFamily.BINOMIAL, VarianceSource.EXACT, bounds)
 
 
 def _poisson(sample: Sample, data: Observations) -> NoiseSpecification:
-    lattice, totals = contents_of(sample).moments.lattice, sample.means * sample.counts
+    lattice = contents_of(sample).moments.lattice
+    totals = sample.means * sample.counts
     whole = lattice is None or (
         lattice.low % 1 == 0 and abs(lattice.step - round(lattice.step)) < 1e-9
     )

@@ -19,7 +19,10 @@ class StepControl:
     """The stage and the step length. The first stage is `stiff`: the sd is nearly straight."""
 
     def __init__(self) -> None:
-        self.stiff, self.damping, self.change, self.done = True, DAMPING, np.inf, False
+        self.stiff = True
+        self.damping = DAMPING
+        self.change = np.inf
+        self.done = False
         self.last: Floats | None = None
 
     @property
@@ -38,7 +41,9 @@ class StepControl:
         self.last = step
         self.done = not self.stiff and self.change * self.damping < SETTLED * DAMPING
         if self.stiff and (self.change < NEAR or turn >= STIFF_ROUNDS):
-            self.stiff, self.damping, self.last = False, DAMPING, None
+            self.stiff = False
+            self.damping = DAMPING
+            self.last = None
         return _blend(old, new, self.damping)
 
 
@@ -47,7 +52,8 @@ def _scaled_step(
 ) -> Floats:
     """The change in the noise, scaled so that its length is the rms change in a mean's law."""
     relative = (new.sd - old.sd) / np.maximum(old.sd, 0.3 * old.typical_sd)
-    mesh, factor = binned.mesh, float(binned.factors[len(binned.factors) // 2])
+    mesh = binned.mesh
+    factor = float(binned.factors[len(binned.factors) // 2])
     skewness = factor**0.5 * (new.skewness - old.skewness) / 6
     kurtosis = factor * (new.kurtosis_over_gamma - old.kurtosis_over_gamma) / 24
     # Sds vary by about a third.

@@ -25,15 +25,19 @@ class Binomial:
         return np.asarray(rate * (1 - rate) * self.unit**2)
 
     def cdf(self, y: Floats, x: Floats, factor: Floats, *, cell: Floats, least_sd: Any) -> Floats:
-        trials, rate = 1 / factor, np.clip((x - self.zero) / self.unit, 0, 1)
+        trials = 1 / factor
+        rate = np.clip((x - self.zero) / self.unit, 0, 1)
         hits = np.floor((y - self.zero) / self.unit * trials)
         mean = trials * rate
         # By Bernstein's inequality, the others are within 1e-9 of 0 or 1.
         reach = REACH * np.sqrt(mean * (1 - rate)) + REACH**2 / 3
-        low, high = np.maximum(mean - reach, -0.5), np.minimum(mean + reach, trials - 0.5)
+        low = np.maximum(mean - reach, -0.5)
+        high = np.minimum(mean + reach, trials - 0.5)
         above = hits >= high
-        cdf, near = above.astype(float), (hits > low) & ~above
-        few_hits, few_misses = hits <= MANY, (hits > MANY) & (trials - hits <= MANY)
+        cdf = above.astype(float)
+        near = (hits > low) & ~above
+        few_hits = hits <= MANY
+        few_misses = (hits > MANY) & (trials - hits <= MANY)
         if (chosen := near & few_hits).any():
             cdf[chosen] = _summed(hits, trials, rate, chosen)
         if (chosen := near & few_misses).any():
@@ -51,7 +55,8 @@ def _summed(k: Floats, n: Floats, p: Floats, chosen: NDArray[np.bool_]) -> Float
     ways = np.cumsum(
         np.log(np.where(j > 0, np.maximum(n - j + 1, 1) / np.maximum(j, 1), 1)), axis=0
     )
-    log_p, log_q = np.log(np.maximum(p, 1e-100)), np.log1p(-np.minimum(p, 1 - 1e-16))
+    log_p = np.log(np.maximum(p, 1e-100))
+    log_q = np.log1p(-np.minimum(p, 1 - 1e-16))
     terms = np.exp(np.clip(ways + n * log_q + j * (log_p - log_q), -500, 0))
     places = np.arange(terms[0].size).reshape(terms[0].shape)
     places = last * places.size + np.broadcast_to(places, chosen.shape)[chosen]
@@ -61,7 +66,9 @@ def _summed(k: Floats, n: Floats, p: Floats, chosen: NDArray[np.bool_]) -> Float
 
 def _normal_score(k: Floats, n: Floats, p: Floats) -> Floats:
     """Of P(at most k successes), by Peizer and Pratt 1968."""
-    hits, misses, q = k + 0.5, n - k - 0.5, 1 - p
+    hits = k + 0.5
+    misses = n - k - 0.5
+    q = 1 - p
     gap = hits - n * p
     shifted = gap + 1 / 6 - p / 3 + 0.02 * (q / (k + 1) - p / (n - k) + (q - 0.5) / (n + 1))
     deviance = 2 * (hits * np.log1p(gap / (n * p)) + misses * np.log1p(-gap / (n * q)))

@@ -44,7 +44,9 @@ class Continuous:
 
     def draw(self, x: Floats, m: int, rng: np.random.Generator) -> Floats:
         """`m` replicates at each `x`, from the moments."""
-        moments, sd = self.moments, np.sqrt(self.variance(x))[:, None]
+        moments = self.moments
+        sd = np.sqrt(self.variance(x))[:, None]
         size = moments.skewness_factor(sd)
-        skewness, kurtosis = moments.skewness * size, moments.kurtosis_over_gamma * size**2
+        skewness = moments.skewness * size
+        kurtosis = moments.kurtosis_over_gamma * size**2
         return np.asarray(x[:, None] + sd * standard_draws(skewness, kurtosis, (len(x), m), rng))

@@ -73,7 +73,9 @@ class Learned:
 
     def log_likelihood(self, replicates: Floats, x: Floats) -> Floats:
         """Of each row of `replicates`, at the same row of `x`, up to a constant."""
-        (n, m), nodes, cells = replicates.shape, self.nodes, len(self.values)
+        (n, m) = replicates.shape
+        nodes = self.nodes
+        cells = len(self.values)
         index = (
             np.searchsorted(self.edges, replicates, side="right") + cells * np.arange(n)[:, None]
         )
@@ -83,7 +85,8 @@ class Learned:
         inside = np.clip(x, nodes[0], nodes[-1])
         left = np.minimum(np.searchsorted(nodes, inside, side="right"), len(nodes) - 1) - 1
         low, high = (np.take_along_axis(logs, left + k, axis=1) for k in (0, 1))
-        below, above = inside - nodes[left], nodes[left + 1] - inside
+        below = inside - nodes[left]
+        above = nodes[left + 1] - inside
         # Between the nodes and past them, it bends as a normal likelihood does.
         mean = replicates.mean(axis=1, keepdims=True)
         bend = below * above + (mean - inside) ** 2 - (mean - x) ** 2
@@ -92,7 +95,8 @@ class Learned:
 
     def draw(self, x: Floats, m: int, rng: np.random.Generator) -> Floats:
         """`m` replicates at each `x`."""
-        nodes, cells = self.nodes, len(self.values)
+        nodes = self.nodes
+        cells = len(self.values)
         place = np.interp(x, nodes, np.arange(len(nodes)))[:, None]
         node = np.minimum((place + rng.random((len(x), m))).astype(int), len(nodes) - 1)
         row = rng.choice(len(self.states), (len(x), 1), p=self.states) * len(nodes) + node
@@ -118,7 +122,8 @@ class Learned:
         inside = np.clip(x, nodes[0], nodes[-1])
         left = np.minimum(np.searchsorted(nodes, inside, side="right"), len(nodes) - 1) - 1
         gap = nodes[left + 1] - nodes[left]
-        share, move = (inside - nodes[left]) / gap, np.maximum(gap - BLEND * sd, 0)
+        share = (inside - nodes[left]) / gap
+        move = np.maximum(gap - BLEND * sd, 0)
         y = y - (x - inside) - share * move
         return np.asarray((1 - share) * table.at(y, left) + share * table.at(y + move, left + 1))
 
@@ -130,11 +135,13 @@ class Learned:
     def _convolved(self, m: int) -> Table:
         from scipy import fft
 
-        nodes, values = self.nodes[:, None], self.values
+        nodes = self.nodes[:, None]
+        values = self.values
         below = np.cumsum(np.tensordot(self.states, self.probabilities, 1), axis=1)
         low = np.minimum(values[(below < NEGLECTED).sum(axis=1), None], nodes)
         high = np.maximum(values[(below[:, :-1] < 1 - NEGLECTED).sum(axis=1), None], nodes)
-        values, widths = np.clip(values, low, high), 12**0.5 * self.spreads
+        values = np.clip(values, low, high)
+        widths = 12**0.5 * self.spreads
         widths = np.minimum(widths, high - low)
         low = (values - widths / 2).min(axis=1, keepdims=True)
         high = (values + widths / 2).max(axis=1, keepdims=True)
@@ -152,7 +159,8 @@ class Learned:
         origin = anchor + steps * (np.floor((low - anchor) / steps) - 1)
         single = _on_grid(self.probabilities, (values - origin) / steps, widths / steps, points)
         spectra = np.tensordot(self.states, fft.rfft(single) ** m, 1)
-        summed, k = np.maximum(fft.irfft(spectra), 0), np.arange(points)
+        summed = np.maximum(fft.irfft(spectra), 0)
+        k = np.arange(points)
         # The grid, and the tails that were drawn in, change the moments a little: restore them.
         pooled = np.tensordot(self.states, single, 1)
         mean = (pooled @ k)[:, None]
@@ -168,10 +176,12 @@ class Learned:
 def _on_grid(probabilities: Floats, centres: Floats, widths: Floats, points: int) -> Floats:
     """Uniform cells as masses at the whole numbers. A point is shared between its neighbours."""
     rows = points * np.arange(probabilities[..., 0].size).reshape(-1, len(centres), 1)
-    widths, changes = np.maximum(widths, 1), np.zeros(rows.size * points)
+    widths = np.maximum(widths, 1)
+    changes = np.zeros(rows.size * points)
     for side in -1, 1:
         whole, part = np.divmod(centres + (1 + side * widths) / 2, 1)
         for k, share in enumerate((1 - part, part)):
-            places, heights = rows + whole.astype(int) + k, probabilities * (share / widths)
+            places = rows + whole.astype(int) + k
+            heights = probabilities * (share / widths)
             changes -= side * np.bincount(places.ravel(), heights.ravel(), changes.size)
     return np.cumsum(changes.reshape(-1, len(centres), points), axis=-1)

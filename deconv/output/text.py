@@ -13,6 +13,7 @@ from deconv.results.diagnostics import FIT_LEVEL
 from deconv.results.input_record import InputRecord
 from deconv.results.record import FitRecord, Resamples
 from variance.arrays import Floats
+from variance.ranks import weighted_quantiles
 
 LEVELS = (0.01, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99)
 SHORTFALL = 0.975
@@ -34,7 +35,7 @@ def empirical_figures(values: Floats, weights: Floats | None, levels: Sequence[f
     below, mean = np.cumsum(shares), shares @ means
     sd = np.sqrt(shares @ (means - mean) ** 2 / (1 - shares @ shares))
     in_tail = np.clip(below - SHORTFALL, 0, shares)
-    quantiles = np.interp(levels, below - shares / 2, means)
+    quantiles = weighted_quantiles(means, shares, levels)
     return np.array([mean, sd, *quantiles, in_tail @ means / in_tail.sum()])
 
 

@@ -98,7 +98,8 @@ def fit_additive(
             table = np.hstack([model.features(z[rows])[0], y[rows, None]], dtype=float)
             table *= np.sqrt(weights[rows, None])
             total += table.T @ table
-    whole, coefficients = sums.sum(axis=0), np.zeros((len(blocks), len(sums)))
+    whole = sums.sum(axis=0)
+    coefficients = np.zeros((len(blocks), len(sums)))
     for group in range(groups):
         others = whole - sums[group::groups].sum(axis=0) if groups > 1 else whole
         precisions = block_precisions(others[:-1, :-1], others[-1, :-1], blocks)

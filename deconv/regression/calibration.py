@@ -93,13 +93,16 @@ class Calibration:
 
 def calibrate(predictions: Floats, means: Means) -> Calibration:
     """Smooth the residuals, and then their squares less the noise, against the predictions."""
-    basis, errors = _basis_of(predictions), means.values - predictions
-    curves, typical = basis.values.shape[1] - 1, float(np.median(means.factors))
+    basis = _basis_of(predictions)
+    errors = means.values - predictions
+    curves = basis.values.shape[1] - 1
+    typical = float(np.median(means.factors))
     # Where the noise is large, so may a bias be: a second set of curves grows with it.
     logs = np.log(local_scatter(predictions, errors, means, basis).at(basis.knots, typical)) / 2
     growth = np.exp(blur(len(logs), 4.0) @ (logs - logs.max()))[:, None]
     basis = replace(basis, values=np.hstack([basis.values, growth * basis.values[:, 1:]]))
-    design, blocks = _design(basis, predictions), np.repeat(range(4), [1, 1, curves, curves])
+    design = _design(basis, predictions)
+    blocks = np.repeat(range(4), [1, 1, curves, curves])
     for _ in range(2):
         scatter = local_scatter(predictions, errors, means, basis)
         variances = scatter.at(predictions, means.factors)
@@ -108,7 +111,8 @@ def calibrate(predictions: Floats, means: Means) -> Calibration:
     known = ~np.isnan(means.noises)
     design = _design(basis, predictions[known].clip(*basis.knots[[1, -2]]), VARIANCE_TERMS)
     unit = scatter.at(predictions[known], typical)
-    excess, weights = (errors**2 - means.noises)[known] / unit, (unit / variances[known]) ** 2
+    excess = (errors**2 - means.noises)[known] / unit
+    weights = (unit / variances[known]) ** 2
     return Calibration(basis, bias, scatter, typical, _unexplained(design, excess, weights))
 
 
@@ -118,7 +122,8 @@ def local_scatter(
     """Running means of the noise and of the squared residuals, for weights."""
     basis = basis or _basis_of(predictions)
     left, share = basis.locate(predictions)
-    knot, size = left + (share > 0.5), len(basis.knots)
+    knot = left + (share > 0.5)
+    size = len(basis.knots)
 
     def running(values: Floats, weights: Floats) -> Floats:
         known = ~np.isnan(values)
@@ -157,7 +162,8 @@ def _design(basis: SplineBasis, predictions: Floats, terms: int = 2 * MEAN_TERMS
 
 def _smooth(design: Floats, values: Floats, weights: Floats, blocks: Ints) -> Curve:
     """Shrunk toward zero by the marginal likelihood; its error is that of a far freer curve."""
-    information, score = design.T * weights @ design, (weights * values) @ design
+    information = design.T * weights @ design
+    score = (weights * values) @ design
     precisions = block_precisions(information, score, blocks)
     root = inverse_root(information, precisions)
     free = inverse_root(information, np.minimum(precisions / FREER, information[0, 0] / RELAX))

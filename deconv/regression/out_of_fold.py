@@ -53,7 +53,8 @@ def assign_folds(n: int) -> Ints:
 
 def regress(inputs: Inputs, means: Means, folds: Ints) -> Regression:
     """The default: splines and products, a link, and boosted trees on what they leave, if any."""
-    z, y = inputs.numeric(), means.values
+    z = inputs.numeric()
+    y = means.values
     model = without_pairs(z)
     predictions: Floats = np.zeros(len(y))
     for stage in progress(
@@ -67,7 +68,8 @@ def regress(inputs: Inputs, means: Means, folds: Ints) -> Regression:
         model = fit_additive(model, z, y, weights, folds, COSTLY_FOLDS if stage == 2 else 1)
         predictions = Regression(model).predict(inputs, folds)
     link = calibrate(predictions, means)
-    fitted, unexplained = link.mean(predictions), np.mean(link.sd(predictions) ** 2)
+    fitted = link.mean(predictions)
+    unexplained = np.mean(link.sd(predictions) ** 2)
     unchecked = np.isnan(means.noises).all()
     if len(y) < BOOSTING_ROWS or not (unchecked or unexplained > WORTH_BOOSTING * fitted.var()):
         return Regression(model)
@@ -83,11 +85,13 @@ def regress_with(
     from sklearn.base import clone
     from sklearn.utils.validation import has_fit_parameter
 
-    y, models = units[0] + units[1] * means.values, []
+    y = units[0] + units[1] * means.values
+    models = []
     weights = 1 / local_scatter(0 * y, means.values, means).at(0 * y, means.factors)
     weighted = np.ptp(means.factors) > 0 and has_fit_parameter(regressor, "sample_weight")
     for fold in progress(range(COSTLY_FOLDS), "regression"):
-        rows, model = folds % COSTLY_FOLDS != fold, clone(regressor, safe=False)
+        rows = folds % COSTLY_FOLDS != fold
+        model = clone(regressor, safe=False)
         more = {"sample_weight": weights[rows] / weights.mean()} if weighted else {}
         _call(model.fit, _for(model, inputs.take(rows)), y[rows], **more)
         models.append(model)

@@ -1,5 +1,7 @@
 """Ridge regression whose blocks of columns each have a penalty from the marginal likelihood."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import linalg
 
@@ -10,21 +12,46 @@ DOUBT = 0.5  # degrees of freedom that a block must earn, or it fades
 
 
 def block_precisions(information: Floats, score: Floats, blocks: Ints) -> Floats:
-    """Each column's prior precision, by MacKay's iteration. The data have variance one."""
+    """Each column's prior precision. The data have variance one."""
     sizes = np.bincount(blocks, information.diagonal()) + 1e-300
-    variances = 1000 / sizes
-    for _ in range(ROUNDS):
-        live = variances[blocks] * sizes[blocks] > 1e-3
-        precisions, kept = 1 / variances[blocks[live]], blocks[live]
+
+    def doubted(squares: Floats, edfs: Floats) -> Floats:
+        earned = edfs + DOUBT * np.minimum(edfs, 1) + 1e-12
+        return np.asarray(np.maximum(squares / earned, 1e-9 / sizes))
+
+    alike = np.ones(len(blocks))
+    variances = mackay_variances(information, score, blocks, alike, 1000 / sizes, doubted, ROUNDS)
+    return np.asarray(1 / variances[blocks])
+
+
+def mackay_variances(
+    information: Floats,
+    score: Floats,
+    blocks: Ints,
+    relative: Floats,
+    variances: Floats,
+    update: Callable[[Floats, Floats], Floats],
+    rounds: int,
+) -> Floats:
+    """Move the blocks' prior `variances` toward the greatest evidence (MacKay 1992, section 4).
+
+    A coefficient's own is its block's times `relative`. At the optimum, a block's variance is the
+    sum of its squared coefficients over its effective degrees of freedom. `update` takes those
+    two, so that a caller can put a prior on the variance.
+    """
+    sizes = np.bincount(blocks, relative * information.diagonal(), len(variances))
+    for _ in range(rounds):
+        live = (variances * sizes > 1e-3)[blocks]  # the others are shrunk to nothing
         if not live.any():
             break
+        precisions = 1 / (relative * variances[blocks])[live]
         root = inverse_root(information[np.ix_(live, live)], precisions)
-        mode, edf = root @ (score[live] @ root), 1 - np.sum(root**2, axis=1) * precisions
-        squares, edfs = (np.bincount(kept, x, len(sizes)) for x in (mode**2, edf))
-        variances = np.maximum(
-            squares / (edfs * (1 + DOUBT / np.maximum(edfs, 1)) + 1e-12), 1e-9 / sizes
-        )
-    return np.asarray(1 / variances[blocks])
+        mode = root @ (score[live] @ root)
+        edf = 1 - np.sum(root**2, axis=1) * precisions
+        squares = np.bincount(blocks[live], mode**2 / relative[live], len(variances))
+        edfs = np.bincount(blocks[live], edf, len(variances))
+        variances = update(squares.astype(float), edfs.astype(float))
+    return variances
 
 
 def inverse_root(information: Floats, precisions: Floats) -> Floats:

@@ -64,7 +64,9 @@ def replicate_variances(sample: Sample, fitted: Fitted) -> Floats:
 
 def variance_function(fitted: Fitted, x: ArrayLike) -> Any:
     """h(x) in the user's units; with known errors, their mean square."""
-    at, binned, nodes = as_points(x), fitted.binned, fitted.binned.mesh.nodes
+    at = as_points(x)
+    binned = fitted.binned
+    nodes = fitted.binned.mesh.nodes
     z = np.clip(np.nan_to_num(fitted.scale.inward(at)), nodes[0], nodes[-1])
     variance = fitted.noise.law.variance(z)
     if fitted.noise.variance_source is VarianceSource.KNOWN_ERRORS:

@@ -15,6 +15,7 @@ from deconv.learning.variance_function import VarianceSource
 from deconv.results.components import mean_variance, replicate_variances, total_and_noise
 from deconv.results.fitted import Fitted
 from variance.arrays import Floats
+from variance.ranks import mid_ranks
 
 FIT_LEVEL = 0.005  # of the χ² test
 FIT_DISTANCE = 0.04  # a smaller relative misfit is significant in a huge sample, but harmless
@@ -82,8 +83,10 @@ def diagnose(sample: Sample, fitted: Fitted) -> Diagnostics:
     # With inputs, the checks on the plain fit matter only if it has a real share in the estimate.
     plain = fitted.plain_share > MATERIAL_SHARE
     misfit = plain and p_value < FIT_LEVEL and distance > FIT_DISTANCE
-    signal, columns = _signal_share(sample, fitted), column_effect(contents_of(sample).moments)
-    constraints, weak = fitted.constraints, plain and signal < LEAST_SIGNAL
+    signal = _signal_share(sample, fitted)
+    columns = column_effect(contents_of(sample).moments)
+    constraints = fitted.constraints
+    weak = plain and signal < LEAST_SIGNAL
     suspect = f"the constraints ({', '.join(constraints.given)}), " if constraints.given else ""
     messages = {
         f"With the noise added back, the estimate does not match the sample means (p = "
@@ -119,9 +122,10 @@ def residuals(fitted: Fitted) -> Residuals:
     binned = fitted.binned
     bins = binned.histogram.shares.shape[1]
     expected = (fitted.convolution @ fitted.masses).reshape(-1, bins).sum(axis=0)
-    observed, unit = binned.histogram.shares.sum(axis=0), binned.unit_weights[:bins]
+    observed = binned.histogram.shares.sum(axis=0)
+    unit = binned.unit_weights[:bins]
     size = int(np.clip(0.7 / np.sqrt(binned.squares.sum()), 2, MOST_GROUPS))  # five in the least
-    rank = np.clip(np.cumsum(expected) - expected / 2, 0, 1 - 1e-12)
+    rank = np.clip(mid_ranks(expected), 0, 1 - 1e-12)
     group = (size * np.arccos(1 - 2 * rank) / np.pi).astype(int)
     if binned.cells.any():
         # A smooth noise law spills past a bounded scale; that share belongs to the scale's end.
@@ -140,7 +144,8 @@ def residuals(fitted: Fitted) -> Residuals:
 def supported_levels(fitted: Fitted) -> tuple[float, float]:
     """The most extreme probabilities that have `TAIL_SCENARIOS` behind them."""
     if (inputs := fitted.with_inputs) and inputs.plain_share < 0.5:
-        shares, squares = inputs.given.shares, inputs.given.squares
+        shares = inputs.given.shares
+        squares = inputs.given.squares
         low, high = (min(TAIL_SCENARIOS * float(squares[k] / shares[k]), 0.5) for k in (0, -1))
         return low, 1 - high
     histogram = fitted.binned.histogram
@@ -152,7 +157,8 @@ def supported_levels(fitted: Fitted) -> tuple[float, float]:
         first = int(enough.argmax()) if enough.any() else -1
         tails.append(min(TAIL_SCENARIOS * float(squares[first] / shares[first]), 0.5))
     # An atom is seen without noise, so a tail that ends in one is known to its end.
-    atoms, law = fitted.screening.atoms, fitted.law()
+    atoms = fitted.screening.atoms
+    law = fitted.law()
     beyond = law.cdf(atoms.locations) - atoms.masses, law.sf(atoms.locations)
     low, high = (tail * fitted.screening.noisy_share for tail in tails)
     return low * all(beyond[0] >= low), 1 - high * all(beyond[1] >= high)
@@ -209,7 +215,8 @@ def _noise_doubt(sample: Sample, fitted: Fitted, check: NoiseCheck) -> str:
 
 
 def _other_doubts(sample: Sample, fitted: Fitted) -> list[str]:
-    doubts, curve = [], fitted.solution.curve
+    doubts = []
+    curve = fitted.solution.curve
     binned = fitted.binned
     if not fitted.noise.converged:
         doubts.append(
@@ -255,7 +262,8 @@ def _variance_contradicted(sample: Sample, fitted: Fitted) -> float | None:
     """The mean S² over the mean of a given h, if they plainly differ."""
     if fitted.noise.variance_source is not VarianceSource.GIVEN or sample.counts.max() == 1:
         return None
-    given, variances = mean_variance(fitted), replicate_variances(sample, fitted)
+    given = mean_variance(fitted)
+    variances = replicate_variances(sample, fitted)
     scatter, seen = total_and_noise(variances, variances, sample.weights)
     error = np.sqrt(scatter * fitted.binned.squares.sum())
     far = max(seen, given) > VARIANCE_RATIO * min(seen, given) + 4 * error

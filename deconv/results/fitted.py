@@ -53,7 +53,8 @@ class Fitted:
         """Its grid, its density up to a factor, and its atoms."""
         if self.with_inputs:
             return self.with_inputs.parts()
-        found, declared = self.screening.atoms, self.masses[len(self.binned.mesh.areas) :]
+        found = self.screening.atoms
+        declared = self.masses[len(self.binned.mesh.areas) :]
         locations = np.append(found.locations, self.declared_atoms)
         atoms = Atoms(locations, np.append(found.masses, self.screening.noisy_share * declared))
         density = self.density

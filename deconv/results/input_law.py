@@ -13,6 +13,7 @@ from deconv.grid.observations import LEVELS, Observations, Scale
 from deconv.learning.given_inputs import GivenInputs
 from deconv.solvers.hessian import Hessian
 from variance.arrays import Floats
+from variance.ranks import weighted_quantiles
 from variance.smoothing import blur
 
 SIZE = 160  # nodes
@@ -42,7 +43,8 @@ class InputLaw:
 
     def mixed(self, given: GivenInputs, plain: Distribution, share: float) -> "InputLaw":
         """From this regression's law and this `share` of the `plain` one."""
-        mesh, atoms = self.shape.mesh, plain.atoms
+        mesh = self.shape.mesh
+        atoms = plain.atoms
         x, masses = given.points()
         # The atoms keep their place and mass, and the regression's law gives up what lies nearest.
         masses = _without_atoms(x, masses, atoms)
@@ -57,8 +59,10 @@ class InputLaw:
         """The nearest masses that obey the constraints, in cdf above all and then in density."""
         if self.shape.constraints.given.keys() <= {"support", "atoms"}:
             return masses
-        size, areas = len(masses), self.shape.mesh.areas
-        cumulative, lengths = np.tri(size), areas / areas.sum() + 1 / size
+        size = len(masses)
+        areas = self.shape.mesh.areas
+        cumulative = np.tri(size)
+        lengths = areas / areas.sum() + 1 / size
         hessian = 1e6 * (cumulative.T * lengths @ cumulative + np.eye(size) / 20)
         return self.shape.solve_masses(Hessian(hessian), hessian @ masses)[0]
 
@@ -75,10 +79,12 @@ def input_shape(
     x, masses = given.points()
     x = np.append(x, plain.ppf((FINE[1:] + FINE[:-1]) / 2)[:: 1 if share else len(FINE)])
     masses = np.append((1 - share) * masses, share * np.diff(FINE) if share else 0)
-    x, masses = x[masses > 0].clip(*bounds).clip(*constraints.support), masses[masses > 0]
+    x = x[masses > 0].clip(*bounds).clip(*constraints.support)
+    masses = masses[masses > 0]
     order = np.argsort(x)
-    x, masses = x[order], masses[order] / masses.sum()
-    quantiles = np.interp(LEVELS.clip(1e-6, 1 - 1e-6), np.cumsum(masses) - masses / 2, x)
+    x = x[order]
+    masses = masses[order] / masses.sum()
+    quantiles = weighted_quantiles(x, masses, LEVELS.clip(1e-6, 1 - 1e-6))
     spread = max(float(quantiles[33] - quantiles[7]) / 2, float(np.ptp(quantiles)) / 100)
     scale = Scale(float(quantiles[20]), spread or 1e-3 * given.scale.spread)
     # Room for the resamples, which reach further.
@@ -100,7 +106,8 @@ def _without_atoms(x: Floats, masses: Floats, atoms: Atoms) -> Floats:
 
 def _on_hats(nodes: Floats, x: Floats, masses: Floats, n: float) -> Floats:
     """Share each point between its two nodes, and smooth as befits `n` points."""
-    place, size = np.interp(x, nodes, np.arange(len(nodes))), len(nodes)
+    place = np.interp(x, nodes, np.arange(len(nodes)))
+    size = len(nodes)
     left = np.minimum(place.astype(int), size - 2)
     shared = np.bincount(left, masses * (left + 1 - place), size)
     shared += np.bincount(left + 1, masses * (place - left), size)

@@ -8,6 +8,7 @@ from deconv.data.inputs import Inputs
 from deconv.data.sample import Sample, contents_of
 from deconv.results.input_law import InputLaw
 from variance.arrays import Floats
+from variance.ranks import weighted_quantiles
 
 POINTS = 120
 ALIKE = 3.0  # a lone input is a proxy if its sd is within this factor of X's, and its mean as near
@@ -33,13 +34,14 @@ class InputRecord:
 
 def record_inputs(sample: Sample, law: InputLaw) -> InputRecord:
     """Gather the record."""
-    given, inputs = law.given, contents_of(sample).inputs
+    given = law.given
+    inputs = contents_of(sample).inputs
     assert inputs
-    calibration, scale, proxy = given.calibration, given.scale, _proxy(sample, inputs, law)
+    calibration = given.calibration
+    scale = given.scale
+    proxy = _proxy(sample, inputs, law)
     levels = np.linspace(0.002, 0.998, POINTS)
-    predictions: Floats = np.interp(
-        levels, np.cumsum(given.shares) - given.shares / 2, given.groups
-    )
+    predictions: Floats = weighted_quantiles(given.groups, given.shares, levels)
     at = scale.outward(predictions)
     if proxy:
         at = np.quantile(proxy[0], levels)
@@ -60,8 +62,10 @@ def _proxy(sample: Sample, inputs: Inputs, law: InputLaw) -> tuple[Floats, Float
     if inputs.categories != ((),):
         return None
     x, masses = law.given.points()
-    mean, population = masses @ x, law.given.population
-    sd, values = np.sqrt(masses @ (x - mean) ** 2), (population or inputs).values[:, 0]
+    mean = masses @ x
+    population = law.given.population
+    sd = np.sqrt(masses @ (x - mean) ** 2)
+    values = (population or inputs).values[:, 0]
     rises = np.cov(inputs.values[:, 0], sample.means)[0, 1] > 0
     alike = sd / ALIKE < values.std() < sd * ALIKE and abs(values.mean() - mean) < ALIKE * sd
     weights = population.weights if population else sample.weights

@@ -34,7 +34,8 @@ def summarise(sample: Sample, fitted: Fitted, summaries: Sequence[Summary]) -> F
         edges = centres[:, None] + spreads[:, None] * law.given.residual
         shares = np.broadcast_to(np.diff(RESIDUAL_EDGES), (sample.n, len(RESIDUAL_EDGES) - 1))
         return np.array([summary(edges, shares / shares[0].sum()) for summary in summaries])
-    found, on_atom = _of_noisy(sample, fitted, summaries), fitted.screening.on_atom(sample)
+    found = _of_noisy(sample, fitted, summaries)
+    on_atom = fitted.screening.on_atom(sample)
     edges = fitted.scale.inward(sample.means[on_atom])[:, None] * np.ones(2)
     found[:, on_atom] = [summary(edges, np.ones((len(edges), 1))) for summary in summaries]
     return found
@@ -45,7 +46,8 @@ def _of_noisy(sample: Sample, fitted: Fitted, summaries: Sequence[Summary]) -> F
     factors = variance_factors(contents_of(sample)) / (unit if sample.kind == "errors" else 1)
     columns = fitted.scale.inward(sample.means), np.minimum(factors, VAGUEST), sample.sds**2 / unit
     seen = Statistics(*(column[:, None] for column in (*columns, *priors(sample, fitted))))
-    law, rows = fitted.noise.law, contents_of(sample).rows
+    law = fitted.noise.law
+    rows = contents_of(sample).rows
     if isinstance(law, Learned) and rows and len(rows.positions) == sample.n:
         return _from_replicates(sample, rows, seen, fitted, law, summaries)
     telling = (sample.counts > 1) & ~fitted.screening.on_atom(sample)
@@ -71,7 +73,8 @@ def _from_replicates(
     law: Learned,
     summaries: Sequence[Summary],
 ) -> Floats:
-    found, starts = np.empty((len(summaries), sample.n)), np.cumsum(sample.counts) - sample.counts
+    found = np.empty((len(summaries), sample.n))
+    starts = np.cumsum(sample.counts) - sample.counts
     for m in np.unique(sample.counts):
         scenarios = np.flatnonzero(sample.counts == m)
         for block in (scenarios[part] for part in _blocks(len(scenarios))):
@@ -116,7 +119,8 @@ def _from_table(
         return spots, np.interp(values, spots, np.arange(size))
 
     spots, place = axis(seen.means[:, 0], TABLE)
-    table, across = seen.take(slice(TABLE))._replace(means=spots[:, None]), 0 * place
+    table = seen.take(slice(TABLE))._replace(means=spots[:, None])
+    across = 0 * place
     if of_variance:
         at_mean, at_spot = (
             of_variance.expected(s.means, s.means, s.factors) for s in (seen, table)
@@ -136,9 +140,11 @@ def _from_surface(seen: Statistics, fitted: Fitted, summaries: Sequence[Summary]
     """Interpolated in the mean and its variance, and row by row wherever that is in doubt."""
     from scipy.interpolate import RectBivariateSpline
 
-    y, logs = seen.means[:, 0], np.log(seen.factors[:, 0] + LEAST_SD**2)
+    y = seen.means[:, 0]
+    logs = np.log(seen.factors[:, 0] + LEAST_SD**2)
     spots = [np.unique(_spots(*pair)) for pair in zip((y, logs), SURFACE, strict=True)]
-    found, doubtful = np.empty((len(summaries), len(y))), np.ones(len(y), bool)
+    found = np.empty((len(summaries), len(y)))
+    doubtful = np.ones(len(y), bool)
     if min(map(len, spots)) > 3:
         means, at = (part.reshape(-1, 1) for part in np.meshgrid(*spots, indexing="ij"))
         table = seen.take([0] * len(means))._replace(means=means, factors=np.exp(at))
@@ -175,7 +181,8 @@ def _variance_likelihood(seen: Statistics, fitted: Fitted) -> VarianceLikelihood
         return None
     rows = np.argsort(seen.means[:, 0])[:: len(seen.means) // CALIBRATION_ROWS + 1]
     _, x, probabilities = given_means(some := seen.take(rows), fitted)
-    below, levels = np.cumsum(probabilities, axis=1), np.arange(0.5, CALIBRATION_POINTS)
+    below = np.cumsum(probabilities, axis=1)
+    levels = np.arange(0.5, CALIBRATION_POINTS)
     places = np.column_stack([(below < level / CALIBRATION_POINTS).sum(axis=1) for level in levels])
     return fit_variance_likelihood(law, np.take_along_axis(x, places, axis=1), *some[:3])
 

@@ -29,7 +29,8 @@ class Statistics(NamedTuple):
 
 def given_means(seen: Statistics, fitted: Fitted) -> tuple[Floats, Floats, Floats]:
     """The cells' edges, middles, and probabilities given each scenario's mean."""
-    (y, factors, *_), (edges, x, prior, cell, sd) = seen, cells_of(seen, fitted)
+    (y, factors, *_) = seen
+    (edges, x, prior, cell, sd) = cells_of(seen, fitted)
     half = np.where(cell > 0, cell / 2, sd / 20)
     ends = np.array([y + half, y - half])
     upper, lower = fitted.noise.law.cdf(ends, x, factors, cell=cell, least_sd=LEAST_SD)
@@ -44,7 +45,8 @@ def priors(sample: Sample, fitted: Fitted) -> tuple[Floats, Floats]:
     """Each scenario's mean and sd given its inputs, with the regression's own error."""
     if not ((law := fitted.with_inputs) and (inputs := contents_of(sample).inputs)):
         return np.zeros(sample.n), np.zeros(sample.n)
-    given, calibration = law.given, law.given.calibration
+    given = law.given
+    calibration = law.given.calibration
     predictions = given.predictions
     if len(predictions) < sample.n:  # some rows were screened out
         predictions = given.regression.predict(inputs, np.zeros(sample.n, int))
@@ -61,11 +63,14 @@ def _cells_given_inputs(
     local: Floats, centres: Floats, spreads: Floats, inputs: InputLaw, fitted: Fitted
 ) -> tuple[Floats, Floats, Floats]:
     """The prior is the residual's law about each centre, cut to the support, and any atoms."""
-    residual, mesh = inputs.given.residual, fitted.binned.mesh
-    own, atoms = centres + spreads * residual, np.tile(mesh.atoms, (len(local), 2))
+    residual = inputs.given.residual
+    mesh = fitted.binned.mesh
+    own = centres + spreads * residual
+    atoms = np.tile(mesh.atoms, (len(local), 2))
     edges = np.hstack([own, local.clip(own[:, :1], own[:, -1:]), atoms])
     edges = np.sort(edges, axis=1).clip(*fitted.constraints.support)
-    x, widths = (edges[:, 1:] + edges[:, :-1]) / 2, np.diff(edges)
+    x = (edges[:, 1:] + edges[:, :-1]) / 2
+    widths = np.diff(edges)
     below = np.interp((edges - centres) / spreads, residual, RESIDUAL_EDGES)
     prior = np.diff(below) * fitted.masses[: len(mesh.areas)].sum() + 1e-300
     for atom, mass in zip(mesh.atoms, fitted.masses[len(mesh.areas) :], strict=True):
@@ -77,21 +82,24 @@ def _cells_given_inputs(
 def cells_of(seen: Statistics, fitted: Fitted) -> tuple[Floats, Floats, Floats, Floats, Floats]:
     """Each scenario's cells of x: edges, middles and prior; and its mean's lattice step and sd."""
     y, factors, _, centres, spreads = seen
-    binned, noise = fitted.binned, fitted.noise.law
+    binned = fitted.binned
+    noise = fitted.noise.law
     nodes = binned.mesh.nodes
     nearest = np.abs(factors - binned.factors).argmin(axis=1)
     cell = binned.cells[nearest, None]
     if binned.cells.any() and np.ptp(binned.cells) > 0:  # each count has its own lattice
         cell = cell * factors / binned.factors[nearest, None]
     sd = np.maximum(np.sqrt(noise.variance(y) * factors), np.maximum(cell / 2, LEAST_SD))
-    mesh, atom_masses = binned.mesh, fitted.masses[len(binned.mesh.areas) :]
+    mesh = binned.mesh
+    atom_masses = fitted.masses[len(binned.mesh.areas) :]
     if inputs := fitted.with_inputs:
         edges, x, prior = _cells_given_inputs(y + sd * LOCAL, centres, spreads, inputs, fitted)
         return edges, x, prior, cell, sd
     shared = np.concatenate([nodes, mesh.points, mesh.atoms])  # each atom twice: a cell of no width
     fixed = np.broadcast_to(shared, (len(y), len(shared)))
     edges = np.sort(np.hstack([fixed, np.clip(y + sd * LOCAL, nodes[0], nodes[-1])]), axis=1)
-    x, widths = (edges[:, 1:] + edges[:, :-1]) / 2, np.diff(edges)
+    x = (edges[:, 1:] + edges[:, :-1]) / 2
+    widths = np.diff(edges)
     prior = np.interp(x, nodes, fitted.density + 1e-12 / np.ptp(nodes)) * widths
     for atom, mass in zip(mesh.atoms, atom_masses, strict=True):
         prior[np.arange(len(y)), ((x == atom) & (widths == 0)).argmax(axis=1)] += mass
@@ -103,6 +111,7 @@ def cells_of(seen: Statistics, fitted: Fitted) -> tuple[Floats, Floats, Floats, 
         rank = np.interp(
             np.log(factors + 1e-300), np.log(binned.factors[order] + 1e-300), range(len(order))
         )
-        below, logs = np.minimum(rank.astype(int), len(order) - 2), np.log(of_class[order] + 1e-6)
+        below = np.minimum(rank.astype(int), len(order) - 2)
+        logs = np.log(of_class[order] + 1e-6)
         prior *= np.exp(logs[below, place] + (rank - below) * np.diff(logs, axis=0)[below, place])
     return edges, x, prior, cell, sd

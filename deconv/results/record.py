@@ -80,7 +80,8 @@ class Resamples(Protocol):
 
 def record_fit(sample: Sample, fitted: Fitted, diagnostics: Diagnostics) -> FitRecord:
     """Gather the record."""
-    law, constraints = fitted.law(), fitted.constraints
+    law = fitted.law()
+    constraints = fitted.constraints
     return FitRecord(
         sample=sample,
         law=law,

@@ -97,17 +97,21 @@ def _resample(fitted: Fitted, refit: Refit | LogSplineFit, rng: np.random.Genera
     """With inputs, a draw of one of the two parts: so their disagreement counts as error too."""
     if not (law := fitted.with_inputs):
         return fitted.with_draw(*_draw(fitted, refit, rng))
-    plain, given = replace(fitted, with_inputs=None), law.given
+    plain = replace(fitted, with_inputs=None)
+    given = law.given
     if from_plain := rng.random() < law.plain_share:
         plain = plain.with_draw(*_draw(plain, refit, rng))
     else:
-        plain, given = replace(plain, screening=plain.screening.draw(rng)), given.draw(rng)
+        plain = replace(plain, screening=plain.screening.draw(rng))
+        given = given.draw(rng)
     return replace(plain, with_inputs=law.mixed(given, plain.law(), float(from_plain)))
 
 
 def _draw(fitted: Fitted, refit: Refit | LogSplineFit, rng: np.random.Generator) -> tuple[Any, ...]:
-    binned, reference = fitted.binned, fitted.reference
-    noise, convolution = fitted.noise.law, fitted.convolution
+    binned = fitted.binned
+    reference = fitted.reference
+    noise = fitted.noise.law
+    convolution = fitted.convolution
     if reference:
         drawn = reference.draw(rng)
     elif not fitted.noise.certain:
@@ -156,7 +160,8 @@ def _without_shift(binned: BinnedModel, change: Floats) -> Floats:
 
 def _resampled_shares(fitted: Fitted, rng: np.random.Generator) -> Floats:
     """A multinomial draw of each bin's effective number of scenarios."""
-    observed, squares = fitted.binned.observed, fitted.binned.squares
+    observed = fitted.binned.observed
+    squares = fitted.binned.squares
     unit = squares / np.maximum(observed, 1e-300)
     counts = observed / np.maximum(unit, 1e-300)
     drawn = rng.multinomial(round(counts.sum()), counts / counts.sum())

@@ -32,9 +32,11 @@ class VarianceLikelihood:
 
     def expected(self, x: Floats, y: Floats, factors: Floats) -> Floats:
         """E[S² | Ȳ = y, X = x], as in `variance.correction`."""
-        moments, sd = self.law.moments, np.sqrt(self.law.variance(x))
+        moments = self.law.moments
+        sd = np.sqrt(self.law.variance(x))
         size = moments.skewness_factor(sd)
-        skew, heavy = moments.skewness * size, max(moments.kurtosis_over_gamma, 0) * size**2 / 2
+        skew = moments.skewness * size
+        heavy = max(moments.kurtosis_over_gamma, 0) * size**2 / 2
         gamma = np.maximum(sd + skew / 2 * (y - x), 0) ** 2 / (1 + skew**2 / 4 * factors)
         return np.asarray((gamma + heavy * (y - x) ** 2) / (1 + heavy * factors) + self.floor)
 

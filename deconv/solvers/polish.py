@@ -13,8 +13,11 @@ def polish(rough: Solution) -> Solution | None:
     """The optimum, if it lies on or near the constraints that `rough` holds active."""
     from scipy.optimize import nnls
 
-    scaled, root = rough.program.scaled, rough.program.hessian.root
-    rows, lower, upper = scaled.all_rows(), scaled.lower, scaled.upper
+    scaled = rough.program.scaled
+    root = rough.program.hessian.root
+    rows = scaled.all_rows()
+    lower = scaled.lower
+    upper = scaled.upper
     if not (np.isfinite(rough.point).all() and np.isfinite(rough.multipliers).all()):
         return None
     equal = lower == upper

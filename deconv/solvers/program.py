@@ -53,7 +53,8 @@ class Program:
     def scaled(self) -> Scaled:
         """What the solvers take."""
         scale = self.hessian.scale
-        rows, bounds = self.rows * scale, len(scale) * self.positive
+        rows = self.rows * scale
+        bounds = len(scale) * self.positive
         norms = np.maximum(np.sqrt(np.vecdot(rows, rows)), 1e-300)
         lower = np.concatenate([np.zeros(bounds), self.lower / norms])
         upper = np.full(len(lower), np.inf)
@@ -86,7 +87,8 @@ class Solution:
 
     def check(self) -> None:
         """Raise unless the point is feasible and its duality gap is negligible."""
-        hessian, point = self.program.hessian, self.point
+        hessian = self.program.hessian
+        point = self.point
         if not (np.isfinite(point).all() and np.isfinite(self.multipliers).all()):
             raise SolverError("the answer is not finite")
         linear, rows, lower, upper, bounds = self.program.scaled

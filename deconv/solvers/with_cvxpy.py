@@ -16,10 +16,14 @@ def solve_with_cvxpy(program: Program) -> Solution:
     """Solve, without vouching for the answer."""
     import cvxpy as cp
 
-    scaled, root = program.scaled, program.hessian.root
-    rows, lower, upper = scaled.all_rows(), scaled.lower, scaled.upper
+    scaled = program.scaled
+    root = program.hessian.root
+    rows = scaled.all_rows()
+    lower = scaled.lower
+    upper = scaled.upper
     equal = lower == upper
-    point, twin = cp.Variable(len(scaled.linear)), cp.Variable(len(scaled.linear))
+    point = cp.Variable(len(scaled.linear))
+    twin = cp.Variable(len(scaled.linear))
     parts = [
         (equal, -1, rows[equal] @ point == lower[equal]),
         (~equal, 1, rows[~equal] @ point >= lower[~equal]),

@@ -27,6 +27,7 @@ def solve_with_daqp(program: Program) -> Solution:
     )
     if status < 1:
         raise SolverError(f"exit flag {status}")
-    point, multipliers = whitening @ white, -np.asarray(info["lam"])
+    point = whitening @ white
+    multipliers = -np.asarray(info["lam"])
     point[:bounds][multipliers[:bounds] > 0] = 0  # exactly, which the way back does not keep
     return Solution(program, point, multipliers, "daqp")

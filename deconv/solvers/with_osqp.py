@@ -14,8 +14,11 @@ def solve_with_osqp(program: Program) -> Solution:
     import osqp
     from scipy import sparse
 
-    scaled, back = program.scaled, program.hessian.whitening
-    rows, lower, upper = scaled.all_rows() @ back, scaled.lower, scaled.upper
+    scaled = program.scaled
+    back = program.hessian.whitening
+    rows = scaled.all_rows() @ back
+    lower = scaled.lower
+    upper = scaled.upper
     norms = np.maximum(np.linalg.norm(rows, axis=1), 1e-300)
     solver = osqp.OSQP()
     # Its own polishing prints to stdout whatever `verbose` says.
