@@ -414,3 +414,10 @@ def _mass_below(at: Floats, x: Floats, f: Floats, below: Floats) -> Floats:
     cell = np.clip(np.searchsorted(x, inside, side="right") - 1, 0, len(x) - 2)
     mass = below[cell] + (inside - x[cell]) * (f[cell] + np.interp(inside, x, f)) / 2
     return np.where(at >= x[-1], 1.0, np.minimum(mass, below[cell + 1]))
+
+
+def masses_about(law: Distribution, nodes: Floats) -> Floats:
+    """The shares of the density, without the atoms, that lie nearest to each of the `nodes`."""
+    continuous = Distribution(law.grid, law.density + 1e-300)
+    below = continuous.cdf((nodes[1:] + nodes[:-1]) / 2)
+    return np.asarray(np.diff(below, prepend=0, append=1))

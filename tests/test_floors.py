@@ -10,18 +10,9 @@ from support import ROOT
 
 # From the top down. Each may import only from itself and from those after it.
 PACKAGES = ["estimators", "deconv", "variance"]
-FLOORS = ["__main__", "command", "__init__", "api", "output", "results", "learning", "regression"]
-FLOORS += [
-    "fitting",
-    "solvers",
-    "grid",
-    "noise",
-    "files",
-    "models",
-    "simulation",
-    "distribution",
-    "data",
-]
+FLOORS = ["__main__", "command", "__init__", "api", "output", "results", "fits", "checks", "noise"]
+FLOORS += ["moments", "latent", "regression", "fitting", "solvers", "grid"]
+FLOORS += ["files", "models", "simulation", "distribution", "data"]
 FLOORS += ["parallel", "atomic_write", "limits", "errors", "shadowing"]
 READER = ["__init__", "arguments", "reader", "building", "formats", "layout", "common"]
 

@@ -9,20 +9,21 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from deconv.api.bootstrap import Bootstrap
-from deconv.api.options import FitOptions
-from deconv.api.stages import fit_sample
+from deconv.checks.check import Check
 from deconv.data.inputs import as_inputs
-from deconv.data.sample import Sample, unweighted, with_rows
+from deconv.data.sample import Sample, with_rows
 from deconv.distribution import Distribution, as_points
 from deconv.errors import InputError, warn
-from deconv.fitting.penalty import PenaltyCurve
+from deconv.fits.fit import Fit
+from deconv.fits.options import FitOptions
+from deconv.fits.priors import Prior
+from deconv.fitting.penalty import NO_PENALTY, PenaltyCurve
 from deconv.limits import check_number
 from deconv.output import plots, text
 from deconv.parallel import single_threaded
 from deconv.results import posterior
 from deconv.results.components import VarianceSplit, split_variance, variance_function
-from deconv.results.diagnostics import Diagnostics, diagnose
-from deconv.results.fitted import Fitted
+from deconv.results.diagnostics import Diagnostics, diagnose, run_checks
 from deconv.results.posterior_summaries import (
     Summary,
     atom_probability,
@@ -61,12 +62,12 @@ class Estimate(Distribution):
     def __init__(
         self,
         sample: Sample,
-        fitted: Fitted,
+        fitted: Fit,
         *,
         resampled: bool = False,
         options: FitOptions | None = None,
     ) -> None:
-        super().__init__(*fitted.parts())
+        super().__init__(fitted.grid, fitted.heights(), fitted.atoms())
         self._sample = sample
         self._fitted = fitted
         self._resampled = resampled
@@ -79,13 +80,13 @@ class Estimate(Distribution):
 
     @property
     def method(self) -> str:
-        """The method that was fitted."""
-        return self._fitted.method
+        """The method that was fitted to the means, or "regression" if that has no share."""
+        return self._fitted.describe().method
 
     @property
     def solver(self) -> str:
         """The solver whose answer this is."""
-        return self._fitted.solution.solver
+        return self._fitted.describe().solver
 
     @property
     def penalty(self) -> float:
@@ -94,13 +95,13 @@ class Estimate(Distribution):
 
     @property
     def penalty_curve(self) -> PenaltyCurve:
-        """The SURE and scree curves."""
-        return self._fitted.penalty_curve
+        """The SURE and scree curves. They are zero for a regression, which has no such penalty."""
+        return self._fitted.describe().penalty_curve or NO_PENALTY
 
     @cached_property
     def diagnostics(self) -> Diagnostics:
         """Checks on the fit."""
-        return diagnose(self._informative, self._fitted)
+        return diagnose(self._checks, self._fitted)
 
     def ppf(self, p: ArrayLike) -> Any:
         """The quantile at probability `p`. It warns where the data are too few to support it.
@@ -174,7 +175,7 @@ class Estimate(Distribution):
         >>> round(estimate.variance_split().scenarios, 2)
         0.03
         """
-        return split_variance(self._informative, self._fitted, self.var())
+        return split_variance(self._informative, self._fitted)
 
     def posterior_mean(self) -> Floats:
         """Each scenario's expected true mean, given its replicates, in the input's order.
@@ -304,13 +305,12 @@ class Estimate(Distribution):
         >>> deconv.fit(deconv.Sample(values, inputs=z)).predict([1, 2]).round()
         array([1., 4.])
         """
-        law = self._fitted.with_inputs
-        if not law or (rows := as_inputs(inputs)) is None:
+        given = self._fitted.regression
+        if not given or (rows := as_inputs(inputs)) is None:
             raise InputError("predict needs inputs, and an estimate from a sample that has inputs.")
         with single_threaded():
-            found = law.given.predict(rows.like(law.given.inputs, "inputs"))
-        low, high = map(self._fitted.scale.outward, self._fitted.constraints.support)
-        return np.asarray(np.clip(found, low, high))
+            found = given.predict(rows.like(given.inputs, "inputs"))
+        return np.asarray(np.clip(found, *self._fitted.support))
 
     def bootstrap(
         self, n_resamples: int = 200, *, rng: Any = None, n_jobs: int | None = None
@@ -552,37 +552,38 @@ class Estimate(Distribution):
         return with_rows(self._sample, self._fitted.screening.informative)
 
     @cached_property
-    def _as_drawn(self) -> Fitted:
-        """The posteriors' prior: under importance weights, the law that the scenarios came from."""
-        weights = self._informative.weights
-        if weights is None or np.ptp(weights) == 0 or self._fitted.with_inputs:
-            return self._fitted
+    def _checks(self) -> list[Check]:
         with single_threaded():
-            return fit_sample(unweighted(self._sample), self._options.for_any_law())
+            return run_checks(self._informative, self._fitted)
+
+    @cached_property
+    def _as_drawn(self) -> tuple[Fit, Prior]:
+        """Under importance weights, the priors come from the law that the scenarios came from."""
+        with single_threaded():
+            fit = self._fitted.as_drawn(self._sample)
+            return fit, fit.prior(self._sample)
 
     def _posterior(self, *summaries: Summary) -> Floats:
         with single_threaded():
-            return posterior.summarise(self._sample, self._as_drawn, summaries)
+            return posterior.summarise(self._sample, *self._as_drawn, summaries)
 
     def _exceedance(self, threshold: float) -> Summary:
-        level = self._as_drawn.scale.inward(check_number("threshold", threshold))
-        return exceedance_of(level)
+        scale = self._as_drawn[1].scale
+        return exceedance_of(scale.inward(check_number("threshold", threshold)))
 
     def _in_user_units(self, values: Floats) -> Floats:
-        fitted = self._as_drawn
-        grid, _, atoms = fitted.parts()
-        found: Floats = fitted.scale.outward(values)
-        for atom in atoms.locations:  # without the rounding error of the round trip
-            found[np.abs(found - atom) < 1e-9 * fitted.scale.spread] = atom
-        points = np.append(grid, atoms.locations)
-        if fitted.with_inputs:  # a simulated scenario may lie outside the population's law
-            return found
-        return np.clip(found, points.min(), points.max())
+        """Without the rounding error of the round trip, at atoms and at bounds."""
+        fit, prior = self._as_drawn
+        found: Floats = prior.scale.outward(values)
+        for point in (*fit.law.atoms.locations, *fit.grid[[0, -1]]):
+            found[np.abs(found - point) < 1e-9 * prior.scale.spread] = point
+        return found
 
 
 def record_of(estimate: Estimate) -> FitRecord:
     """The plain results that output takes."""
-    return record_fit(estimate._informative, estimate._fitted, estimate.diagnostics)
+    sample = estimate._informative
+    return record_fit(sample, estimate._fitted, estimate._checks, estimate.diagnostics)
 
 
 def exceedance(estimate: Estimate, threshold: float) -> float:

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from deconv.api.estimate import Estimate
-from deconv.api.input_stages import fit_any
-from deconv.api.options import check_options
+from deconv.api.options import check_options, idle_options
 from deconv.data.sample import as_sample
 from deconv.errors import SolverError, warn
+from deconv.fits.choice import fit_sample
 from deconv.parallel import single_threaded
 
 
@@ -87,7 +87,7 @@ def fit(
     Warns
     -----
     DeconvWarning
-        For each check that fails, with what to do about it.
+        For each check that fails, with what to do about it, and for options that have no effect.
 
     Examples
     --------
@@ -116,12 +116,12 @@ def fit(
     sample = as_sample(data, weights)
     with single_threaded():
         try:
-            fitted = fit_any(sample, options)
+            fitted = fit_sample(sample, options)
         except np.linalg.LinAlgError as error:
             raise SolverError(
                 f"The fit broke down numerically ({error}). Look for wild values."
             ) from error
         estimate = Estimate(sample, fitted, options=options)
-        for message in estimate.diagnostics.warnings:
+        for message in (*idle_options(options, fitted), *estimate.diagnostics.warnings):
             warn(message)
     return estimate

@@ -1,44 +1,19 @@
-"""The options of a fit, checked once and passed on as one object."""
+"""Check the arguments of `fit`."""
 
-from dataclasses import dataclass, field, replace
 from typing import Any
 
-from deconv.data.inputs import Inputs, as_inputs
+from deconv.data.inputs import as_inputs
 from deconv.errors import InputError, check_choice
+from deconv.fits.fit import MATERIAL_SHARE, Fit
+from deconv.fits.options import FitOptions
 from deconv.fitting import logspline
 from deconv.fitting.constraints import Constraints, parse_constraints
-from deconv.learning.specification import NoiseOptions, check_noise_options
 from deconv.limits import MAX_GRID, MIN_GRID, check_integer, check_number
+from deconv.noise.options import check_noise_options
 from deconv.solvers import SOLVERS
 
 METHODS = ("qp", "qp-plain", "logspline")
 MAX_PENALTY = 1e12  # the fit has long been a straight line by then
-
-
-@dataclass(frozen=True, kw_only=True)
-class FitOptions:
-    """The checked arguments of `fit`. The defaults are those of `fit`."""
-
-    constraints: Constraints = field(default_factory=Constraints)
-    method: str = "qp"
-    noise: NoiseOptions = field(default_factory=NoiseOptions)
-    penalty: str | float = "sure"
-    solver: str = "auto"
-    grid_size: int | None = None
-    use_inputs: bool = True
-    regressor: Any = None  # None is the default regression
-    population: Inputs | None = None
-
-    @property
-    def plain(self) -> bool:
-        """Whether this is the estimator as it was published."""
-        return self.method == "qp-plain"
-
-    def for_any_law(self) -> "FitOptions":
-        """Without what is known only of the target law, as against one of importance sampling."""
-        given = self.constraints.given
-        kept = {key: given[key] for key in ("support", "atoms") if key in given}
-        return replace(self, constraints=parse_constraints(kept), penalty="sure")
 
 
 def check_options(
@@ -81,6 +56,36 @@ def check_options(
         regressor=None if isinstance(regression, str) else regression,
         population=as_inputs(population, name="the population"),
     )
+
+
+def idle_options(options: FitOptions, fit: Fit) -> list[str]:
+    """A warning of those that were given, but can hardly or not at all move this `fit`."""
+    share = fit.describe().means_share
+    if share > MATERIAL_SHARE:
+        return []
+    given = {
+        "method=": options.method != "qp",
+        "variance=": options.noise.variance is not None,
+        "noise=": options.noise.name != "auto",
+        "penalty=": options.penalty != "sure",
+        "solver=": options.solver != "auto" and not options.constraints.of_shape,
+        "the constraint atoms": bool(options.constraints.atoms) and fit.noise is None,
+    }
+    idle = [name for name, was_given in given.items() if was_given]
+    if not idle:
+        return []
+    names = " and ".join(idle)
+    has = "has" if len(idle) == 1 else "have"
+    if fit.noise is None:
+        return [
+            f"With one replicate a scenario, the estimate is the regression's alone, so {names} "
+            f"{has} no effect on it. Run two or more replicates, or give regression=None."
+        ]
+    effect = "almost no effect" if share else "no effect"
+    return [
+        f"The inputs explain X, so the fit to the means has a share of {share:.1%} in the "
+        f"estimate, and {names} {has} {effect} on it. Give regression=None to fit the means alone."
+    ]
 
 
 def _check_combination(given: Constraints, method: str, solver: str) -> None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -183,7 +183,9 @@ def plan(
             "A plan needs a pilot with replicates; known errors and events have no m to choose."
         )
     estimate = fit(sample)
-    if (inputs := estimate._fitted.with_inputs) and not inputs.checked:
+    fitted = estimate._fitted
+    inputs = fitted.regression
+    if fitted.noise is None:
         raise InputError("A plan needs two or more replicates of the pilot's scenarios. Run more.")
     if sample.weights is not None:
         warn("The plan is for scenarios drawn without importance sampling, unlike the pilot's.")
@@ -194,10 +196,11 @@ def plan(
     designs = [(int(n), int(m)) for m, n in zip(ms, ns, strict=True)]
     entropy = draw_entropy(rng)
     truth = plain_law(estimate)
-    fitted = estimate._fitted
     study = partial(simulate_studies_with_inputs, pilot_cost=sample.cost)
-    if inputs:  # a regression that explains X needs no noise law, but the studies draw from one
-        fitted = replace(fit(sample, regression=None)._fitted, with_inputs=inputs)
+    test = fitted.noise.test
+    if test and test.failed and not estimate.diagnostics.noise_misfit:
+        # A regression that explains X needs no noise law, but the studies draw from one.
+        warn("The plan rests on a noise law that the replicates reject. Run a pilot with more.")
 
     def losses_of(study: Callable[..., list[Distribution]], chosen: Ints, turns: range) -> Floats:
         size = BATCH if turns.start else FIRST_BATCH
@@ -218,7 +221,9 @@ def plan(
     measure = "tail error"
     if quantile is not None:
         measure = f"rms error of the {100 * quantile:g}% quantile"
-        error, errors, spread = error**0.5, errors**0.5, spread / (2 * errors**0.5 + 1e-300)
+        error = error**0.5
+        errors = errors**0.5
+        spread = spread / (2 * errors + 1e-300)
         estimate.ppf(quantile)  # warns if the pilot cannot speak for that quantile
     return Plan(n, m, error, measure, ms, ns, errors, spread, saving)
 

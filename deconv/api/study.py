@@ -4,37 +4,32 @@ from dataclasses import replace
 
 import numpy as np
 
-from deconv.api.input_stages import fit_any
-from deconv.api.options import FitOptions
-from deconv.api.stages import default_grid_size, fit_sample
-from deconv.data.contents import Contents, contents_of_rows, from_variances
 from deconv.data.inputs import as_inputs
-from deconv.data.lattice import Lattice
 from deconv.data.sample import Sample, contents_of
 from deconv.distribution import Atoms, Distribution
 from deconv.errors import InputError
+from deconv.fits.choice import fit_sample
+from deconv.fits.fit import Fit
+from deconv.fits.means import MeansFit, fit_means
+from deconv.fits.options import FitOptions
 from deconv.fitting.anchor import Anchor
+from deconv.fitting.layout import default_grid_size
 from deconv.fitting.penalty import curvature
 from deconv.fitting.qp import fit_qp, irls_step
 from deconv.grid.histogram import Histogram
-from deconv.learning.specification import NoiseFamily, NoiseOptions
-from deconv.noise.binomial import Binomial
-from deconv.noise.continuous import Continuous
-from deconv.noise.law import NoiseLaw
-from deconv.noise.learned import Learned
-from deconv.noise.poisson import Poisson
+from deconv.grid.noise_law import NoiseLaw
+from deconv.noise.model import NoiseModel
+from deconv.noise.options import NoiseOptions
 from deconv.parallel import single_threaded, stream
-from deconv.results.fitted import Fitted
 from variance.arrays import Floats
 
 MOST_SCENARIOS = 5000  # drawn one by one; a larger study is scaled up from its bins
-LEARNED_VALUES, LEARNED_ROWS = 100_000, 300  # under a learned law, whose fits are slow
+SLOW_VALUES, SLOW_ROWS = 100_000, 300  # under a noise model whose fits are slow
 MOST_POPULATION = 100_000
-MOST_REPLICATES = 24  # more are stood in for by so many that give the mean the same law
 
 
 def simulate_studies(
-    fitted: Fitted, n: int, m: int, entropy: int, repeats: range
+    pilot: Fit, n: int, m: int, entropy: int, repeats: range
 ) -> list[Distribution]:
     """The estimates from simulated studies of n × m, in the pilot's units.
 
@@ -45,7 +40,7 @@ def simulate_studies(
     with single_threaded():
         for repeat in repeats:
             rng = stream(entropy, repeat, m)
-            study = scaled or _study(fitted, n, m, stream(entropy, repeat), rng)
+            study = scaled or _study(pilot, n, m, stream(entropy, repeat), rng)
             if isinstance(study, _ScaledUp):
                 scaled = study
                 study = study.draw(rng)
@@ -54,99 +49,68 @@ def simulate_studies(
 
 
 def _study(
-    fitted: Fitted, n: int, m: int, outer: np.random.Generator, rng: np.random.Generator
+    pilot: Fit, n: int, m: int, outer: np.random.Generator, rng: np.random.Generator
 ) -> "Distribution | _ScaledUp":
     """`outer` is the same for every m, so that the designs are compared on like scenarios."""
-    truth = fitted.law()
-    law = fitted.noise.law
-    drawn = _drawn(fitted, n, m)
-    family = NoiseFamily.POISSON if isinstance(law, Poisson) else None
-    if isinstance(law, Continuous):
-        law = _with_fewer_replicates(law, fitted, min(MOST_REPLICATES / m, 1))
-    sample = _sample(fitted, law, truth.rvs(drawn, rng=outer), m, rng)
+    noise = _noise_of(pilot)
+    drawn = _drawn(noise, n, m)
+    sample = _replicates(pilot, pilot.law.rvs(drawn, rng=outer), m, rng)
+    size = None if n == drawn else default_grid_size(n)
     try:
-        size = None if n == drawn else default_grid_size(n)
-        study = fit_sample(sample, FitOptions(noise=NoiseOptions(family), grid_size=size))
+        study = fit_means(sample, FitOptions(noise=NoiseOptions(noise.asked_as), grid_size=size))
     except InputError:  # every mean alike, as with a rare event: all mass at that value
         return Distribution([0, 1], [1, 1], (sample.means[:1], [1.0]))
     if n == drawn:
-        return study.law()
-    if isinstance(law, Learned) or study.reference:
-        return _blend(truth, study.law(), (drawn / n) ** 0.5)
-    return _ScaledUp(study, fitted, law, n, (drawn / n) ** 0.5)
-
-
-def _drawn(fitted: Fitted, n: int, m: int) -> int:
-    learned = isinstance(fitted.noise.law, Learned)
-    return min(n, max(LEARNED_VALUES // m, LEARNED_ROWS) if learned else n, MOST_SCENARIOS)
+        return study.law
+    share = (drawn / n) ** 0.5
+    if laws := noise.scaled_up(study.noise.model, m, share):
+        return _ScaledUp(study, pilot, *laws, n, share)
+    return _blend(pilot.law, study.law, share)
 
 
 def simulate_studies_with_inputs(
-    fitted: Fitted, n: int, m: int, entropy: int, repeats: range, *, pilot_cost: int, used: bool
+    pilot: Fit, n: int, m: int, entropy: int, repeats: range, *, pilot_cost: int, used: bool
 ) -> list[Distribution]:
     """Likewise. The one input is the pilot's prediction, with the error that this budget leaves.
 
     Unless it is `used`, the same studies are fitted without it.
     """
-    return [_study_with_inputs(fitted, n, m, entropy, k, pilot_cost, used) for k in repeats]
+    return [_study_with_inputs(pilot, n, m, entropy, k, pilot_cost, used) for k in repeats]
 
 
 def _study_with_inputs(
-    fitted: Fitted, n: int, m: int, entropy: int, repeat: int, pilot_cost: int, used: bool
+    pilot: Fit, n: int, m: int, entropy: int, repeat: int, pilot_cost: int, used: bool
 ) -> Distribution:
-    assert fitted.with_inputs
-    given = fitted.with_inputs.given
-    truth = fitted.law()
-    law = fitted.noise.law
-    drawn = _drawn(fitted, n, m)
-    rng = stream(entropy, repeat, m)
+    given = pilot.regression
+    assert given
+    drawn = _drawn(_noise_of(pilot), n, m)
     further = 0 if given.population is None else len(given.population.values) * drawn // n + 1
     own_error = given.own_error * pilot_cost / (drawn * m)
-    x, inputs = given.scenarios(
-        drawn + min(further, MOST_POPULATION), own_error, stream(entropy, repeat)
-    )
-    if isinstance(law, Continuous):
-        law = _with_fewer_replicates(law, fitted, min(MOST_REPLICATES / m, 1))
-    x = x[:drawn].clip(*map(fitted.scale.outward, fitted.constraints.support))
-    contents = contents_of(_sample(fitted, law, x, m, rng))
+    size = drawn + min(further, MOST_POPULATION)
+    x, inputs = given.scenarios(size, own_error, stream(entropy, repeat))
+    rng = stream(entropy, repeat, m)
+    contents = contents_of(_replicates(pilot, x[:drawn].clip(*pilot.support), m, rng))
     sample = Sample._of(replace(contents, inputs=as_inputs(inputs[:drawn])))
     population = as_inputs(inputs[drawn:]) if further and used else None
     with single_threaded():
-        study = fit_any(sample, FitOptions(use_inputs=used, population=population))
-    return _blend(truth, study.law(), (drawn / n) ** 0.5)
+        study = fit_sample(sample, FitOptions(use_inputs=used, population=population))
+    return _blend(pilot.law, study.law, (drawn / n) ** 0.5)
 
 
-def _with_fewer_replicates(law: Continuous, fitted: Fitted, share: float) -> Continuous:
-    """A law whose mean of this share of the replicates is like that of all under `law`."""
-    nodes = fitted.binned.mesh.nodes
-    old = law.moments
-    if law.curve:
-        old = replace(old, nodes=nodes, sd=np.sqrt(law.variance(nodes)))
-    skewness = old.skewness * share**0.5
-    kurtosis = old.kurtosis_over_gamma * share
-    sd = old.sd * share**0.5
-    return Continuous(replace(old, sd=sd, skewness=skewness, kurtosis_over_gamma=kurtosis))
+def _noise_of(pilot: Fit) -> NoiseModel:
+    assert pilot.noise, "a plan refuses a pilot without replicates"
+    return pilot.noise.model
 
 
-def _sample(fitted: Fitted, law: NoiseLaw, x: Floats, m: int, rng: np.random.Generator) -> Sample:
-    """Replicates of the true means `x`, in the user's units. A noiseless atom repeats itself."""
-    scale = fitted.scale
-    noisy = ~np.isin(x, fitted.screening.atoms.locations)
-    z = scale.inward(x)
-    if isinstance(law, Poisson):
-        means = np.where(noisy, rng.poisson(m * np.maximum(x, 0)) / m, x)
-        return Sample.from_summary(means, np.sqrt(means) * noisy, m)
-    if isinstance(law, Binomial):
-        low = scale.outward(law.zero)
-        unit = law.unit * scale.spread
-        rates = Sample.from_counts(rng.binomial(m, np.clip((x - low) / unit, 0, 1)), m)
-        moments = from_variances(rates.counts, low + unit * rates.means, (unit * rates.sds) ** 2)
-        lattice = Lattice(low, low + unit, unit)
-        return Sample._of(Contents("counts", replace(moments, lattice=lattice)))
-    assert isinstance(law, Continuous | Learned)
-    kept = m if isinstance(law, Learned) else min(m, MOST_REPLICATES)
-    values = np.where(noisy[:, None], scale.outward(law.draw(z, kept, rng)), x[:, None])
-    return Sample._of(contents_of_rows(values.ravel(), np.full(len(x), kept), None, None, None))
+def _drawn(noise: NoiseModel, n: int, m: int) -> int:
+    """How many of the n scenarios are really drawn."""
+    most = max(SLOW_VALUES // m, SLOW_ROWS) if noise.slow_to_fit else n
+    return min(n, most, MOST_SCENARIOS)
+
+
+def _replicates(pilot: Fit, x: Floats, m: int, rng: np.random.Generator) -> Sample:
+    noisy = ~np.isin(x, pilot.screening.atoms.locations)
+    return _noise_of(pilot).draw(x, noisy, m, rng)
 
 
 def _blend(truth: Distribution, estimate: Distribution, share: float) -> Distribution:
@@ -162,28 +126,21 @@ def _blend(truth: Distribution, estimate: Distribution, share: float) -> Distrib
 class _ScaledUp:
     """Studies of n scenarios on the bins of a `small` one, whose other errors shrink to `share`."""
 
-    def __init__(self, small: Fitted, pilot: Fitted, noise: NoiseLaw, n: int, share: float) -> None:
-        binned = small.binned
-        learned = small.noise.law
-        true_noise = learned
-        grid = small.grid
+    def __init__(
+        self, small: MeansFit, pilot: Fit, true: NoiseLaw, estimated: NoiseLaw, n: int, share: float
+    ) -> None:
+        binned = small.noise.binned
         mesh = binned.mesh
-        if isinstance(noise, Continuous) and isinstance(learned, Continuous):
-            got = learned.moments
-            at = pilot.scale.inward(small.scale.outward(got.nodes))
-            sd = np.sqrt(noise.variance(at)) * pilot.scale.spread / small.scale.spread
-            true_noise = Continuous(replace(noise.moments, nodes=got.nodes, sd=sd))
-            learned = Continuous(true_noise.moments.towards(got, share))
-        truth = Distribution(pilot.grid, pilot.density)
-        masses = np.diff(truth.cdf(grid).clip(0, 1))
-        heights = truth.pdf(np.interp(mesh.points, mesh.nodes, grid)).reshape(-1, 2) + 1e-300
+        truth = Distribution(pilot.grid, pilot.heights())
+        masses = np.diff(truth.cdf(small.grid).clip(0, 1))
+        heights = truth.pdf(np.interp(mesh.points, mesh.nodes, small.grid)).reshape(-1, 2) + 1e-300
         points = (masses[:, None] * heights / heights.sum(axis=1, keepdims=True)).ravel()
-        expected = binned.kernel(true_noise)[0] @ points
+        expected = binned.kernel(true)[0] @ points
         self._small = small
         self._n = round(n * small.screening.noisy_share)
         self._expected = expected / expected.sum()
-        self._convolution = binned.convolution_under(learned)
-        self._atoms = _blend(pilot.law(), small.law(), share).atoms
+        self._convolution = binned.convolution_under(estimated)
+        self._atoms = _blend(pilot.law, small.law, share).atoms
 
     def draw(self, rng: np.random.Generator) -> Distribution:
         """The estimate from a fresh histogram."""
@@ -191,8 +148,8 @@ class _ScaledUp:
         n = self._n
         convolution = self._convolution
         shares = rng.multinomial(n, self._expected)[None, :] / n
-        histogram = Histogram(small.binned.histogram.edges, shares, shares / n)
-        binned = replace(small.binned, histogram=histogram)
+        histogram = Histogram(small.noise.binned.histogram.edges, shares, shares / n)
+        binned = replace(small.noise.binned, histogram=histogram)
         free = irls_step(binned, convolution, curvature(binned.mesh), small.masses)
-        fit = fit_qp(binned, convolution, free, small.solution.shape, "sure", anchor=Anchor())
+        fit = fit_qp(binned, convolution, free, small.shape, "sure", anchor=Anchor())
         return Distribution(small.grid, binned.mesh.density(fit.masses), self._atoms)

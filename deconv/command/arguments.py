@@ -9,8 +9,8 @@ from deconv.api.options import METHODS
 from deconv.command import actions
 from deconv.errors import InputError
 from deconv.files import add_reading_arguments
-from deconv.learning.specification import NOISES
 from deconv.limits import check_positive
+from deconv.noise.options import NOISES
 from deconv.output.text import LEVELS
 from deconv.solvers import SOLVERS
 

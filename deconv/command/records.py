@@ -57,8 +57,10 @@ def as_json(
         low, high = bootstrap.interval(lambda resample: text.figures(resample, levels))
         record["interval"] = {"confidence_level": 0.95, "low": named(low), "high": named(high)}
     record["atoms"] = {name: part.tolist() for name, part in asdict(estimate.atoms).items()}
-    if inputs := record_of(estimate).inputs:
-        record["inputs"] = {"count": inputs.count, "explained": inputs.explained}
+    described = record_of(estimate)
+    if inputs := described.inputs:
+        share = 1 - described.means_share
+        record["inputs"] = {"count": inputs.count, "explained": inputs.explained, "share": share}
         if inputs.proxy:
             record["inputs"]["proxy"] = named(text.empirical_figures(*inputs.proxy, levels))
     record["variance_split"] = asdict(estimate.variance_split())

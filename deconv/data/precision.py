@@ -19,6 +19,29 @@ def variance_factors(contents: Contents) -> Floats:
     return moderated_errors(contents)[0]
 
 
+def replicate_variances(contents: Contents, unseen: float = np.nan) -> Floats:
+    """Each scenario's S², and `unseen` where a lone replicate shows none."""
+    variances: Floats = contents.moments.cumulants[0]
+    counts = contents.moments.counts
+    if contents.kind in ("errors", "events") or counts.min() > 1:
+        return variances
+    return np.where(counts > 1, variances, unseen)
+
+
+def noise_of_means(contents: Contents, unseen: float = np.nan) -> Floats:
+    """An unbiased estimate of each mean's noise variance, for independent replicates."""
+    return replicate_variances(contents, unseen) / contents.moments.counts
+
+
+def total_and_noise(means: Floats, noises: Floats, weights: Floats | None) -> tuple[float, float]:
+    """The unbiased variance of the means, and their average noise variance."""
+    if weights is None:
+        return float(means.var(ddof=1)), float(noises.mean())
+    shares = weights / weights.sum()
+    total = shares @ (means - shares @ means) ** 2 / (1 - shares @ shares)
+    return float(total), float(shares @ noises)
+
+
 def moderated_errors(contents: Contents) -> tuple[Floats, float]:
     """Each error's variance, and the degrees of freedom of its t law: infinite if it was known.
 

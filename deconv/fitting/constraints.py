@@ -36,6 +36,16 @@ class Constraints:
     centre_error: float = 0.0  # the standard error of a centre that was estimated
     density_unit: float = 1.0  # the share of the law that is fitted, for `custom`
 
+    @property
+    def of_shape(self) -> bool:
+        """Whether any needs rows of the program. The mesh itself holds a support and atoms."""
+        return bool(self.given.keys() - {"support", "atoms"})
+
+    @property
+    def movable(self) -> bool:
+        """Whether they would all still hold after a shift."""
+        return self.support == EVERYWHERE and all(value is True for value in self.given.values())
+
     def points(self) -> list[float]:
         """Every finite position that the constraints name."""
         ends = [end for spans in self.intervals.values() for span in spans for end in span]

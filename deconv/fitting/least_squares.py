@@ -33,10 +33,12 @@ class LeastSquares:
     @cached_property
     def score(self) -> Floats:
         """CᵀWp̂."""
-        return self.score_of(self.observed)
+        return (self.precision * self.observed) @ self.design
 
     def score_of(self, observed: Floats) -> Floats:
-        """The same for other data."""
+        """The same for any data."""
+        if observed is self.observed:
+            return self.score
         return (self.precision * observed) @ self.design
 
     def spectrum(self, penalty: Floats, nullity: int) -> Spectrum:

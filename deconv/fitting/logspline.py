@@ -5,9 +5,10 @@ from functools import partial
 
 import numpy as np
 
+from deconv.fitting.density import RELAX, Redrawn
 from deconv.fitting.least_squares import LeastSquares
 from deconv.fitting.line_search import halve_until_better
-from deconv.fitting.penalty import PenaltyCurve, local_scale
+from deconv.fitting.penalty import PenaltyCurve, local_scale, random_offset
 from deconv.fitting.shape_constraints import ShapeConstraints
 from deconv.grid.binned_model import BinnedModel
 from deconv.solvers import solve
@@ -45,13 +46,12 @@ class LogSplineFit:
         masses = self._masses(self.coefficients)
         return self.shape.tidy(masses / masses.sum(), self.mode)
 
-    def refit(
-        self, convolution: Floats, observed: Floats, relax: float, penalty_offset: Floats
-    ) -> Floats:
-        """The masses for other data, with λ over `relax` and the penalty's centre offset."""
-        root = self.root / relax**0.5
-        fit = replace(self, root=root, gradient_offset=penalty_offset @ root, gain=np.inf)
-        return fit.converged(convolution, observed, 100 * SETTLED).masses
+    def resample(self, data: Redrawn, rng: np.random.Generator) -> Floats:
+        """The masses for other data, with the penalty relaxed and offset."""
+        root = self.root / RELAX**0.5
+        offset = random_offset(root, self.masses, self.binned, rng)
+        fit = replace(self, root=root, gradient_offset=offset, gain=np.inf)
+        return fit.converged(data.convolution, data.observed, 100 * SETTLED).masses
 
     def converged(self, convolution: Floats, observed: Floats, gain: float) -> "LogSplineFit":
         """Step under the constraints until a step gains less than `gain`."""

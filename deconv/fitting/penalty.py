@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from deconv.grid.binned_model import BinnedModel
 from deconv.grid.mesh import Mesh
 from variance.arrays import Floats
 from variance.ranks import mid_ranks
@@ -48,6 +49,9 @@ class PenaltyCurve:
     chosen: float
 
 
+NO_PENALTY = PenaltyCurve(PENALTIES, 0 * PENALTIES, 0 * PENALTIES, 0 * PENALTIES, 0.0, 0.0)
+
+
 def curvature(mesh: Mesh) -> Floats:
     """D₂: from the masses to the second derivative of the density. Atoms have no part in it."""
     rough = _second_derivative(mesh.nodes[mesh.free]) / mesh.areas
@@ -81,16 +85,18 @@ def local_scale(mesh: Mesh, masses: Floats) -> tuple[Floats, Floats]:
     return (below * (1 - below) + LEAST_TAIL) / hull, density
 
 
-def random_penalty_offset(
-    rows: int, masses: Floats, unit: float, rng: np.random.Generator
+def random_offset(
+    root: Floats, masses: Floats, binned: BinnedModel, rng: np.random.Generator
 ) -> Floats:
-    """A draw of the roughness that the penalty takes for likely, in units of its own rows.
+    """Rᵀz, for a draw z of the roughness that the penalty ‖Rp‖² takes for likely.
 
-    There is none where the fit holds less than a scenario, of weight `unit`: there it could only
-    add mass, and so would bias the tails.
+    Minimising with ‖Rp − z‖² in its place carries the smoothing bias into a resample. There is no
+    draw where the fit holds less than a scenario: there it could only add mass, and bias the tails.
     """
-    scenarios = np.interp(np.linspace(0, 1, rows), np.linspace(0, 1, len(masses)), masses) / unit
-    return rng.standard_normal(rows) * scenarios / (scenarios + EMPTY)
+    hats = masses[: len(binned.mesh.areas)]
+    at_rows = np.interp(np.linspace(0, 1, len(root)), np.linspace(0, 1, len(hats)), hats)
+    scenarios = at_rows / binned.unit_weights.min()
+    return np.asarray(rng.standard_normal(len(root)) * scenarios / (scenarios + EMPTY) @ root)
 
 
 def penalty_curve(

@@ -15,7 +15,7 @@ from deconv.solvers import solve
 from deconv.solvers.hessian import Hessian
 from deconv.solvers.program import Program, Solution
 from variance.arrays import Floats
-from variance.smoothing import differences
+from variance.smoothing import blur, differences
 
 PEAKS = 4  # of the free fit, tried as the mode before the local search
 DUST = 1e-13  # a mass this small is the solver's rounding error
@@ -40,6 +40,27 @@ class ShapeConstraints:
             self._blame_constraints()
             raise
         return self.tidy(solution.x, mode), solution.solver
+
+    def nearest(self, masses: Floats) -> tuple[Floats, str]:
+        """The masses that obey the constraints and move the quantiles least.
+
+        A change ΔF in the cdf moves a quantile by ΔF/f, so their mean square is ∫ ΔF²/f dx. A known
+        mean then shifts the law, where ∫ ΔF² dx would carry mass from one far tail to the other.
+        """
+        if not self.constraints.of_shape:
+            return masses, "none"
+        size = len(masses)
+        smooth = blur(size, 2.0) @ masses + 1e-3 / size
+        weights = self.mesh.areas**2 / smooth
+        cumulative = np.tri(size)
+        # The change in the masses counts too, which keeps it smooth over two nodes.
+        hessian = 1e6 * (cumulative.T * weights @ cumulative + np.diag(4 * weights))
+        return self.solve_masses(Hessian(hessian), hessian @ masses)
+
+    def draw_shift(self, rng: np.random.Generator) -> float:
+        """The error of an estimated centre of symmetry in the user's units, if the law may move."""
+        error = rng.normal(0, self.constraints.centre_error)
+        return error * self.constraints.movable * self.scale.spread
 
     def best_mode(
         self, program_at: Callable[[int | None], Program], heights: Callable[[Floats], Floats]

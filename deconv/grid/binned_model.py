@@ -9,7 +9,7 @@ from scipy import special
 
 from deconv.grid.histogram import Histogram
 from deconv.grid.mesh import Mesh
-from deconv.noise.law import NoiseLaw
+from deconv.grid.noise_law import NoiseLaw
 from variance.arrays import Floats, Ints
 from variance.smoothing import blur
 
@@ -51,6 +51,11 @@ class BinnedModel:
         if self.class_probabilities is None:
             return np.asarray(self.histogram.shares.sum(axis=1).reshape(-1, 1, 1))
         return self.class_probabilities[:, None, :]
+
+    def mean_factor(self, x: Floats) -> Floats:
+        """The classes' factors, averaged by P(class | X = x)."""
+        at_points = self.factors @ self.class_given_x[:, 0] * np.ones(len(self.mesh.points))
+        return np.asarray(np.interp(x, *self.mesh.in_order(at_points)))
 
     def convolution(self, kernel: Floats) -> Floats:
         """C: the probability of each row of `observed` for each hat."""

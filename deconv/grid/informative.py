@@ -1,29 +1,28 @@
 """Rows whose standard error dwarfs the spread of the precise rows: they must not shape the grid."""
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import special
 
 from deconv.limits import MIN_SCENARIOS
-from variance.arrays import Floats
+from variance.arrays import Bools, Floats
 
 VAGUE, VOID = 2.0, 30.0  # times that spread: the first widens the grid, the second tells nothing
 LEVEL = 1e-3
 
 
-def steering_rows(means: Floats, errors: Floats) -> NDArray[np.bool_]:
+def steering_rows(means: Floats, errors: Floats) -> Bools:
     """The rows from which the scale and the grid are taken."""
     return ~_swamped(means, errors, VAGUE)
 
 
-def void_rows(means: Floats, errors: Floats) -> NDArray[np.bool_]:
+def void_rows(means: Floats, errors: Floats) -> Bools:
     """The rows that say nothing of the law of X."""
     void = np.isinf(errors)
     void[~void] = _swamped(means[~void], errors[~void], VOID)
     return void
 
 
-def _swamped(means: Floats, errors: Floats, ratio: float) -> NDArray[np.bool_]:
+def _swamped(means: Floats, errors: Floats, ratio: float) -> Bools:
     """The rows with such an error, provided that it alone explains where they lie."""
     none = np.zeros(len(means), dtype=bool)
     if len(means) < 2 * MIN_SCENARIOS:

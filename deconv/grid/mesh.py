@@ -6,12 +6,11 @@ from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import linalg
 
 from deconv.grid.observations import Observations
 from deconv.grid.spacing import NORMAL_LENGTH, Spacing, adaptive_spacing, even_spacing
-from variance.arrays import Floats
+from variance.arrays import Bools, Floats
 
 NEAR_BOUND = 0.3  # a bound this near the data, in the even coordinate, becomes the grid's edge
 MAX_STRETCH = 2.5  # long tails may multiply the default number of points by this much
@@ -49,7 +48,7 @@ class Mesh:
     atoms: tuple[float, ...] = ()
 
     @cached_property
-    def pinned(self) -> NDArray[np.bool_]:
+    def pinned(self) -> Bools:
         """Which nodes are not free."""
         pinned = np.ones(len(self.nodes), dtype=bool)
         pinned[self.free] = False

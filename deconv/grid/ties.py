@@ -8,11 +8,10 @@ beyond it, and no bin edge may fall on it.
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from deconv.data.contents import Contents
 from deconv.limits import MIN_SCENARIOS
-from variance.arrays import Floats
+from variance.arrays import Bools, Floats
 
 LEAST_SHARE = 0.005  # fewer ties than this disturb nothing
 LONE_SHARE = 0.05  # rows with a lone event, for each tied row, that chance ties always exceed
@@ -26,7 +25,7 @@ class Tie(NamedTuple):
     """The value, which scenarios have it, and whether it is an atom of X."""
 
     value: float
-    rows: NDArray[np.bool_]
+    rows: Bools
     atom: bool
 
 

@@ -1,20 +1,78 @@
-"""The exact law of a mean of two-valued replicates."""
+"""Two-valued replicates, whose mean has an exact law."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import special
 
-from variance.arrays import Floats
+from deconv.data.contents import Contents, from_variances
+from deconv.data.lattice import Lattice
+from deconv.data.sample import Sample, contents_of
+from deconv.errors import InputError
+from deconv.grid.noise_law import NoiseLaw
+from deconv.moments.iteration import pilot_under
+from deconv.noise.fitted import NoiseFit
+from deconv.noise.model import NoiseModel
+from deconv.noise.problem import NoiseProblem
+from variance.arrays import Bools, Floats
 
 REACH = 6.5  # sds
 MANY = 30  # successes and failures, from which the normal score gives the cdf to within 1e-5
 
 
 @dataclass(frozen=True)
-class Binomial:
+class Binomial(NoiseModel):
+    """Replicates that are `low` or `high`, in the user's units."""
+
+    low: float
+    high: float
+
+    def describe(self) -> str:
+        return "binomial; variance function: exact"
+
+    def draw(self, x: Floats, noisy: Bools, m: int, rng: np.random.Generator) -> Sample:
+        unit = self.high - self.low
+        rates = Sample.from_counts(rng.binomial(m, np.clip((x - self.low) / unit, 0, 1)), m)
+        means = self.low + unit * rates.means
+        moments = from_variances(rates.counts, means, (unit * rates.sds) ** 2)
+        lattice = Lattice(self.low, self.high, unit)
+        return Sample._of(Contents("counts", replace(moments, lattice=lattice)))
+
+    def scaled_up(self, small: NoiseModel, m: int, share: float) -> tuple[NoiseLaw, NoiseLaw]:
+        return small.law, small.law
+
+
+def propose(problem: NoiseProblem) -> Iterator[NoiseFit]:
+    """Where it is asked for, or the replicates have two values. No other law is then possible."""
+    data = problem.data
+    lattice = contents_of(problem.sample).moments.lattice
+    asked = problem.options.name == "binomial"
+    if lattice is None or not lattice.two_valued:
+        if asked:
+            raise InputError(
+                "noise='binomial' needs replicates that are 0 or 1. For totals, use "
+                "Sample.from_counts(successes, trials)."
+            )
+        return
+    if not (asked or problem.options.unspecified):
+        return
+    if data.counts.max() == 1:
+        raise InputError(
+            "Every scenario has one replicate, 0 or 1, which reveals the mean rate and nothing "
+            "of its spread. Run two or more."
+        )
+    zero = data.scale.inward(lattice.low)
+    law = BinomialLaw(zero, data.scale.inward(lattice.high) - zero)
+    layout = problem.layout_within((lattice.low, lattice.high))
+    pilot = pilot_under(law, data, layout.constraints.extent())
+    model = Binomial(data.scale, law, lattice.low, lattice.high)
+    yield NoiseFit.of(model, data, layout, pilot, quarters=None)
+
+
+@dataclass(frozen=True)
+class BinomialLaw:
     """Replicates that are either `zero` or `zero + unit`."""
 
     zero: float
@@ -48,7 +106,7 @@ class Binomial:
         return np.asarray(cdf)
 
 
-def _summed(k: Floats, n: Floats, p: Floats, chosen: NDArray[np.bool_]) -> Floats:
+def _summed(k: Floats, n: Floats, p: Floats, chosen: Bools) -> Floats:
     """P(at most k successes) at the `chosen` entries, from one table of terms for each n and p."""
     last = np.broadcast_to(k, chosen.shape)[chosen].astype(np.intp)
     j = np.arange(last.max() + 1.0).reshape(-1, *[1] * chosen.ndim)

@@ -154,7 +154,8 @@ def variance(record: FitRecord, ax: Axes | None) -> Axes:
 def penalty(record: FitRecord, ax: Axes | None, scree: bool) -> Axes:
     """SURE, or the roughness, against λ."""
     ax = axes(ax, xlabel="penalty λ", ylabel="roughness" if scree else "SURE", xscale="log")
-    curve = record.penalty_curve
+    if (curve := record.penalty_curve) is None:
+        return _not_applicable(ax, "The estimate is the regression's,\nwhich has no such penalty.")
     low, high = _ends(np.array([curve.reml, max(curve.chosen, curve.penalties[0])]))
     shown = (curve.penalties >= low / 1e3) & (curve.penalties <= high * 100)
     values = (curve.roughness if scree else curve.sure)[shown]
@@ -172,6 +173,8 @@ def penalty(record: FitRecord, ax: Axes | None, scree: bool) -> Axes:
 def residuals(record: FitRecord, ax: Axes | None) -> Axes:
     """Pearson residuals of the sample means."""
     ax = axes(ax, xlabel="sample mean", ylabel="(observed − expected) / standard error")
+    if record.residuals is None:
+        return _not_applicable(ax, "With one replicate a scenario,\nthere is no noise to add back.")
     positions, values = record.residuals
     positions = np.clip(positions, *_view(record))
     ax.axhspan(-2, 2, color=NAIVE, alpha=0.35, lw=0)
@@ -194,6 +197,12 @@ def inputs(record: FitRecord, ax: Axes | None) -> Axes:
     if found.explained is not None:
         ax.plot(found.at, found.sd, "--", color=SECOND, lw=2, label="unexplained sd")
     ax.legend(frameon=False)
+    return ax
+
+
+def _not_applicable(ax: Axes, why: str) -> Axes:
+    ax.text(0.5, 0.5, why, ha="center", va="center", transform=ax.transAxes)
+    ax.set_axis_off()
     return ax
 
 

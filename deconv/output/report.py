@@ -38,15 +38,14 @@ def write_report(
         "The density, with a simultaneous band.": lambda ax: plots.density(record, ax, bootstrap),
         "The upper tail.": lambda ax: plots.tail(record, ax, "upper", bootstrap),
     }
-    checks = {
-        "The noise against the mean.": partial(plots.variance, record),
-        "The sample means against the estimate with the noise added back.": partial(
+    checks = {"The noise against the mean.": partial(plots.variance, record)}
+    if record.means_share:
+        checks["The sample means against the estimate with the noise added back."] = partial(
             plots.residuals, record
-        ),
-        "The estimated risk against the amount of smoothing.": partial(
+        )
+        checks["The estimated risk against the amount of smoothing."] = partial(
             plots.penalty, record, scree=False
-        ),
-    }
+        )
     if record.inputs:
         main["The bias along the inputs, and the sd that they leave."] = partial(
             plots.inputs, record

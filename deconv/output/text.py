@@ -7,9 +7,9 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from deconv.checks.check import Verdict
 from deconv.data.sample import Sample
 from deconv.distribution import Distribution, plain_law
-from deconv.results.diagnostics import FIT_LEVEL
 from deconv.results.input_record import InputRecord
 from deconv.results.record import FitRecord, Resamples
 from variance.arrays import Floats
@@ -18,7 +18,7 @@ from variance.ranks import weighted_quantiles
 LEVELS = (0.01, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99)
 SHORTFALL = 0.975
 WIDTH = 100
-UNTESTED = "cannot be tested on these data"
+VERDICTS = {Verdict.PASSED: "ok", Verdict.FAILED: "DOUBTFUL"}
 Table = list[list[str]]
 
 
@@ -92,15 +92,11 @@ def model_facts(record: FitRecord) -> Table:
     if sample.extra:
         data += f"; {sample.extra_cost:,} extra replicates"
         data += " (stopped by the cost cap)" * sample.extra.capped
-    penalty = record.penalty_curve.chosen
     return [
         ["data", data],
         *([["inputs", _inputs(record.inputs)]] if record.inputs else []),
-        [
-            "method",
-            f"{record.method}, {len(record.law.grid)} grid points, penalty {penalty:.3g}",
-        ],
-        ["noise", f"{record.noise_name}; variance function: {record.variance_name}"],
+        ["method", _method(record)],
+        ["noise", _noise(record)],
         ["constraints", record.constraints or "none"],
         *([["atoms", _atoms(record)]] if record.law.atoms else []),
         [
@@ -109,6 +105,23 @@ def model_facts(record: FitRecord) -> Table:
             f"noise of a mean {split.noise:.4g}",
         ],
     ]
+
+
+def _method(record: FitRecord) -> str:
+    grid = f"{len(record.law.grid)} grid points"
+    if record.penalty_curve is None:
+        return f"{record.method}, {grid}"
+    penalty = f"penalty {record.penalty_curve.chosen:.3g}"
+    if not record.inputs:
+        return f"{record.method}, {grid}, {penalty}"
+    share = record.means_share
+    return f"{1 - share:.1%} regression and {share:.1%} {record.method} with {penalty}; {grid}"
+
+
+def _noise(record: FitRecord) -> str:
+    if record.noise is None:
+        return "all that the regression leaves"
+    return record.noise + "; used only for single scenarios" * (not record.means_share)
 
 
 def _inputs(inputs: InputRecord) -> str:
@@ -127,30 +140,17 @@ def _atoms(record: FitRecord) -> str:
 
 
 def checks(record: FitRecord) -> Table:
-    """The diagnostics, each with its verdict."""
-    found = record.diagnostics
-    low, high = found.supported_levels
-    verdict = {False: "ok", True: "DOUBTFUL"}
-    noise = f"{verdict[found.noise_misfit]} (p = {found.noise_p_value or 0:.2g})"
-    if found.noise_p_value is None:
-        explained = record.inputs and (record.inputs.explained or 0) > 0.9
-        noise = "not needed, since the inputs explain X" if explained else UNTESTED
-    shared = f"{verdict[found.shared_random_numbers]} ({found.column_share:.0%} of the noise)"
-    harmless = found.fit_p_value < FIT_LEVEL and not (found.misfit or record.inputs)
-    means = f"p = {found.fit_p_value:.2g}" + ", but the misfit is slight" * harmless
-    split = record.variance_split
-    precise = found.signal_share > max(1 - split.noise / split.total, 0) + 0.01
-    signal = f"{found.signal_share:.0%} of the {'more precise ' * precise}means' variance"
-    return [
-        ["fit to the means", f"{verdict[found.misfit]} ({means})"],
-        ["fit to the replicates", noise],
-        ["signal", f"{verdict[found.weak_signal]} ({signal})"],
-        [
-            "shared random numbers",
-            shared if record.columns_tested else UNTESTED,
-        ],
-        ["supported quantiles", f"{low:.3g} to {high:.6g}"],
-    ]
+    """The checks, each with its verdict. Those that have no figure to show appear if they fail."""
+    rows = []
+    for check in record.checks:
+        if check.verdict is Verdict.NOT_APPLICABLE:
+            outcome = check.detail
+        else:
+            outcome = VERDICTS[check.verdict] + f" ({check.detail})" * bool(check.detail)
+        if check.detail or check.failed:
+            rows.append([check.name, outcome])
+    low, high = record.diagnostics.supported_levels
+    return [*rows, ["supported quantiles", f"{low:.3g} to {high:.6g}"]]
 
 
 def summary(

@@ -6,7 +6,7 @@ import numpy as np
 
 from deconv.data.inputs import Inputs
 from deconv.data.sample import Sample, contents_of
-from deconv.results.input_law import InputLaw
+from deconv.regression.given_inputs import GivenInputs
 from variance.arrays import Floats
 from variance.ranks import weighted_quantiles
 
@@ -32,14 +32,13 @@ class InputRecord:
     sd: Floats
 
 
-def record_inputs(sample: Sample, law: InputLaw) -> InputRecord:
-    """Gather the record."""
-    given = law.given
+def record_inputs(sample: Sample, given: GivenInputs, *, checked: bool) -> InputRecord:
+    """Gather the record. `checked` says whether replicates could test the regression."""
     inputs = contents_of(sample).inputs
     assert inputs
     calibration = given.calibration
     scale = given.scale
-    proxy = _proxy(sample, inputs, law)
+    proxy = _proxy(sample, inputs, given)
     levels = np.linspace(0.002, 0.998, POINTS)
     predictions: Floats = weighted_quantiles(given.groups, given.shares, levels)
     at = scale.outward(predictions)
@@ -49,7 +48,7 @@ def record_inputs(sample: Sample, law: InputLaw) -> InputRecord:
     return InputRecord(
         count=len(inputs.categories),
         population=len(given.population.values) if given.population else 0,
-        explained=1 - given.unexplained if law.checked else None,
+        explained=1 - given.unexplained if checked else None,
         proxy=proxy,
         at=at,
         bias=scale.outward(calibration.mean(predictions)) - at,
@@ -58,12 +57,14 @@ def record_inputs(sample: Sample, law: InputLaw) -> InputRecord:
     )
 
 
-def _proxy(sample: Sample, inputs: Inputs, law: InputLaw) -> tuple[Floats, Floats | None] | None:
+def _proxy(
+    sample: Sample, inputs: Inputs, given: GivenInputs
+) -> tuple[Floats, Floats | None] | None:
     if inputs.categories != ((),):
         return None
-    x, masses = law.given.points()
+    x, masses = given.points()
     mean = masses @ x
-    population = law.given.population
+    population = given.population
     sd = np.sqrt(masses @ (x - mean) ** 2)
     values = (population or inputs).values[:, 0]
     rises = np.cov(inputs.values[:, 0], sample.means)[0, 1] > 0

@@ -1,21 +1,19 @@
 """Each scenario's true mean given its own replicates, with the estimate as the prior."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
-from deconv.data.precision import variance_factors
 from deconv.data.sample import Sample, contents_of
 from deconv.data.subsample import Rows
-from deconv.learning.given_inputs import RESIDUAL_EDGES
-from deconv.noise.continuous import Continuous
-from deconv.noise.learned import Learned
+from deconv.fits.fit import Fit
+from deconv.fits.priors import Prior
+from deconv.grid.mesh import SAME_POINT
 from deconv.parallel import progress
-from deconv.results.fitted import Fitted
-from deconv.results.posterior_cells import LEAST_SD, Statistics, cells_of, given_means, priors
+from deconv.results.posterior_cells import Bayes, Statistics
 from deconv.results.posterior_summaries import Summary
 from deconv.results.variance_likelihood import VarianceLikelihood, fit_variance_likelihood
-from variance.arrays import Floats
+from variance.arrays import Bools, Floats
 
 BLOCK = 64  # scenarios at a time
 TABLE, TABLE_VARIANCES = 601, 33  # with one count, a summary is a smooth function of Ȳ and S²
@@ -27,50 +25,59 @@ FEWEST_ROWS = 30
 CALIBRATION_ROWS, CALIBRATION_POINTS = 2100, 32  # that fit the likelihood of S²
 
 
-def summarise(sample: Sample, fitted: Fitted, summaries: Sequence[Summary]) -> Floats:
-    """A row for each summary of the scenarios' posteriors, on the standard scale."""
-    if (law := fitted.with_inputs) and not law.checked:  # X is the regression itself
-        centres, spreads = priors(sample, fitted)
-        edges = centres[:, None] + spreads[:, None] * law.given.residual
-        shares = np.broadcast_to(np.diff(RESIDUAL_EDGES), (sample.n, len(RESIDUAL_EDGES) - 1))
-        return np.array([summary(edges, shares / shares[0].sum()) for summary in summaries])
-    found = _of_noisy(sample, fitted, summaries)
-    on_atom = fitted.screening.on_atom(sample)
-    edges = fitted.scale.inward(sample.means[on_atom])[:, None] * np.ones(2)
+def summarise(sample: Sample, fit: Fit, prior: Prior, summaries: Sequence[Summary]) -> Floats:
+    """A row for each summary of the scenarios' posteriors, on the prior's scale."""
+    if fit.noise is None:
+        return _from_prior(sample, prior, summaries)
+    on_atom = fit.screening.on_atom(sample)
+    found = _of_noisy(sample, Bayes(prior, fit.noise), on_atom, summaries)
+    edges = prior.scale.inward(sample.means[on_atom])[:, None] * np.ones(2)
     found[:, on_atom] = [summary(edges, np.ones((len(edges), 1))) for summary in summaries]
     return found
 
 
-def _of_noisy(sample: Sample, fitted: Fitted, summaries: Sequence[Summary]) -> Floats:
-    unit = fitted.scale.spread**2
-    factors = variance_factors(contents_of(sample)) / (unit if sample.kind == "errors" else 1)
-    columns = fitted.scale.inward(sample.means), np.minimum(factors, VAGUEST), sample.sds**2 / unit
-    seen = Statistics(*(column[:, None] for column in (*columns, *priors(sample, fitted))))
-    law = fitted.noise.law
+def _from_prior(sample: Sample, prior: Prior, summaries: Sequence[Summary]) -> Floats:
+    """Without a noise model, a scenario's own replicate says nothing of it."""
+    found = np.empty((len(summaries), sample.n))
+    for block in _blocks(sample.n):
+        rows = np.arange(*block.indices(sample.n))
+        edges, _, masses = prior.cells(rows, np.ones((len(rows), 1)), np.empty((len(rows), 0)))
+        masses = masses / masses.sum(axis=1, keepdims=True)
+        found[:, block] = [summary(edges, masses) for summary in summaries]
+    return found
+
+
+def _of_noisy(sample: Sample, bayes: Bayes, on_atom: Bools, summaries: Sequence[Summary]) -> Floats:
+    model = bayes.noise.model
+    factors = np.minimum(model.factors(sample), VAGUEST)
+    columns = model.scale.inward(sample.means), factors, (sample.sds / model.scale.spread) ** 2
+    means, factors, variances = (column[:, None] for column in columns)
+    seen = Statistics(means, factors, variances, np.arange(sample.n))
     rows = contents_of(sample).rows
-    if isinstance(law, Learned) and rows and len(rows.positions) == sample.n:
-        return _from_replicates(sample, rows, seen, fitted, law, summaries)
-    telling = (sample.counts > 1) & ~fitted.screening.on_atom(sample)
+    if model.log_likelihood and rows and len(rows.positions) == sample.n:
+        return _from_replicates(sample, rows, seen, bayes, model.log_likelihood, summaries)
+    telling = (sample.counts > 1) & ~on_atom
     telling &= True if sample.weights is None else sample.weights > 0
-    of_variance = _variance_likelihood(seen.take(telling), fitted)
+    of_variance = _variance_likelihood(seen.take(telling), bayes)
+    if not bayes.prior.alike:
+        return _from_statistics(seen, bayes, of_variance, summaries)
+    smooth = not bayes.noise.binned.cells.any()
     size = TABLE * (TABLE_VARIANCES if of_variance else 2)
-    if fitted.with_inputs:
-        return _from_statistics(seen, fitted, of_variance, summaries)
-    if sample.n > size and np.ptp(factors) == 0 and not fitted.binned.cells.any():
-        return _from_table(seen, fitted, of_variance, summaries)
-    if sample.n > 3 * np.prod(SURFACE) and not (of_variance or fitted.binned.cells.any()):
-        return _from_surface(seen, fitted, summaries)
-    keys = np.nan_to_num(np.hstack(seen[: 3 if of_variance else 2]))
+    if smooth and sample.n > size and np.ptp(factors) == 0:
+        return _from_table(seen, bayes, of_variance, summaries)
+    if smooth and sample.n > 3 * np.prod(SURFACE) and not of_variance:
+        return _from_surface(seen, bayes, summaries)
+    keys = np.nan_to_num(np.hstack([means, factors, variances][: 3 if of_variance else 2]))
     _, first, inverse = np.unique(keys, axis=0, return_index=True, return_inverse=True)
-    return _from_statistics(seen.take(first), fitted, of_variance, summaries)[:, inverse.ravel()]
+    return _from_statistics(seen.take(first), bayes, of_variance, summaries)[:, inverse.ravel()]
 
 
 def _from_replicates(
     sample: Sample,
     rows: Rows,
     seen: Statistics,
-    fitted: Fitted,
-    law: Learned,
+    bayes: Bayes,
+    log_likelihood: Callable[[Floats, Floats], Floats],
     summaries: Sequence[Summary],
 ) -> Floats:
     found = np.empty((len(summaries), sample.n))
@@ -78,24 +85,24 @@ def _from_replicates(
     for m in np.unique(sample.counts):
         scenarios = np.flatnonzero(sample.counts == m)
         for block in (scenarios[part] for part in _blocks(len(scenarios))):
-            edges, x, prior, _, _ = cells_of(seen.take(block), fitted)
-            values = fitted.scale.inward(rows.values[starts[block, None] + np.arange(m)])
-            probabilities = _updated(prior, law.log_likelihood(values, x))
+            edges, x, prior = bayes.before(seen.take(block))
+            values = bayes.prior.scale.inward(rows.values[starts[block, None] + np.arange(m)])
+            probabilities = _updated(prior, log_likelihood(values, x))
             found[:, block] = [summary(edges, probabilities) for summary in summaries]
     return found
 
 
 def _from_statistics(
     seen: Statistics,
-    fitted: Fitted,
+    bayes: Bayes,
     of_variance: VarianceLikelihood | None,
     summaries: Sequence[Summary],
 ) -> Floats:
     """A row for each summary; `seen` may hold several values of S² for each mean, side by side."""
     found = np.empty((len(summaries), *seen.variances.shape))
     for block in _blocks(len(seen.means)):
-        y, factors, variances, _, _ = part = seen.take(block)
-        edges, x, probabilities = given_means(part, fitted)
+        y, factors, variances, _ = part = seen.take(block)
+        edges, x, probabilities = bayes.given_means(part)
         if not of_variance:
             found[:, block, 0] = [summary(edges, probabilities) for summary in summaries]
             continue
@@ -108,7 +115,7 @@ def _from_statistics(
 
 def _from_table(
     seen: Statistics,
-    fitted: Fitted,
+    bayes: Bayes,
     of_variance: VarianceLikelihood | None,
     summaries: Sequence[Summary],
 ) -> Floats:
@@ -128,7 +135,7 @@ def _from_table(
         ratios = (seen.variances + of_variance.floor) / at_mean
         logs, across = axis(np.log(ratios[:, 0]), TABLE_VARIANCES)
         table = table._replace(variances=at_spot * np.exp(logs) - of_variance.floor)
-    found = _from_statistics(table, fitted, of_variance, summaries).reshape(
+    found = _from_statistics(table, bayes, of_variance, summaries).reshape(
         len(summaries), TABLE, -1
     )
     return np.array(
@@ -136,19 +143,19 @@ def _from_table(
     )
 
 
-def _from_surface(seen: Statistics, fitted: Fitted, summaries: Sequence[Summary]) -> Floats:
+def _from_surface(seen: Statistics, bayes: Bayes, summaries: Sequence[Summary]) -> Floats:
     """Interpolated in the mean and its variance, and row by row wherever that is in doubt."""
     from scipy.interpolate import RectBivariateSpline
 
     y = seen.means[:, 0]
-    logs = np.log(seen.factors[:, 0] + LEAST_SD**2)
+    logs = np.log(seen.factors[:, 0] + SAME_POINT**2)
     spots = [np.unique(_spots(*pair)) for pair in zip((y, logs), SURFACE, strict=True)]
     found = np.empty((len(summaries), len(y)))
     doubtful = np.ones(len(y), bool)
     if min(map(len, spots)) > 3:
         means, at = (part.reshape(-1, 1) for part in np.meshgrid(*spots, indexing="ij"))
         table = seen.take([0] * len(means))._replace(means=means, factors=np.exp(at))
-        surfaces = _from_statistics(table, fitted, None, summaries)
+        surfaces = _from_statistics(table, bayes, None, summaries)
         probes = [(s[:-1, None] + np.diff(s)[:, None] * PROBES).ravel() for s in spots]
         gaps = np.zeros((len(probes[0]), len(probes[1])))
         for row, surface in zip(found, surfaces.reshape(-1, *map(len, spots)), strict=True):
@@ -158,9 +165,9 @@ def _from_surface(seen: Statistics, fitted: Fitted, summaries: Sequence[Summary]
         # A whole cell is in doubt, since the two cross where a quantile jumps between modes.
         worst = gaps.reshape(len(spots[0]) - 1, len(PROBES), -1, len(PROBES)).max(axis=(1, 3))
         cells = np.searchsorted(spots[0][1:-1], y), np.searchsorted(spots[1][1:-1], logs)
-        sds = np.sqrt(np.minimum(fitted.noise.law.variance(y) * np.exp(logs), 0.25))
+        sds = np.sqrt(np.minimum(bayes.noise.model.law.variance(y) * np.exp(logs), 0.25))
         doubtful = worst[cells] > SMOOTH * sds
-    found[:, doubtful] = _from_statistics(seen.take(doubtful), fitted, None, summaries)
+    found[:, doubtful] = _from_statistics(seen.take(doubtful), bayes, None, summaries)
     return found
 
 
@@ -171,20 +178,18 @@ def _spots(values: Floats, size: int) -> Floats:
     return np.asarray(np.interp(np.linspace(0, ranks[-1], size), ranks, knots))
 
 
-def _variance_likelihood(seen: Statistics, fitted: Fitted) -> VarianceLikelihood | None:
+def _variance_likelihood(seen: Statistics, bayes: Bayes) -> VarianceLikelihood | None:
     """None where S² says nothing of X that the mean does not."""
-    law = fitted.noise.law
-    if not isinstance(law, Continuous) or len(seen.means) < FEWEST_ROWS:
-        return None
-    shapeless = not (law.moments.skewness or law.moments.kurtosis_over_gamma)
-    if shapeless and np.ptp(law.variance(fitted.binned.mesh.nodes)) < 1e-9:
+    expected = bayes.noise.model.expected_variance
+    if expected is None or len(seen.means) < FEWEST_ROWS:
         return None
     rows = np.argsort(seen.means[:, 0])[:: len(seen.means) // CALIBRATION_ROWS + 1]
-    _, x, probabilities = given_means(some := seen.take(rows), fitted)
+    _, x, probabilities = bayes.given_means(some := seen.take(rows))
     below = np.cumsum(probabilities, axis=1)
     levels = np.arange(0.5, CALIBRATION_POINTS)
     places = np.column_stack([(below < level / CALIBRATION_POINTS).sum(axis=1) for level in levels])
-    return fit_variance_likelihood(law, np.take_along_axis(x, places, axis=1), *some[:3])
+    x = np.take_along_axis(x, places, axis=1)
+    return fit_variance_likelihood(expected, x, some.means, some.factors, some.variances)
 
 
 def _blocks(size: int) -> Iterable[slice]:

@@ -8,61 +8,40 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from deconv.data.sample import Sample, contents_of
-from deconv.data.table_checks import column_effect
+from deconv.checks.check import Check
+from deconv.checks.means import Residuals, residuals
+from deconv.data.sample import Sample
 from deconv.distribution import Distribution
+from deconv.fits.fit import Fit
 from deconv.fitting.constraints import Bounds
 from deconv.fitting.penalty import PenaltyCurve
-from deconv.learning.specification import NoiseFamily
-from deconv.learning.variance_function import VarianceSource
 from deconv.results.components import VarianceSplit, split_variance, variance_function
-from deconv.results.diagnostics import Diagnostics, Residuals, residuals
-from deconv.results.fitted import Fitted
+from deconv.results.diagnostics import Diagnostics
 from deconv.results.input_record import InputRecord, record_inputs
 from deconv.results.resampling import Interval
-
-NOISE_NAMES = {
-    NoiseFamily.NORMAL: "normal",
-    NoiseFamily.SKEWED: "skewed (skewness {law.moments.skewness:.2f})",
-    NoiseFamily.HEAVY_TAILED: "heavy-tailed",
-    NoiseFamily.ASSUMED_NORMAL: "normal (assumed: these data cannot show a skewness)",
-    NoiseFamily.LAPLACE: "laplace",
-    NoiseFamily.STUDENT: "Student's t, for estimated errors ({law.known.frozen.df:.3g} df)",
-    NoiseFamily.SCIPY: "scipy.stats.{law.known.frozen.dist.name}",
-    NoiseFamily.BINOMIAL: "binomial",
-    NoiseFamily.POISSON: "poisson",
-    NoiseFamily.LEARNED: "learned from the replicates",
-}
-VARIANCE_NAMES = {
-    VarianceSource.CORRECTED: "corrected",
-    VarianceSource.CONSTANT: "constant",
-    VarianceSource.LOESS_ON_SAMPLE: "loess on the sample",
-    VarianceSource.LOESS_ON_EXTRA: "loess on the extra replicates",
-    VarianceSource.GIVEN: "given",
-    VarianceSource.KNOWN_ERRORS: "known errors",
-    VarianceSource.LEARNED: "that of the learned law",
-    VarianceSource.EXACT: "exact",
-}
 
 
 @dataclass(frozen=True)
 class FitRecord:
-    """What was fitted to which data, what came out, and what the checks found."""
+    """What was fitted to which data, what came out, and what the checks found.
+
+    A regression has no `penalty_curve`. With one replicate, it has no `noise` or `residuals`.
+    """
 
     sample: Sample
     law: Distribution
     method: str
-    noise_name: str
-    variance_name: str
+    means_share: float  # of the law, that comes from deconvolving the means
+    noise: str | None
     constraints: str
     bounds: Bounds
     lattice_step: float  # between the possible sample means, or zero
-    penalty_curve: PenaltyCurve
+    penalty_curve: PenaltyCurve | None
     variance_function: Callable[[ArrayLike], Any]
     variance_split: VarianceSplit
-    residuals: Residuals
+    residuals: Residuals | None
+    checks: list[Check]
     diagnostics: Diagnostics
-    columns_tested: bool  # whether the check for shared random numbers could run
     inputs: InputRecord | None
     set_aside: int  # rows beside those of `sample`, with no weight or a huge error
 
@@ -78,25 +57,29 @@ class Resamples(Protocol):
     def band(self, kind: str, x: ArrayLike) -> Interval: ...
 
 
-def record_fit(sample: Sample, fitted: Fitted, diagnostics: Diagnostics) -> FitRecord:
+def record_fit(
+    sample: Sample, fit: Fit, checks: list[Check], diagnostics: Diagnostics
+) -> FitRecord:
     """Gather the record."""
-    law = fitted.law()
-    constraints = fitted.constraints
+    described = fit.describe()
+    constraints = fit.shape.constraints
+    noise = fit.noise
+    given = fit.regression
     return FitRecord(
         sample=sample,
-        law=law,
-        method=fitted.method,
-        noise_name=NOISE_NAMES[fitted.noise.family].format(law=fitted.noise.law),
-        variance_name=VARIANCE_NAMES[fitted.noise.variance_source],
+        law=fit.law,
+        method=described.method,
+        means_share=described.means_share,
+        noise=noise.model.describe() if noise else None,
         constraints=constraints.describe(list(constraints.given)),
-        bounds=fitted.bounds,
-        lattice_step=float(np.median(fitted.binned.cells)) * fitted.scale.spread,
-        penalty_curve=fitted.penalty_curve,
-        variance_function=partial(variance_function, fitted),
-        variance_split=split_variance(sample, fitted, law.var()),
-        residuals=residuals(fitted),
+        bounds=fit.bounds,
+        lattice_step=noise.lattice_step if noise else 0.0,
+        penalty_curve=described.penalty_curve,
+        variance_function=partial(variance_function, fit),
+        variance_split=split_variance(sample, fit),
+        residuals=residuals(noise, fit.masses_under(noise)) if noise else None,
+        checks=checks,
         diagnostics=diagnostics,
-        inputs=record_inputs(sample, fitted.with_inputs) if fitted.with_inputs else None,
-        set_aside=int(np.count_nonzero(~fitted.screening.informative)),
-        columns_tested=column_effect(contents_of(sample).moments).tested,
+        inputs=record_inputs(sample, given, checked=noise is not None) if given else None,
+        set_aside=int(np.count_nonzero(~fit.screening.informative)),
     )

@@ -5,14 +5,15 @@ of S² itself. The denominator stands for causes of the variance other than X, a
 Both degrees of freedom are fitted, so S² counts only as far as it really follows x.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
 
-from deconv.noise.continuous import Continuous
 from variance.arrays import Floats
 
+Expectation = Callable[[Floats, Floats, Floats], Floats]
 FLOOR = 1e-4  # of the typical variance: a smaller S² or h says no more than this one
 
 
@@ -23,7 +24,7 @@ class VarianceLikelihood:
     Its expected value, over the typical one, is raised to `power` and multiplied by `scale`.
     """
 
-    law: Continuous
+    expectation: Expectation
     floor: float
     efficiency: float = 1.0
     other_df: float = 100.0
@@ -31,14 +32,8 @@ class VarianceLikelihood:
     power: float = 1.0
 
     def expected(self, x: Floats, y: Floats, factors: Floats) -> Floats:
-        """E[S² | Ȳ = y, X = x], as in `variance.correction`."""
-        moments = self.law.moments
-        sd = np.sqrt(self.law.variance(x))
-        size = moments.skewness_factor(sd)
-        skew = moments.skewness * size
-        heavy = max(moments.kurtosis_over_gamma, 0) * size**2 / 2
-        gamma = np.maximum(sd + skew / 2 * (y - x), 0) ** 2 / (1 + skew**2 / 4 * factors)
-        return np.asarray((gamma + heavy * (y - x) ** 2) / (1 + heavy * factors) + self.floor)
+        """E[S² | Ȳ = y, X = x], above the floor."""
+        return self.expectation(x, y, factors) + self.floor
 
     def log_density(self, variances: Floats, expected: Floats, factors: Floats) -> Floats:
         """Of log S². It is flat for a single replicate."""
@@ -51,18 +46,18 @@ class VarianceLikelihood:
 
 
 def fit_variance_likelihood(
-    law: Continuous, x: Floats, y: Floats, factors: Floats, variances: Floats
+    expectation: Expectation, x: Floats, y: Floats, factors: Floats, variances: Floats
 ) -> VarianceLikelihood:
     """By maximum likelihood. Each row of `x` holds equally likely values, given that row's mean."""
     from scipy.optimize import minimize
 
     floor = FLOOR * float(np.mean(variances)) + 1e-100
-    expected = VarianceLikelihood(law, floor).expected(x, y, factors)
+    expected = VarianceLikelihood(expectation, floor).expected(x, y, factors)
 
     def deviance(logs: Floats) -> float:
-        trial = VarianceLikelihood(law, floor, *np.exp(logs))
+        trial = VarianceLikelihood(expectation, floor, *np.exp(logs))
         return -float(special.logsumexp(trial.log_density(variances, expected, factors), 1).mean())
 
     bounds = np.log([(0.01, 1.5), (0.5, 300), (0.1, 10), (0.1, 2)])
-    found = minimize(deviance, np.log([0.8, 100, 1, 1]), method="L-BFGS-B", bounds=bounds, tol=1e-5)
-    return VarianceLikelihood(law, floor, *np.exp(found.x))
+    found = minimize(deviance, np.log([0.8, 100, 1, 1]), method="L-BFGS-B", bounds=bounds, tol=1e-8)
+    return VarianceLikelihood(expectation, floor, *np.exp(found.x))

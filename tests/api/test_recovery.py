@@ -53,7 +53,7 @@ def test_unequal_counts_with_single_replicates(rng):
     rows = [rng.normal(x, 3, rng.geometric(0.3)) for x in GAMMA.rvs(6000, random_state=rng)]
     estimate = deconv.fit(rows)
     assert cdf_error(estimate, GAMMA) < 0.035
-    assert estimate._fitted.binned.class_probabilities is None
+    assert estimate._fitted.noise.binned.class_probabilities is None
     shifted = quiet_fit([row + (len(row) == 1) for row in rows])
     assert shifted.mean() > estimate.mean() + 0.05  # the single ones count
 

@@ -11,7 +11,7 @@ from deconv import Sample
 from deconv.data import contents, subsample
 from deconv.data.sample import contents_of
 from deconv.grid.observations import Scale
-from deconv.learning.replicates import replicates_of
+from deconv.grid.replicates import replicates_of
 
 PUT = deconv.models.put()
 

@@ -61,13 +61,13 @@ def test_a_distant_bound_changes_nothing(portfolio_fit):
 def test_the_mode_search_finds_the_best_of_all_modes():
     assert count_modes(deconv.fit(two_peaks())) == 2
     fitted = quiet_fit(two_peaks(), {"unimodal": True}, grid_size=40)._fitted
-    solution = fitted.solution
-    weighted = fitted.convolution.T * solution.precision
-    hessian = weighted @ fitted.convolution + solution.root.T @ solution.root
-    design = fitted.convolution.cumsum(axis=0)
-    hessian += design.T * solution.anchor.cdf_weights @ design
+    solution = fitted.density
+    weighted = fitted.noise.convolution.T * solution.objective.data.precision
+    hessian = weighted @ fitted.noise.convolution + solution.root.T @ solution.root
+    design = fitted.noise.convolution.cumsum(axis=0)
+    hessian += design.T * solution.objective.anchor.cdf_weights @ design
     linear = hessian @ deconv.fit(two_peaks(), grid_size=40)._fitted.masses
-    programs = [solution.shape.program(Hessian(hessian), linear, mode) for mode in range(1, 39)]
+    programs = [fitted.shape.program(Hessian(hessian), linear, mode) for mode in range(1, 39)]
     best = min(program.objective(deconv.solvers.solve(program).x) for program in programs)
     assert programs[0].objective(fitted.masses) == pytest.approx(best, abs=1e-4)
 

@@ -32,7 +32,11 @@ def test_qp_plain_solves_equation_15():
 
 def test_sure_is_the_slow_formula():
     fitted = deconv.fit(normal(), grid_size=30)._fitted
-    c, shares, w = fitted.convolution, fitted.binned.observed, fitted.solution.precision
+    c, shares, w = (
+        fitted.noise.convolution,
+        fitted.noise.binned.observed,
+        fitted.density.objective.data.precision,
+    )
     rough = differences(np.arange(c.shape[1], dtype=float), 2)
     penalty = rough.T @ rough
     term = LeastSquares(c, shares, w)
@@ -112,5 +116,5 @@ def test_the_penalty_is_its_integral():
 
 def test_a_misfit_that_no_density_removes_lowers_the_weights():
     fitted = quiet_fit(normal(20_000), variance=16, noise="normal")._fitted
-    full = fitted.binned.precision(fitted.convolution @ fitted.masses)
-    assert np.median(fitted.solution.precision / full) < 0.4
+    full = fitted.noise.binned.precision(fitted.noise.convolution @ fitted.masses)
+    assert np.median(fitted.density.objective.data.precision / full) < 0.4

@@ -11,7 +11,7 @@ from deconv.grid.observations import observe
 
 def test_the_convolution_matrix_is_the_integral_over_each_hat():
     fitted = quiet_fit(portfolio(), variance=np.square, noise="normal", grid_size=40)._fitted
-    edges = fitted.scale.outward(fitted.binned.mesh.bin_edges)
+    edges = fitted.shape.scale.outward(fitted.noise.binned.mesh.bin_edges)
     for j in 12, 20, 30:
         nodes = fitted.grid[j - 1 : j + 2]
 
@@ -22,7 +22,7 @@ def test_the_convolution_matrix_is_the_integral_over_each_hat():
             np.ptp(nodes) / 2
         )
         expected = np.diff(cdf, prepend=0, append=1)
-        np.testing.assert_allclose(fitted.convolution[:, j - 1], expected, atol=2e-4)
+        np.testing.assert_allclose(fitted.noise.convolution[:, j - 1], expected, atol=2e-4)
 
 
 def test_the_weighted_histogram_is_numpys():
@@ -66,9 +66,9 @@ def test_counts_of_many_sizes_have_the_binomial_probability_of_each_bin():
     fitted = quiet_fit(
         Sample.from_counts(rng.binomial(trials, rng.beta(2, 2, 3000)), trials)
     )._fitted
-    binned, outward = fitted.binned, fitted.scale.outward
+    binned, outward = fitted.noise.binned, fitted.shape.scale.outward
     n, rates = np.round(1 / binned.factors)[:, None, None], outward(binned.mesh.points).clip(0, 1)
     cdf = stats.binom.cdf(np.floor(outward(binned.histogram.edges)[..., None] * n), n, rates)
     expected = np.diff(cdf, axis=1, prepend=0, append=1)
-    np.testing.assert_allclose(binned.kernel(fitted.noise.law), expected, atol=2e-5)
-    np.testing.assert_allclose(fitted.convolution, binned.convolution(expected), atol=2e-5)
+    np.testing.assert_allclose(binned.kernel(fitted.noise.model.law), expected, atol=2e-5)
+    np.testing.assert_allclose(fitted.noise.convolution, binned.convolution(expected), atol=2e-5)

@@ -2,14 +2,14 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from deconv.noise.binomial import Binomial
-from deconv.noise.continuous import Continuous
-from deconv.noise.poisson import Poisson
+from deconv.moments.law import Continuous
+from deconv.noise.binomial import BinomialLaw
+from deconv.noise.poisson import PoissonLaw
 from variance.family import NoiseMoments
 
 
 def test_the_mean_of_replicates_of_a_known_law():
-    from deconv.noise.known import KnownLaw
+    from deconv.moments.known import KnownLaw
 
     z, law = np.linspace(-3, 6, 50), KnownLaw(stats.expon(), 1.0, 1.0, 2.0, single=False)
     for m in 1, 3, 40, 1000:
@@ -24,8 +24,10 @@ def cdf_of(law, y, x, m, cell=0.0):
 def test_the_laws_of_counts_are_scipys():
     totals = np.arange(-1, 9)
     y = 2 + 3 * (totals + 0.5) / 7
-    np.testing.assert_allclose(cdf_of(Binomial(2, 3), y, 2.9, 7), stats.binom.cdf(totals, 7, 0.3))
-    np.testing.assert_allclose(cdf_of(Poisson(2, 3), y, 2.9, 7), stats.poisson.cdf(totals, 2.1))
+    np.testing.assert_allclose(
+        cdf_of(BinomialLaw(2, 3), y, 2.9, 7), stats.binom.cdf(totals, 7, 0.3)
+    )
+    np.testing.assert_allclose(cdf_of(PoissonLaw(2, 3), y, 2.9, 7), stats.poisson.cdf(totals, 2.1))
 
 
 def test_the_mean_of_exponential_replicates_is_gamma():
@@ -43,5 +45,7 @@ def test_the_binomial_law_of_many_trials():
     rate, none = np.linspace(0, 1, 201), np.zeros(1)
     for n in 64, 300, 5000:
         hits = np.arange(-1, n + 1)[:: n // 64, None]
-        found = Binomial(0, 1).cdf((hits + 0.5) / n, rate, np.array(1 / n), cell=none, least_sd=0)
+        found = BinomialLaw(0, 1).cdf(
+            (hits + 0.5) / n, rate, np.array(1 / n), cell=none, least_sd=0
+        )
         np.testing.assert_allclose(found, stats.binom.cdf(hits, n, rate), atol=1e-5)

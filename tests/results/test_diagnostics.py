@@ -5,7 +5,7 @@ from support import normal, portfolio, quiet_fit, two_peaks
 
 import deconv
 from deconv import DeconvWarning
-from deconv.results.diagnostics import residuals
+from deconv.checks.means import residuals
 
 
 def test_the_variance_split_is_the_analysis_of_variance():
@@ -71,8 +71,8 @@ def test_the_weighted_variance_split_is_that_of_the_target_law():
 
 
 def test_the_misfit_test_allows_for_what_was_fitted(portfolio_fit):
-    errors = residuals(portfolio_fit._fitted).values
-    df = len(errors) - portfolio_fit._fitted.solution.edf
+    errors = residuals(portfolio_fit._fitted.noise, portfolio_fit._fitted.masses).values
+    df = len(errors) - portfolio_fit._fitted.density.edf
     assert len(errors) / 2 < df < len(errors) - 3
     assert portfolio_fit.diagnostics.fit_p_value == pytest.approx(
         stats.chi2.sf(errors @ errors, df)

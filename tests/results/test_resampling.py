@@ -8,6 +8,8 @@ from support import noisy, normal, portfolio, quiet_fit
 
 import deconv
 from deconv import DeconvWarning, InputError
+from deconv.fitting.density import RELAX
+from deconv.noise.redraw import resampled_shares
 from deconv.results import resampling
 
 
@@ -64,19 +66,19 @@ def test_an_interval_for_a_probability_past_the_data_warns():
 def uncentred_resamples(estimate, count):
     """Without the families, whose gain in precision has no closed form."""
     fitted = estimate._fitted
-    fitted = replace(fitted, solution=replace(fitted.solution, centred_share=0))
-    return [draw.law() for draw in resampling.resample(fitted, count, 0, 1)]
+    fitted = replace(fitted, density=replace(fitted.density, centred_share=0))
+    return [draw.law for draw in resampling.resample(fitted, count, 0, 1)]
 
 
 def test_resamples_have_the_bayesian_covariance_of_the_penalised_fit():
     # The data's part alone, H⁻¹IH⁻¹, is far too small for a curvature.
     estimate = deconv.fit(normal(4000), variance=4, noise="normal")
     fitted, middle = estimate._fitted, int(estimate.density.argmax())
-    c, root = fitted.convolution, fitted.solution.root
-    hessian = c.T * fitted.solution.precision @ c + root.T @ root / resampling.RELAX
+    c, root = fitted.noise.convolution, fitted.density.root
+    hessian = c.T * fitted.density.objective.data.precision @ c + root.T @ root / RELAX
     contrast = np.zeros(len(estimate.grid))
     contrast[middle - 1 : middle + 2] = 1, -2, 1
-    of_masses = contrast[1:-1] / fitted.binned.mesh.areas / fitted.scale.spread
+    of_masses = contrast[1:-1] / fitted.noise.binned.mesh.areas / fitted.shape.scale.spread
     found = np.std([contrast @ e.density for e in uncentred_resamples(estimate, 300)])
     assert found == pytest.approx((of_masses @ np.linalg.solve(hessian, of_masses)) ** 0.5, rel=0.2)
 
@@ -84,8 +86,8 @@ def test_resamples_have_the_bayesian_covariance_of_the_penalised_fit():
 def test_a_resample_may_gain_or_lose_a_tail_scenario():
     x = np.append(np.random.default_rng(0).normal(size=499), 30)
     fitted, rng = quiet_fit(deconv.Sample.from_errors(x, 0.1))._fitted, np.random.default_rng(0)
-    last = np.flatnonzero(fitted.binned.observed)[-1]
-    far = np.array([500 * resampling._resampled_shares(fitted, rng)[last] for _ in range(3000)])
+    last = np.flatnonzero(fitted.noise.binned.observed)[-1]
+    far = np.array([500 * resampled_shares(fitted.noise.binned, rng)[last] for _ in range(3000)])
     counts = np.maximum(np.arange(20)[:, None] + [-1, 0, 1], 0)
     chances = stats.poisson(1).pmf(np.arange(20))[:, None] / 3
     variance = np.sum(chances * counts**2) - np.sum(chances * counts) ** 2
@@ -118,7 +120,7 @@ def test_intervals_cover():
 
 def test_resamples_draw_the_skewness_with_its_standard_error():
     def skewness(estimate):
-        return estimate._fitted.noise.law.moments.skewness
+        return estimate._fitted.noise.model.law.moments.skewness
 
     fits = [quiet_fit(portfolio(600, 6, seed)) for seed in range(30)]
     drawn = [skewness(e) for e in fits[0].bootstrap(100, rng=0).resamples]

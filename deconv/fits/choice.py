@@ -1,0 +1,117 @@
+"""Choose the kind of fit: from the means, or with inputs a regression, mixed with the first."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import special
+
+from deconv.data.sample import Sample, as_sample, contents_of
+from deconv.distribution import NO_ATOMS
+from deconv.errors import InputError
+from deconv.fits.fit import Fit
+from deconv.fits.means import MeansFit, fit_means
+from deconv.fits.mixture import MixtureFit
+from deconv.fits.options import FitOptions
+from deconv.fits.points import shape_for
+from deconv.fits.regression import RegressionFit
+from deconv.fits.screening import Screening, screen
+from deconv.fitting.constraints import EVERYWHERE
+from deconv.fitting.layout import user_grid
+from deconv.regression.given_inputs import GivenInputs, regress_on_inputs
+from variance.arrays import Floats
+
+FEWEST_SCENARIOS = 20
+FINE = special.ndtr(np.linspace(-5, 5, 801))
+
+
+def fit_sample(sample: Sample, options: FitOptions) -> Fit:
+    """With the sample's inputs, if it has any and they are wanted."""
+    if contents_of(sample).inputs is not None and options.use_inputs:
+        return _fit_with_inputs(sample, options)
+    if options.population or options.regressor is not None:
+        raise InputError(
+            "population= and regression= need a sample with inputs, and a regression. Give "
+            "Sample(values, inputs=z) or simulate(inputs=True)."
+        )
+    return fit_means(sample, options)
+
+
+def _fit_with_inputs(sample: Sample, options: FitOptions) -> Fit:
+    screening, rows, _ = screen(sample, options.constraints, seek_atoms=False)
+    given, weights = _regress(sample, rows, screening, options)
+    total = np.ones(rows.n) if weights is None else weights / weights.max()
+    effective_n = float(total.sum() ** 2 / (total @ total))
+    if sample.kind not in ("errors", "events") and rows.counts.max() == 1:
+        return _regression_fit(given, effective_n, screening, options)
+
+    if given.calibration.share.coefficients.any():
+        given = given.with_residual(fit_means(given.residual_sample(rows), FitOptions()).law)
+    means = fit_means(as_sample(rows, weights), options)
+    means = replace(means, screening=means.screening.within(screening))
+    # The fit to the means needs no model of the residual, so it counts for more as that grows.
+    share = 1 - (1 - given.unexplained) ** 2
+    regression = _regression_fit(given, effective_n, means.screening, options, means, share)
+    if not share:
+        return regression
+    return MixtureFit(
+        parts=(regression, means),
+        shares=np.array([1 - share, share]),
+        shape=regression.shape,
+        grid=regression.grid,
+        screening=means.screening,
+        noise=means.noise,
+        regression=given,
+    )
+
+
+def _regress(
+    sample: Sample, rows: Sample, screening: Screening, options: FitOptions
+) -> tuple[GivenInputs, Floats | None]:
+    if rows.n < FEWEST_SCENARIOS:
+        raise InputError(
+            f"A regression needs at least {FEWEST_SCENARIOS} scenarios, not {rows.n}. Draw more, "
+            "or give regression=None."
+        )
+    contents = contents_of(sample)
+    assert contents.inputs
+    population = options.population or contents.population
+    population = population and population.like(contents.inputs, "the population")
+    inputs = contents.inputs.take(screening.informative)
+    return regress_on_inputs(rows, inputs, population, options.regressor)
+
+
+def _regression_fit(
+    given: GivenInputs,
+    effective_n: float,
+    screening: Screening,
+    options: FitOptions,
+    means: MeansFit | None = None,
+    share: float = 0.0,
+) -> RegressionFit:
+    """On a mesh that also suits this `share` of the `means`' law, with its atoms and its bounds."""
+    x, masses = given.points()
+    if means and share:
+        x = np.append(x, means.law.ppf((FINE[1:] + FINE[:-1]) / 2))
+        masses = np.append((1 - share) * masses, share * np.diff(FINE))
+    declared = means.declared if means else NO_ATOMS
+    bounds = means.noise.layout.bounds if means else EVERYWHERE
+    every_atom = replace(screening, atoms=screening.atoms_with(declared))
+    shape = shape_for(
+        x,
+        masses,
+        1 / float(given.squares.sum()),
+        every_atom.constraints_on_the_rest(options.constraints),
+        bounds,
+        least_spread=1e-3 * given.scale.spread,
+        size=options.grid_size,
+        solver=options.solver,
+    )
+    return RegressionFit(
+        shape=shape,
+        grid=user_grid(shape.mesh, shape.scale, [*bounds, *options.constraints.points()]),
+        screening=screening,
+        noise=means.noise if means else None,
+        regression=given,
+        declared=declared,
+        effective_n=effective_n,
+    )

@@ -1,0 +1,82 @@
+"""Set aside the rows that need no deconvolution: those that say nothing, and noiseless atoms."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from deconv.data.sample import Sample, contents_of, with_rows
+from deconv.distribution import NO_ATOMS, Atoms
+from deconv.fitting.constraints import Constraints
+from deconv.grid.informative import void_rows
+from deconv.grid.ties import find_ties
+from variance.arrays import Bools, Floats
+
+
+@dataclass(frozen=True)
+class Screening:
+    """Which rows are `informative`, and the `atoms` on which some of them lie without noise.
+
+    `squares` are the sums of the squared shares of the weight: on each atom, and then off them.
+    """
+
+    informative: Bools
+    atoms: Atoms = NO_ATOMS
+    squares: Floats | None = None
+
+    @property
+    def noisy_share(self) -> float:
+        """The probability that is left to deconvolve."""
+        return 1 - float(self.atoms.masses.sum())
+
+    def on_atom(self, sample: Sample) -> Bools:
+        """Which rows of `sample` lie on an atom."""
+        return np.isin(sample.means, self.atoms.locations) & ~(sample.sds > 0)
+
+    def constraints_on_the_rest(self, constraints: Constraints) -> Constraints:
+        """What the constraints on X ask of the noisy rows' law."""
+        mean = constraints.mean
+        atoms = self.atoms
+        if mean is not None:
+            mean = (mean - float(atoms.masses @ atoms.locations)) / self.noisy_share
+        return replace(constraints, mean=mean, density_unit=self.noisy_share)
+
+    def within(self, earlier: "Screening") -> "Screening":
+        """For the rows of the whole sample, when this screened those that an `earlier` one left."""
+        informative = earlier.informative.copy()
+        informative[informative] = self.informative
+        return replace(self, informative=informative)
+
+    def atoms_with(self, declared: Atoms) -> Atoms:
+        """With the `declared` ones, whose masses are their shares of the noisy rows."""
+        locations = np.append(self.atoms.locations, declared.locations)
+        return Atoms(locations, np.append(self.atoms.masses, self.noisy_share * declared.masses))
+
+    def draw(self, rng: np.random.Generator) -> "Screening":
+        """With the atoms' masses of a Bayesian bootstrap."""
+        if self.squares is None:
+            return self
+        shares = np.append(self.atoms.masses, self.noisy_share)
+        drawn = rng.gamma(shares**2 / self.squares, self.squares / shares)
+        return replace(self, atoms=Atoms(self.atoms.locations, drawn[:-1] / drawn.sum()))
+
+
+def screen(
+    sample: Sample, constraints: Constraints, *, seek_atoms: bool
+) -> tuple[Screening, Sample, Sample]:
+    """The screening, the informative rows, and those of them that have noise."""
+    informative = np.ones(sample.n, bool) if sample.weights is None else sample.weights > 0
+    if sample.kind == "errors":
+        informative[informative] = ~void_rows(sample.means[informative], sample.sds[informative])
+    sample = with_rows(sample, informative)
+    (low, high) = constraints.support
+    ties = find_ties(contents_of(sample)) if seek_atoms else []
+    ties = [tie for tie in ties if tie.atom and low <= tie.value <= high]
+    if not ties:
+        return Screening(informative), sample, sample
+    noisy = ~np.any([tie.rows for tie in ties], axis=0)
+    shares = np.ones(sample.n) if sample.weights is None else sample.weights / sample.weights.max()
+    shares = shares / shares.sum()
+    parts = [shares[tie.rows] for tie in ties] + [shares[noisy]]
+    masses, squares = np.array([(part.sum(), part @ part + 1e-300) for part in parts]).T
+    atoms = Atoms(np.array([tie.value for tie in ties]), masses[:-1])
+    return Screening(informative, atoms, squares), sample, with_rows(sample, noisy)

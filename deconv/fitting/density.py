@@ -1,0 +1,37 @@
+"""What every estimator of the density gives: the QP and the log-spline."""
+
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from deconv.fitting.penalty import PenaltyCurve
+from variance.arrays import Floats
+
+RELAX = 2.0  # resamples use λ/2, which shrinks the smoothing bias and allows for the error in λ
+
+
+class Redrawn(NamedTuple):
+    """A resample's convolution matrix and binned data, and its noise model's centre, if any."""
+
+    convolution: Floats
+    observed: Floats
+    centre: Floats | None = None
+
+
+class Density(Protocol):
+    """Masses on the mesh, how they were found, and how other data would move them."""
+
+    @property
+    def masses(self) -> Floats: ...
+
+    @property
+    def curve(self) -> PenaltyCurve | None: ...
+
+    @property
+    def edf(self) -> float: ...
+
+    @property
+    def solver(self) -> str: ...
+
+    def resample(self, data: Redrawn, rng: np.random.Generator) -> Floats:
+        """The masses for other data, with the weights kept and the penalty relaxed and offset."""

@@ -1,0 +1,187 @@
+"""Fit the latent-score model by penalised likelihood, with the penalties from their evidence."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from deconv.grid.replicates import Replicates
+from deconv.latent.cells import Cells, pool
+from deconv.latent.likelihood import Likelihood
+from deconv.latent.model import (
+    DENSE,
+    LAW_TERMS,
+    PRIOR_TERMS,
+    REACH,
+    Group,
+    LatentModel,
+)
+from deconv.regression.ridge import inverse_root, mackay_variances
+from variance.arrays import Floats
+
+STRIDES = (24, 20, 16, 12, 8, 6)  # of the grid of θ: the finer ones are for precise means
+STATES = 3
+STATE_EVIDENCE = 20.0  # Wald's χ², below which the hidden states are dropped
+# The first prior variance of each `Group`; those of functions of θ per unit of X's share of a
+# replicate's variance. A normal θ can fold X at an edge, and a free one can have several modes.
+NORMAL_SCORE = np.array([10, 1, 0.3, 0.03, 0.03, 0.001])
+FREE_SCORE = np.array([10, 1, 0.1, 0.01, 0.03, 5.0])
+LEAST_VARIANCE = 0.1  # of the first: where the data are silent, a variance settles here
+MOST_GROWTH = 15.0  # of a variance, over the first
+RELAX = 8.0  # for intervals: times what the data added to a variance, which they understate
+FIRST_ROWS = 4000  # that bring the fit near
+ROUNDS, STEPS = 4, 15  # updates of the penalties, and quasi-Newton steps after each
+
+
+@dataclass(frozen=True)
+class LatentFit:
+    """The coefficients, the prior variance of each `Group` of them, and where those started."""
+
+    model: LatentModel
+    coefficients: Floats
+    variances: Floats
+    first_variances: Floats
+    information: Floats = field(default_factory=lambda: np.empty(0))
+    deviance: float = np.inf  # −2 log evidence, by Laplace's approximation
+
+    @cached_property
+    def covariance_root(self) -> Floats:
+        """A square root of the coefficients' posterior covariance."""
+        return inverse_root(self.information, self.model.precisions(self.variances))
+
+    @property
+    def normal_score(self) -> bool:
+        """Whether θ was held near the normal law."""
+        return bool(self.first_variances[Group.PRIOR] == NORMAL_SCORE[Group.PRIOR])
+
+    def draw(self, rng: np.random.Generator, share: float = 1.0) -> "LatentFit":
+        """With this `share` of a random error in the coefficients."""
+        bias, root = self._relaxed
+        error = bias + root @ rng.standard_normal(len(bias))
+        return replace(self, coefficients=self.coefficients + share * error)
+
+    @cached_property
+    def _relaxed(self) -> tuple[Floats, Floats]:
+        """The posterior under a wider prior, for the error in the model's form."""
+        variances = self.variances.copy()
+        if self.normal_score:  # a free θ has that room already
+            variances += RELAX * np.maximum(variances - LEAST_VARIANCE * self.first_variances, 0)
+            if self.model.states > 1:  # they can stand in for a law of θ that is not normal
+                variances[Group.PRIOR] += FREE_SCORE[Group.PRIOR]
+        precisions = self.model.precisions(variances)
+        root = inverse_root(self.information, precisions)
+        released = (self.model.precisions(self.variances) - precisions) * self.coefficients
+        return root @ (released @ root), root
+
+
+def fit_latent(replicates: Replicates) -> Iterator[LatentFit]:
+    """The fit with a normal θ. Where that has to strain, the fit with a free θ comes first."""
+    cells = pool(replicates)
+    counts = np.concatenate([np.full(len(v), v.shape[1]) for v, _ in replicates.blocks])
+    rows = np.column_stack([cells.totals(replicates), counts, np.ones(len(counts))])
+    likelihood = Likelihood(rows, replicates.weights)
+    few = likelihood.thinned(FIRST_ROWS)
+    model, start, signal = _by_moments(cells, rows, replicates.weights)
+    units = np.where(np.isin(list(Group), [Group.SLOPE, Group.CURVE, Group.WIGGLE]), signal, 1)
+
+    def from_start(first: Floats) -> LatentFit:
+        fit = _maximise(few, LatentFit(model, start, units * first, units * first))
+        fit = _maximise(few, _update_variances(fit))
+        return _without_idle_states(_maximise(likelihood, _update_variances(fit)))
+
+    normal = from_start(NORMAL_SCORE)
+    wiggle = _update_variances(normal).variances[Group.WIGGLE]
+    # So rough an X(θ) may only imitate a law with several modes.
+    if wiggle >= MOST_GROWTH * normal.first_variances[Group.WIGGLE]:
+        yield _settled(likelihood, from_start(FREE_SCORE))
+    yield _settled(likelihood, normal)
+
+
+def _settled(likelihood: Likelihood, fit: LatentFit) -> LatentFit:
+    for _ in range(ROUNDS):
+        last = fit.deviance
+        fit = _maximise(likelihood, _update_variances(fit))
+        if abs(last - fit.deviance) < 1:
+            break
+    return fit
+
+
+def _without_idle_states(fit: LatentFit) -> LatentFit:
+    of_state = fit.model.prior[0] == Group.STATE
+    root = fit.covariance_root[of_state]
+    loadings = fit.coefficients[of_state]
+    if loadings @ np.linalg.solve(root @ root.T, loadings) > STATE_EVIDENCE:
+        return fit
+    model = replace(fit.model, states=1)
+    information = fit.information[~of_state][:, ~of_state]
+    coefficients = fit.coefficients[~of_state]
+    return replace(fit, model=model, coefficients=coefficients, information=information)
+
+
+def _by_moments(cells: Cells, rows: Floats, weights: Floats) -> tuple[LatentModel, Floats, float]:
+    """A start from how the features go together within a row: with X, and then apart from it."""
+    sums = rows[:, :-2]
+    m = rows[:, -2]
+    pooled = (cells.features.T * cells.shares) @ cells.features
+    between = ((sums.T * weights) @ sums - (weights @ m) * pooled) / (weights @ (m * (m - 1)))
+    signal = float(np.clip(between[0, 0], 1e-3, 0.95))
+    with_x = between[0] / np.sqrt(signal)
+    sizes, vectors = np.linalg.eigh((between - np.outer(with_x, with_x))[1:, 1:])
+    apart = pooled[:, 1:] @ vectors[:, -1] * np.sqrt(max(sizes[-1], 1e-3))
+    apart -= apart[0] * pooled[0]
+    posterior_sd = (1 + np.average(m, weights=weights) * signal / (1 - signal)) ** -0.5
+    fine = (stride for stride in STRIDES if stride * 2 * REACH / DENSE < 1.2 * posterior_sd)
+    model = LatentModel(cells, next(fine, STRIDES[-1]), STATES)
+    law = np.zeros((model.basis.shape[1], len(with_x)))
+    ridge = np.diag(0.01 / cells.variances)
+    law[[1, LAW_TERMS]] = np.linalg.solve(pooled + ridge, np.transpose([with_x, apart])).T
+    return model, np.append(law, np.zeros(PRIOR_TERMS)), signal
+
+
+def _maximise(likelihood: Likelihood, fit: LatentFit) -> LatentFit:
+    """Quasi-Newton steps, in variables whose Hessian is near the identity."""
+    from scipy.optimize import minimize
+
+    model = fit.model
+    start = fit.coefficients
+    precisions = fit.model.precisions(fit.variances)
+    information = likelihood.information(model, start)
+    root = inverse_root(information, precisions)
+
+    def penalised(coefficients: Floats) -> tuple[float, Floats]:
+        value, gradient = likelihood.value_and_gradient(model, coefficients)
+        shrunk = precisions * coefficients
+        return float(shrunk @ coefficients / 2 - value), (shrunk - gradient) @ root
+
+    first = penalised(start)
+    length = max(float(np.linalg.norm(first[1])), 1e-9)  # so that the first step is Newton's
+
+    def objective(z: Floats) -> tuple[float, Floats]:
+        value, gradient = penalised(start + length * root @ z) if z.any() else first
+        return value, length * gradient
+
+    options = {"maxfun": STEPS, "maxiter": STEPS, "ftol": 0, "gtol": 0.05 * length}
+    found = minimize(objective, 0 * start, jac=True, method="L-BFGS-B", options=options)
+    deviance = 2 * found.fun - np.log(root.diagonal() ** 2 * precisions).sum()
+    coefficients = start + length * root @ found.x
+    return replace(fit, coefficients=coefficients, information=information, deviance=deviance)
+
+
+def _update_variances(fit: LatentFit) -> LatentFit:
+    """Steps toward the greatest evidence, on the likelihood's quadratic approximation."""
+    groups, relative = fit.model.prior
+    first = fit.first_variances
+    precisions = fit.model.precisions(fit.variances)
+    score = fit.information @ fit.coefficients + fit.coefficients * precisions
+
+    def bounded(squares: Floats, edfs: Floats) -> Floats:
+        # The mode under an inverse χ² prior that is worth half a coefficient.
+        variances = (squares + LEAST_VARIANCE * first / 2) / (edfs + 1 / 2)
+        variances[Group.LEVEL] = first[Group.LEVEL]
+        return np.asarray(np.minimum(variances, MOST_GROWTH * first))
+
+    found = mackay_variances(
+        fit.information, score, groups, relative, fit.variances, bounded, ROUNDS
+    )
+    return replace(fit, variances=found)

@@ -1,0 +1,41 @@
+"""Choose the noise model: the simplest that passes its test, or else the nearest to passing."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from deconv.errors import SolverError
+from deconv.noise import binomial, known_errors, learned, moments, poisson
+from deconv.noise.fitted import NoiseFit
+from deconv.noise.problem import NoiseProblem
+
+Proposal = Callable[[NoiseProblem], Iterator[NoiseFit]]
+
+# From the simplest to the freest. Each yields nothing where the data or the options rule it out.
+CANDIDATES: tuple[Proposal, ...] = (
+    binomial.propose,
+    poisson.propose,
+    known_errors.propose,
+    moments.propose,
+    learned.propose,
+)
+
+
+def choose_noise(problem: NoiseProblem) -> NoiseFit:
+    """Every candidate meets the same test. One that breaks down numerically has lost."""
+    rejected: list[tuple[float, NoiseFit]] = []
+    breakdown = None
+    for propose in CANDIDATES:
+        try:
+            with np.errstate(over="raise", invalid="raise", divide="raise"):
+                for fit in propose(problem):
+                    if fit.test is None or not fit.test.failed:
+                        return fit
+                    rejected.append((fit.test.statistic, fit))
+        except (FloatingPointError, np.linalg.LinAlgError, SolverError) as error:
+            breakdown = error
+    if not rejected:
+        raise SolverError(
+            f"The noise model broke down numerically ({breakdown}). Look for wild values."
+        ) from breakdown
+    return min(rejected, key=lambda pair: pair[0])[1]

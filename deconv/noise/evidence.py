@@ -1,0 +1,39 @@
+"""`NoiseTest`: how well a noise model predicts what it was not fitted to."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy import special
+
+from variance.arrays import Floats
+
+LEVEL = 0.002
+
+
+@dataclass(frozen=True)
+class NoiseTest:
+    """A χ² test, and the error that its outcome makes likely.
+
+    `cdf_error` is that of the cdf of the means, at its `levels`. `repeat` runs the test for other
+    masses of X, if it depends on them.
+    """
+
+    statistic: float
+    df: int
+    levels: Floats = field(default_factory=lambda: np.empty(0))
+    cdf_error: Floats = field(default_factory=lambda: np.empty(0))
+    repeat: Callable[[Floats], "NoiseTest"] | None = None
+
+    @property
+    def p_value(self) -> float:
+        return float(special.chdtrc(self.df, self.statistic))
+
+    @property
+    def failed(self) -> bool:
+        return self.p_value < LEVEL
+
+    @property
+    def replicates_factor(self) -> float:
+        """About how many times more replicates would pass: the misfit falls as 1/m or faster."""
+        return float(np.sqrt(self.statistic / special.chdtri(self.df, LEVEL)))

@@ -1,0 +1,61 @@
+"""What the candidates for the noise model share: the data, their layouts, and the evidence."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, TypeVar
+
+from deconv.data.sample import Sample, contents_of
+from deconv.fitting.constraints import Bounds
+from deconv.fitting.layout import GridOptions, Layout
+from deconv.grid.observations import Observations
+from deconv.grid.replicates import Replicates, replicates_of
+from deconv.grid.ties import tied_bounds
+from deconv.noise.options import NoiseOptions
+from deconv.noise.quarters import QuarterMeans
+
+T = TypeVar("T")
+FEWEST_ROWS = 100  # of replicates, for a law to be tested on them or learned from them
+
+
+@dataclass(frozen=True)
+class NoiseProblem:
+    """The noisy rows, as a `sample` and as `data`. Whatever follows from them is found once."""
+
+    sample: Sample
+    data: Observations
+    options: NoiseOptions
+    grid: GridOptions
+    _found: dict[Any, Any] = field(default_factory=dict, init=False)
+
+    @cached_property
+    def layout(self) -> Layout:
+        """For a model that has no bounds of its own."""
+        return self.layout_within(tied_bounds(contents_of(self.sample)))
+
+    def layout_within(self, bounds: Bounds) -> Layout:
+        """For a model that has."""
+        return self.grid.lay_out(self.data, bounds)
+
+    @cached_property
+    def replicates(self) -> Replicates | None:
+        """None where the sample holds only statistics."""
+        return replicates_of(self.sample, self.data.scale)
+
+    def has_rows_of(self, count: int) -> bool:
+        """Whether enough scenarios have so many replicates, and these were kept."""
+        return self.replicates is not None and self.replicates.rows_with(count) >= FEWEST_ROWS
+
+    @cached_property
+    def quarters(self) -> QuarterMeans | None:
+        """The evidence on which the candidates are compared, if these data have it."""
+        if not (self.replicates and self.has_rows_of(2)):
+            return None
+        return QuarterMeans.of(self.replicates, self.data)
+
+    def once(self, work: Callable[["NoiseProblem"], T]) -> T:
+        """The result of `work`, which several candidates may need."""
+        if work not in self._found:
+            self._found[work] = work(self)
+        found: T = self._found[work]
+        return found

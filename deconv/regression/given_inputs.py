@@ -1,0 +1,247 @@
+"""The law of X from the inputs: X = E[X | prediction] + a residual, which is deconvolved."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from deconv.data.contents import Contents
+from deconv.data.inputs import Inputs
+from deconv.data.moments import Moments
+from deconv.data.precision import noise_of_means, variance_factors
+from deconv.data.sample import Sample, contents_of
+from deconv.distribution import Distribution
+from deconv.grid.observations import Scale, canonical_order
+from deconv.regression.calibration import Calibration, Means, calibrate
+from deconv.regression.out_of_fold import (
+    COSTLY_FOLDS,
+    Regression,
+    assign_folds,
+    regress,
+    regress_with,
+)
+from variance.arrays import Floats, Ints
+from variance.ranks import weighted_quantiles
+
+GROUPS = 600  # of the population, by prediction; the outermost hold single scenarios
+RESIDUAL_EDGES = special.ndtr(np.linspace(-4.5, 4.5, 91))
+SPREAD_ROWS = 2000  # that measure the regression's own error
+STRATA = 30
+
+
+@dataclass(frozen=True)
+class GivenInputs:
+    """On the `scale` of the means. The population is `groups` of predictions, with `shares`.
+
+    `squares` are the sums of each group's squared shares. `residual` holds the standardised
+    residual's quantiles at `RESIDUAL_EDGES`. The regression's own error variance is `own_error`
+    times a typical mean's scatter.
+    """
+
+    scale: Scale
+    inputs: Inputs  # without rows
+    population: Inputs | None
+    regression: Regression
+    calibration: Calibration
+    predictions: Floats
+    groups: Floats
+    shares: Floats
+    squares: Floats
+    own_error: float
+    outside: float  # the population's share that lies where nothing was simulated
+    mean_scatter: float  # of the means about their expectations, in the user's units
+    residual: Floats
+
+    def predict(self, inputs: Inputs) -> Floats:
+        """E[X | inputs], in the user's units."""
+        return np.asarray(
+            self.scale.outward(self.calibration.mean(self.average_prediction(inputs)))
+        )
+
+    def average_prediction(self, inputs: Inputs) -> Floats:
+        """Over a few folds' fits, and so over all of the refitted ones."""
+        folds = (np.full(len(inputs.values), fold) for fold in range(COSTLY_FOLDS))
+        return np.asarray(np.mean([self.regression.predict(inputs, f) for f in folds], axis=0))
+
+    def of_scenarios(self, inputs: Inputs) -> tuple[Floats, Floats]:
+        """The mean and sd of each simulated scenario's X, with the regression's own error."""
+        calibration = self.calibration
+        predictions = self.predictions
+        if len(predictions) < len(inputs.values):  # some rows were screened out
+            predictions = self.regression.predict(inputs, np.zeros(len(inputs.values), int))
+        own = np.sqrt(self.own_error) * calibration.scale(predictions)
+        own = np.maximum(own, calibration.mean_error(predictions))
+        sd = np.maximum(calibration.sd(predictions, cautious=True), own)
+        return self.scale.outward(calibration.mean(predictions)), self.scale.spread * sd
+
+    def scatter_at(self, x: Floats) -> Floats:
+        """The variance of a mean about its expectation `x`, in the user's units."""
+        means = np.maximum.accumulate(self.calibration.mean(self.groups))
+        predictions = np.interp(self.scale.inward(x), means, self.groups)
+        return (self.scale.spread * self.calibration.scale(predictions)) ** 2
+
+    @cached_property
+    def unexplained(self) -> float:
+        """The share of X's variance that the regression leaves."""
+        mean = self.calibration.mean(self.groups)
+        sd = self.calibration.sd(self.groups)
+        left = self.shares @ sd**2
+        explained = self.shares @ (mean - self.shares @ mean) ** 2
+        return float(left / (left + explained)) if left + explained > 1e-20 else 1.0
+
+    def points(self) -> tuple[Floats, Floats]:
+        """Values of X in the user's units, and their masses."""
+        mean = self.calibration.mean(self.groups)
+        sd = self.calibration.sd(self.groups)
+        if not sd.any():
+            return self.scale.outward(mean), self.shares
+        x = mean[:, None] + sd[:, None] * (self.residual[1:] + self.residual[:-1]) / 2
+        return self.scale.outward(x.ravel()), np.outer(self.shares, np.diff(RESIDUAL_EDGES)).ravel()
+
+    def quantiles(self, levels: Floats) -> Floats:
+        """Those of the `points`."""
+        x, masses = self.points()
+        order = np.argsort(x)
+        return np.asarray(weighted_quantiles(x[order], masses[order], levels))
+
+    def draw(self, rng: np.random.Generator) -> "GivenInputs":
+        """With a calibration that the data support as well, and a resample of the population."""
+        shares = rng.gamma(self.shares**2 / self.squares, self.squares / self.shares)
+        return replace(self, calibration=self.calibration.draw(rng), shares=shares / shares.sum())
+
+    def scenarios(
+        self, n: int, own_error: float, rng: np.random.Generator
+    ) -> tuple[Floats, Floats]:
+        """`n` draws of X in the user's units, and their predictions with this `own_error`."""
+        ranks = rng.random((2, n))
+        errors = rng.standard_normal(n)
+        calibration = self.calibration
+        predictions = weighted_quantiles(self.groups, self.shares, ranks[0])
+        residuals = calibration.sd(predictions) * np.interp(ranks[1], RESIDUAL_EDGES, self.residual)
+        x = self.scale.outward(calibration.mean(predictions) + residuals)
+        return x, predictions + np.sqrt(own_error) * calibration.scale(predictions) * errors
+
+    def with_residual(self, law: Distribution) -> "GivenInputs":
+        """With the shape of this law for the residual."""
+        quantiles = (law.ppf(RESIDUAL_EDGES) - law.mean()) / (law.std() + 1e-300)
+        return replace(self, residual=quantiles)
+
+    def residual_sample(self, sample: Sample) -> Sample:
+        """The means less their expectation, over their typical scatter; the noise is as before."""
+        contents = contents_of(sample)
+        calibration = self.calibration
+        scale = calibration.scale(self.predictions)
+        means = (self.scale.inward(sample.means) - calibration.mean(self.predictions)) / scale
+        units = (scale * self.scale.spread) ** np.arange(2, 5)[:, None]
+        if sample.kind in ("replicates", "summary", "errors"):
+            moments = Moments(sample.counts, means, contents.moments.cumulants / units)
+            values = contents.values
+            if values is not None:
+                shifts, units = np.repeat([sample.means, units[0] ** 0.5], sample.counts, axis=1)
+                values = (values - shifts) / units + np.repeat(means, sample.counts)
+            return Sample._of(Contents(sample.kind, moments, values=values, df=contents.df))
+        # A count's own variance would follow its error, so the smoothed one stands in.
+        noise = np.interp(self.predictions, calibration.scatter.knots, calibration.scatter.noise)
+        return Sample.from_errors(means, np.sqrt(noise * variance_factors(contents)) / scale)
+
+
+def regress_on_inputs(
+    sample: Sample, inputs: Inputs, population: Inputs | None, regressor: Any
+) -> tuple[GivenInputs, Floats | None]:
+    """The law with a normal residual, and the weights that make the sample like the population."""
+    scale = Scale(float(np.median(sample.means)), float(sample.means.std()) or 1.0)
+    means = _means_of(sample, scale)
+    folds = np.empty(sample.n, int)
+    folds[canonical_order(sample, np.arange(sample.n))] = assign_folds(sample.n)
+    if regressor is None:
+        regression = regress(inputs, means, folds)
+    else:
+        regression = regress_with(regressor, inputs, means, folds, scale)
+    predictions = regression.predict(inputs, folds)
+    calibration = calibrate(predictions, means)
+    targets = predictions
+    weights = sample.weights
+    sample_weights = sample.weights
+    outside = 0.0
+    if population:
+        # By one fold's fit each, so that these predictions err as the sample's do.
+        targets = regression.predict(
+            population, np.arange(len(population.values)) % (folds.max() + 1)
+        )
+        weights = population.weights
+        outside = _outside(inputs, population)
+        sample_weights = _matching_weights(predictions, sample.weights, targets, weights)
+    own_error = _own_error(regression, inputs, folds, calibration.scale(predictions))
+    normal = special.ndtri(RESIDUAL_EDGES)
+    groups = _grouped(targets, np.ones(len(targets)) if weights is None else weights)
+    squares = (means.values - calibration.mean(predictions)) ** 2
+    given = GivenInputs(
+        scale,
+        inputs.take(slice(0)),
+        population,
+        regression,
+        calibration,
+        predictions,
+        *groups,
+        own_error=own_error,
+        outside=outside,
+        mean_scatter=float(np.average(squares, weights=sample.weights)) * scale.spread**2,
+        residual=normal,
+    )
+    return given, sample_weights
+
+
+def _means_of(sample: Sample, scale: Scale) -> Means:
+    factors = variance_factors(contents_of(sample))
+    noises = noise_of_means(contents_of(sample))
+    return Means(
+        scale.inward(sample.means), factors / (factors.mean() or 1), noises / scale.spread**2
+    )
+
+
+def _grouped(predictions: Floats, weights: Floats) -> tuple[Floats, Floats, Floats]:
+    order = np.argsort(predictions)[weights[np.argsort(predictions)] > 0]
+    predictions = predictions[order]
+    shares = weights[order] / weights.sum()
+    reach = -special.ndtri(0.5 / max(len(order), 2))
+    starts = np.unique((special.ndtr(np.linspace(-reach, reach, GROUPS)) * len(order)).astype(int))
+    totals, sums, squares = np.add.reduceat([shares, shares * predictions, shares**2], starts, 1)
+    return sums / totals, totals, squares + 1e-300
+
+
+def _own_error(regression: Regression, inputs: Inputs, folds: Ints, scales: Floats) -> float:
+    """The jackknife variance of a prediction, from pairs of folds, over the typical scatter."""
+    rows = slice(None, None, len(folds) // SPREAD_ROWS + 1)
+    count = folds.max() + 1
+    first, second = (
+        regression.predict(inputs.take(rows), (folds[rows] + k) % count) for k in (0, 1)
+    )
+    refits = len(regression.models) or count
+    return float(np.mean(((first - second) / scales[rows]) ** 2) * (refits - 1) ** 2 / refits / 2)
+
+
+def _matching_weights(
+    predictions: Floats, own: Floats | None, targets: Floats, weights: Floats | None
+) -> Floats:
+    """Post-stratified by the prediction."""
+    count = int(np.clip(len(predictions) // 100, 1, STRATA))
+    cuts = np.quantile(
+        predictions, special.ndtr(np.linspace(-2.7, 2.7, count + 1)[1:-1]), method="lower"
+    )
+    cuts = np.unique(cuts[cuts < predictions.max()])
+    strata = np.searchsorted(cuts, predictions)
+    own = np.ones(len(predictions)) if own is None else own
+    wanted = np.bincount(np.searchsorted(cuts, targets), weights, len(cuts) + 1) + 1e-9
+    return np.asarray(own * (wanted / np.bincount(strata, own))[strata])
+
+
+def _outside(inputs: Inputs, population: Inputs) -> float:
+    """The largest share past one input's simulated range, beyond what chance would put there."""
+    low = inputs.values.min(axis=0)
+    high = inputs.values.max(axis=0)
+    margin = (high - low) / 20
+    beyond = (population.values < low - margin) | (population.values > high + margin)
+    share = float(np.average(beyond, axis=0, weights=population.weights).max())
+    return share if share > 10 / len(inputs.values) else 0.0
