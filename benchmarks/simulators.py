@@ -82,8 +82,59 @@ def regimes():
     return model(truth, lambda x, shape, rng: rng.gamma(4 * rng.poisson(x, shape), 0.25))
 
 
+def hedged():
+    """A hedge whose error, and so the noise, has a cause of its own."""
+    scores = stats.norm.ppf((np.arange(2000) + 0.5) / 2000)
+    heights, edges = np.histogram(scores[:, None] + 0.3 * scores**2, 600)
+
+    def payoff(z, m, rng):
+        x = z[:, :1] + 0.3 * z[:, 1:2] ** 2
+        return rng.normal(x, 2 * np.exp(0.8 * z[:, 2:]), (len(z), m))
+
+    truth = deconv.Distribution((edges[1:] + edges[:-1]) / 2, heights)
+    return deconv.Model(lambda n, rng: rng.normal(size=(n, 3)), payoff, truth=truth)
+
+
+def outbreak():
+    """An epidemic dies out, or reaches its final size."""
+
+    def chance_and_size(z):
+        growth = 1 + np.exp(0.5 * z - 0.5)
+        return 1 - 1 / growth, 1 - np.exp(-1.6 * (growth - 1))
+
+    def final_size(z, shape, rng):
+        chance, size = chance_and_size(z)
+        return (rng.random(shape) < chance) * rng.normal(size, 0.02, shape)
+
+    return of_score(lambda z: np.multiply(*chance_and_size(z)), final_size)
+
+
+def rare():
+    """Events that seldom cause a loss."""
+
+    def losses(z, shape, rng):
+        happened = rng.random(shape) < special.expit(1.5 * z - 3.5)
+        return happened * np.exp(0.6 * z) * rng.lognormal(-0.125, 0.5, shape)
+
+    return of_score(lambda z: special.expit(1.5 * z - 3.5) * np.exp(0.6 * z), losses)
+
+
+def loans():
+    """Five loans of each of eight sizes, which default independently given the economy."""
+    sizes = np.array([1, 1.3, 1.7, 2.2, 3.1, 4.5, 7.3, 12.9])
+
+    def chance(z):
+        return special.ndtr((0.45 * z - 1.8) / 0.89)
+
+    return of_score(
+        lambda z: 5 * sizes.sum() * chance(z),
+        lambda z, shape, rng: rng.binomial(5, chance(z)[..., None], (*shape, 8)) @ sizes,
+    )
+
+
 BUILT_IN = "put", "book", "straddle", "straddles", "barrier", "barriers", "queue", "hidden"
-OWN = {make.__name__: make for make in (digitals, capped, deductible, credit, mixed, regimes)}
+MAKERS = digitals, capped, deductible, credit, mixed, regimes, hedged, outbreak, rare, loans
+OWN = {make.__name__: make for make in MAKERS}
 
 
 def simulator(name):

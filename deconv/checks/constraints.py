@@ -60,5 +60,5 @@ def _chance_of_misfit(noise: NoiseFit, free: Distribution, constrained: Distribu
     """The χ² that the constraints add, beside what a flaw of the noise model gives both laws."""
     before, after = (residuals(noise, noise.masses_of(law)).values for law in (free, constrained))
     dispersion = max(float(np.mean(before**2)), 1.0)
-    added = max(after @ after - before @ before, 0) / dispersion
+    added = max(float(after @ after - before @ before), 0.0) / dispersion
     return float(special.chdtrc(len(LEVELS), added))

@@ -1,5 +1,7 @@
 """How precise each scenario's mean is, whatever the kind of sample."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import special
 
@@ -42,28 +44,45 @@ def total_and_noise(means: Floats, noises: Floats, weights: Floats | None) -> tu
     return float(total), float(shares @ noises)
 
 
-def moderated_errors(contents: Contents) -> tuple[Floats, float]:
-    """Each error's variance, and the degrees of freedom of its t law: infinite if it was known.
+class VarianceLaw(NamedTuple):
+    """A scaled inverse χ² law of the scenarios' true variances (Smyth 2004, section 6.2)."""
 
-    Estimated variances are drawn toward their common law, a scaled inverse χ² (Smyth 2004).
-    """
+    level: float
+    df: float
+
+    @staticmethod
+    def of(variances: Floats, df: Floats) -> "VarianceLaw | None":
+        """From the mean and variance of log S², less those of the χ² laws with these `df`."""
+        usable = np.isfinite(df) & np.isfinite(variances) & (variances > 0)
+        if usable.sum() < 2:
+            return None
+        half = df[usable] / 2
+        logs = np.log(variances[usable]) - special.digamma(half) + np.log(half)
+        excess = logs.var(ddof=1) - special.zeta(2, half).mean()
+        tried = np.geomspace(1e6, 0.1, 400)
+        own = float(np.interp(excess, special.zeta(2, tried / 2), tried))
+        level = np.exp(logs.mean() + special.digamma(own / 2) - np.log(own / 2))
+        return VarianceLaw(float(level), own)
+
+    def moderate(self, variances: Floats, df: Floats) -> Floats:
+        """The posterior mean of each true variance."""
+        total = self.df + df
+        weighted = (self.df * self.level + df * variances) / total
+        return np.asarray(weighted / (1 - 2 / np.maximum(total, LEAST_DF)))
+
+    def df_of_errors(self, df: Floats) -> float:
+        """Of the t law that the errors then have, on average; infinite if it is all but normal."""
+        typical = max(float(1 / np.mean(1 / (self.df + df))), LEAST_DF)
+        return typical if typical < NORMAL_DF else np.inf
+
+
+def moderated_errors(contents: Contents) -> tuple[Floats, float]:
+    """Each error's variance, and the degrees of freedom of its t law: infinite if it was known."""
     variances = contents.moments.cumulants[0]
     df = contents.df
-    if df is None:
+    if df is None or (law := VarianceLaw.of(variances, df)) is None:
         return variances, np.inf
     estimated = np.isfinite(df) & np.isfinite(variances)
-    usable = estimated & (variances > 0)
-    if usable.sum() < 2:
-        return variances, np.inf
-    half = df[usable] / 2
-    logs = np.log(variances[usable]) - special.digamma(half) + np.log(half)
-    excess = logs.var(ddof=1) - special.zeta(2, half).mean()
-    tried = np.geomspace(1e6, 0.1, 400)
-    prior_df = float(np.interp(excess, special.zeta(2, tried / 2), tried))
-    prior = np.exp(logs.mean() + special.digamma(prior_df / 2) - np.log(prior_df / 2))
-    total = prior_df + df[estimated]
     moderated = variances.copy()
-    moderated[estimated] = (prior_df * prior + df[estimated] * variances[estimated]) / total
-    moderated[estimated] /= 1 - 2 / np.maximum(total, LEAST_DF)
-    typical = max(len(df) / np.sum(1 / total), LEAST_DF)
-    return moderated, typical if typical < NORMAL_DF else np.inf
+    moderated[estimated] = law.moderate(variances[estimated], df[estimated])
+    return moderated, law.df_of_errors(np.where(estimated, df, np.inf))

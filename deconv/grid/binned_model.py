@@ -10,7 +10,8 @@ from scipy import special
 from deconv.grid.histogram import Histogram
 from deconv.grid.mesh import Mesh
 from deconv.grid.noise_law import NoiseLaw
-from variance.arrays import Floats, Ints
+from deconv.grid.observations import Observations
+from variance.arrays import Bools, Floats, Ints
 from variance.smoothing import blur
 
 GRAIN = 0.25  # of an interval: the least noise sd that blends its two quadrature points
@@ -51,6 +52,17 @@ class BinnedModel:
         if self.class_probabilities is None:
             return np.asarray(self.histogram.shares.sum(axis=1).reshape(-1, 1, 1))
         return self.class_probabilities[:, None, :]
+
+    def posterior(self, noise: NoiseLaw, masses: Floats) -> Floats:
+        """P(X at a point | class, bin), with a little everywhere, so that no bin is impossible."""
+        prior = self.mesh.spreading @ masses
+        joint = (self.kernel(noise) * self.class_given_x + 1e-12) * (prior + 1e-12)
+        return np.asarray(joint / joint.sum(axis=2, keepdims=True))
+
+    def place_of(self, data: Observations, rows: Bools | Ints) -> tuple[Ints | int, Ints]:
+        """The class and the bin of these scenarios."""
+        classes = 0 if data.classes is None else data.classes[rows]
+        return classes, np.searchsorted(self.mesh.bin_edges, data.means[rows])
 
     def mean_factor(self, x: Floats) -> Floats:
         """The classes' factors, averaged by P(class | X = x)."""

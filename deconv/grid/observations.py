@@ -1,6 +1,6 @@
 """A sample on a standard scale, with its scenarios sorted into classes of like precision."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -73,6 +73,11 @@ class Observations:
     effective_n: float
     blind_spots: Floats
     ordered: Floats | None = None
+
+    def with_factors(self, factors: Floats) -> "Observations":
+        """In classes by these factors, one for each scenario. Any lattice is then ignored."""
+        classes, means = _classify(factors, exact=False)
+        return replace(self, classes=classes, factors=means, cells=0 * means, ordered=None)
 
     @staticmethod
     def of_law(

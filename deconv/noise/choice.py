@@ -1,11 +1,11 @@
-"""Choose the noise model: the simplest that passes its test, or else the nearest to passing."""
+"""Choose the noise model: the simplest that shows no misfit, or else the one that shows the least."""
 
 from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from deconv.errors import SolverError
-from deconv.noise import binomial, known_errors, learned, moments, poisson
+from deconv.noise import binomial, known_errors, learned, moments, own_variance, poisson
 from deconv.noise.fitted import NoiseFit
 from deconv.noise.problem import NoiseProblem
 
@@ -16,6 +16,7 @@ CANDIDATES: tuple[Proposal, ...] = (
     binomial.propose,
     poisson.propose,
     known_errors.propose,
+    own_variance.propose,
     moments.propose,
     learned.propose,
 )
@@ -23,19 +24,20 @@ CANDIDATES: tuple[Proposal, ...] = (
 
 def choose_noise(problem: NoiseProblem) -> NoiseFit:
     """Every candidate meets the same test. One that breaks down numerically has lost."""
-    rejected: list[tuple[float, NoiseFit]] = []
+    misfitting: list[tuple[float, NoiseFit]] = []
     breakdown = None
     for propose in CANDIDATES:
         try:
             with np.errstate(over="raise", invalid="raise", divide="raise"):
                 for fit in propose(problem):
-                    if fit.test is None or not fit.test.failed:
+                    # A χ² under its mean is all chance, so no freer model can do better.
+                    if fit.test is None or fit.test.statistic <= fit.test.df:
                         return fit
-                    rejected.append((fit.test.statistic, fit))
+                    misfitting.append((fit.test.statistic, fit))
         except (FloatingPointError, np.linalg.LinAlgError, SolverError) as error:
             breakdown = error
-    if not rejected:
+    if not misfitting:
         raise SolverError(
             f"The noise model broke down numerically ({breakdown}). Look for wild values."
         ) from breakdown
-    return min(rejected, key=lambda pair: pair[0])[1]
+    return min(misfitting, key=lambda pair: pair[0])[1]

@@ -4,7 +4,7 @@ A density can bend until a wrong law fits the means. It cannot then fit the quar
 since their noise is larger and further from normal.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -73,6 +73,18 @@ class QuarterMeans:
         covariance += unit**2 * np.eye(len(bridge))
         return QuarterMeans(
             classes, shares, factors, cells, thresholds, levels, observed, covariance
+        )
+
+    def for_classes(self, factors: Floats, shares: Floats) -> "QuarterMeans":
+        """For a model that sorts the same rows into other classes, with no lattice."""
+        ratio = self.shares @ (self.factors[0] / self.factors[1])
+        return replace(
+            self,
+            classes=np.arange(len(factors)),
+            shares=shares,
+            factors=np.array([ratio * factors, factors]),
+            cells=np.zeros((2, len(factors))),
+            thresholds=self.thresholds[:, [self.shares.argmax()]],
         )
 
     def test(self, law: NoiseLaw, binned: BinnedModel, masses: Floats) -> NoiseTest:

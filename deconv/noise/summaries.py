@@ -24,7 +24,7 @@ def compare_variances(
     mesh = binned.mesh
     prior = mesh.spreading @ masses
     h = law.variance(mesh.points) + 1e-12
-    kurtosis, error = _kurtosis(data, binned.kernel(law) * binned.class_given_x, prior, h, binned)
+    kurtosis, error = _kurtosis(data, binned, binned.posterior(law, masses), h)
     significance = (kurtosis / error) ** 2
     # A gamma law's kurtosis is 1.5 times its squared skewness.
     skewness = np.sqrt(kurtosis * max(1 - 4 / significance, 0) / 1.5) if kurtosis else 0.0
@@ -38,14 +38,13 @@ def compare_variances(
 
 
 def _kurtosis(
-    data: Observations, likelihood: Floats, prior: Floats, h: Floats, binned: BinnedModel
+    data: Observations, binned: BinnedModel, posterior: Floats, h: Floats
 ) -> tuple[float, float]:
     """The size of the excess kurtosis κ and its error, from Var(S²/h) = 2/(m − 1) + κ/m."""
     rows = data.counts > 1
-    joint = (likelihood + 1e-12) * (prior + 1e-12)
-    classes = 0 if data.classes is None else data.classes[rows]
-    place = classes, np.searchsorted(binned.mesh.bin_edges, data.means[rows])
-    first, second = ((joint @ h**power / joint.sum(axis=2))[place] for power in (1, 2))
+    place = binned.place_of(data, rows)
+    first = (posterior @ h)[place]
+    second = (posterior @ h**2)[place]
     m = data.counts[rows]
     ratios = data.cumulants[0, rows] / data.scale.spread**2 / first
     normal = (1 + 2 / (m - 1)) * second / first**2  # E[ratio²], with X unknown within its bin
