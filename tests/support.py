@@ -60,6 +60,11 @@ def quiet_fit(*arguments, **options):
         return deconv.fit(*arguments, **options)
 
 
+def implementations(interface):
+    """The names of a class's subclasses."""
+    return {subclass.__name__ for subclass in interface.__subclasses__()}
+
+
 def public_data(name):
     path = ROOT.parent / "shared" / "data" / name
     if not path.exists():

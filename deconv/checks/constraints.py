@@ -58,7 +58,9 @@ def _chance_of(moves: Floats, given: GivenInputs, harmless: float) -> float:
 
 def _chance_of_misfit(noise: NoiseFit, free: Distribution, constrained: Distribution) -> float:
     """The χ² that the constraints add, beside what a flaw of the noise model gives both laws."""
-    before, after = (residuals(noise, noise.masses_of(law)).values for law in (free, constrained))
+    masses = noise.masses_of(free)
+    before = residuals(noise, masses).values
+    after = residuals(noise, noise.masses_of(constrained), grouped_as=masses).values
     dispersion = max(float(np.mean(before**2)), 1.0)
     added = max(float(after @ after - before @ before), 0.0) / dispersion
     return float(special.chdtrc(len(LEVELS), added))

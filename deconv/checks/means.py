@@ -7,8 +7,9 @@ from scipy import special
 
 from deconv.checks.check import Check
 from deconv.checks.deconvolution import Deconvolution
+from deconv.grid.binned_model import BinnedModel
 from deconv.noise.fitted import NoiseFit
-from variance.arrays import Floats
+from variance.arrays import Floats, Ints
 from variance.ranks import mid_ranks
 
 NAME = "fit to the means"
@@ -44,25 +45,36 @@ def check_means(fit: Deconvolution) -> Check:
     return Check.of(NAME, failed, warning, detail, p_value=p_value, distance=distance)
 
 
-def residuals(noise: NoiseFit, masses: Floats) -> Residuals:
-    """Observed against expected shares, in groups that are finer in the tails."""
+def residuals(noise: NoiseFit, masses: Floats, grouped_as: Floats | None = None) -> Residuals:
+    """Observed against expected shares. Other masses may set the groups, so that two compare."""
     binned = noise.binned
-    bins = binned.histogram.shares.shape[1]
-    expected = (noise.convolution @ masses).reshape(-1, bins).sum(axis=0)
+    expected = _expected(noise, masses)
     observed = binned.histogram.shares.sum(axis=0)
-    unit = binned.unit_weights[:bins]
-    size = int(np.clip(0.7 / np.sqrt(binned.squares.sum()), 2, MOST_GROUPS))  # five in the least
-    rank = np.clip(mid_ranks(expected), 0, 1 - 1e-12)
-    group = (size * np.arccos(1 - 2 * rank) / np.pi).astype(int)
-    if binned.cells.any():
-        # A smooth noise law spills past a bounded scale; that share belongs to the scale's end.
-        ends = np.flatnonzero(observed)[[0, -1]]
-        group = group.clip(*np.where(binned.mesh.pinned[[0, -1]], group[[0, -1]], group[ends]))
+    unit = binned.unit_weights[: len(observed)]
+    group = _groups(binned, expected if grouped_as is None else _expected(noise, grouped_as))
     presence = np.bincount(group, expected + observed)
     used = presence > 1e-12
-    variances = (
-        np.bincount(group, unit * expected) + np.bincount(group, unit**2 * (observed > 0)) / bins
-    )
+    # Poisson's variance, and a little more where a scenario lies against all expectation.
+    variances = np.bincount(group, unit * expected + unit**2 * (observed > 0) / len(observed))
     centres = np.bincount(group, (expected + observed) * binned.mesh.bin_centres)[used]
     errors = np.bincount(group, observed - expected)[used] / np.sqrt(variances[used])
     return Residuals(noise.model.scale.outward(centres / presence[used]), errors)
+
+
+def _expected(noise: NoiseFit, masses: Floats) -> Floats:
+    """Each bin's share, over all classes."""
+    bins = noise.binned.histogram.shares.shape[1]
+    return np.asarray((noise.convolution @ masses).reshape(-1, bins).sum(axis=0))
+
+
+def _groups(binned: BinnedModel, expected: Floats) -> Ints:
+    """Even in arccos(1 − 2F), and so finer in the tails, with five scenarios in the smallest."""
+    size = int(np.clip(0.7 / np.sqrt(binned.squares.sum()), 2, MOST_GROUPS))
+    rank = np.clip(mid_ranks(expected), 0, 1 - 1e-12)
+    group: Ints = (size * np.arccos(1 - 2 * rank) / np.pi).astype(int)
+    if not binned.cells.any():
+        return group
+    # A smooth noise law spills past a bounded scale; that share belongs to the scale's end.
+    ends = np.flatnonzero(binned.histogram.shares.sum(axis=0))[[0, -1]]
+    first, last = np.where(binned.mesh.pinned[[0, -1]], group[[0, -1]], group[ends])
+    return group.clip(first, last)

@@ -1,4 +1,4 @@
-"""Choose the noise model: the simplest that shows no misfit, or else the one that shows the least."""
+"""Choose the noise model: the simplest with no misfit, or else the one with the least."""
 
 from collections.abc import Callable, Iterator
 

@@ -69,9 +69,7 @@ def propose(problem: NoiseProblem) -> Iterator[NoiseFit]:
     t = law.df_of_errors(df)
     count = float(1 / np.mean(1 / data.counts))
     model = OwnVariance(data.scale, unit_law(StudentT(t) if np.isfinite(t) else None), law, count)
-    classes = np.zeros(len(factors), int) if own.classes is None else own.classes
-    shares = np.bincount(classes, data.weights) / len(factors)
-    quarters = problem.quarters.for_classes(own.factors, shares)
+    quarters = problem.quarters.for_classes(own)
     pilot = pilot_under(model.law, own, problem.layout.constraints.extent())
     yield NoiseFit.of(model, own, problem.layout, pilot, quarters)
 

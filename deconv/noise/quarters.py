@@ -75,15 +75,23 @@ class QuarterMeans:
             classes, shares, factors, cells, thresholds, levels, observed, covariance
         )
 
-    def for_classes(self, factors: Floats, shares: Floats) -> "QuarterMeans":
-        """For a model that sorts the same rows into other classes, with no lattice."""
-        ratio = self.shares @ (self.factors[0] / self.factors[1])
+    def for_classes(self, data: Observations) -> "QuarterMeans":
+        """For a model that sorts the same rows into the classes of `data`, with no lattice."""
+        rows = data.counts > 1
+        ratios = data.counts[rows] / np.maximum(data.counts[rows] // PARTS, 1)
+        own = np.zeros(len(ratios), int) if data.classes is None else data.classes[rows]
+        # A class holds several counts, whose quarters are noisier by different ratios.
+        keys = np.round(ratios).astype(int) * len(data.factors) + own
+        _, first, group = np.unique(keys, return_index=True, return_inverse=True)
+        weights = np.ones(len(ratios)) if data.weights is None else data.weights[rows]
+        totals = np.bincount(group, weights)
+        full = data.factors[own[first]]
         return replace(
             self,
-            classes=np.arange(len(factors)),
-            shares=shares,
-            factors=np.array([ratio * factors, factors]),
-            cells=np.zeros((2, len(factors))),
+            classes=own[first],
+            shares=totals / totals.sum(),
+            factors=np.array([full * np.bincount(group, weights * ratios) / totals, full]),
+            cells=np.zeros((2, len(full))),
             thresholds=self.thresholds[:, [self.shares.argmax()]],
         )
 

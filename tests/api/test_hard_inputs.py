@@ -1,5 +1,6 @@
 """Awkward data give a sound result or a clear error."""
 
+import re
 import warnings
 
 import numpy as np
@@ -173,6 +174,20 @@ CONSTRAINTS = st.fixed_dictionaries(
 seeded = settings(max_examples=150, deadline=None, derandomize=True, database=None)
 
 
+def due_refusals(values, constraints):
+    """The errors that these data give a reason for, as a pattern. For most there is none."""
+    means = np.nanmean(values, axis=1)
+    gaps, size = np.diff(np.unique(means)), np.nanmax(np.abs(values))
+    reasons = {
+        "same mean": np.ptp(means) <= 1e-10 * size,
+        "differ too little|further out|differ by only": gaps.min(initial=np.inf) < 1e-9 * size,
+        "Multiply them": np.ptp(means) < 1e-60,
+        "must be finite and within": size >= 1e70,
+        "constraint|support|cannot impose": bool(constraints),
+    }
+    return "|".join(["^$", *(words for words, due in reasons.items() if due)])
+
+
 @seeded
 @given(
     WILD | plausible(), st.just({}) | CONSTRAINTS, st.sampled_from(["qp", "qp-plain", "logspline"])
@@ -180,7 +195,8 @@ seeded = settings(max_examples=150, deadline=None, derandomize=True, database=No
 def test_any_finite_sample_gives_a_valid_law_or_a_clear_error(values, constraints, method):
     try:
         estimate = quiet_fit(values, constraints, method=method)
-    except deconv.DeconvError:
+    except deconv.DeconvError as error:
+        assert re.search(due_refusals(values, constraints), str(error))
         return
     assert_valid(estimate)
     assert_obeys(estimate, constraints)
