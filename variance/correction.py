@@ -21,17 +21,14 @@ from variance.arrays import Floats
 from variance.cumulants import BinnedCumulants
 from variance.curves import Curve, LinearModel, fit_curve, shrinkage
 from variance.family import NoiseMoments
+from variance.numerics import BELIEVED
 from variance.posterior import BinPosterior, ExpectedCumulants, Sensitivity
 from variance.sd_regression import ExtraVariances, sd_regression
 from variance.smoothing import blur
 
 SD_THRESHOLD = 1.5  # χ² per degree of freedom before the sd may vary with x
-MOMENT_THRESHOLD = 4.0  # two standard errors before a skewness or kurtosis is believed
-EXPONENT_THRESHOLD = 9.0  # three before the skewness may vary with the sd
-MAX_SKEWNESS, MAX_KURTOSIS_OVER_GAMMA = 30.0, 200.0  # one rare event among a thousand replicates
 STIFF_EDF = 3.0  # of the sd: a line and a bend, while the density is still far off
 MAX_EDF = 8.0  # more only chases what the noise model leaves out
-MAX_GROWTH = 3.0  # of the sd in one step: the linearisation holds no further
 
 
 class NoiseUpdate(NamedTuple):
@@ -68,9 +65,8 @@ def update_noise(
     """One scoring step for the sd (unless `sensitivity` is None), and then for the higher moments.
 
     Those are left alone without `learn_higher_moments`. With `force_skewness`, the skewness is
-    kept even if it is not significant.
-    Start `stiff`, with a nearly straight sd and no kurtosis: freedom that is granted too early
-    goes to fit the density's errors.
+    kept even if it is not significant. A `stiff` step keeps the sd nearly straight, and leaves out
+    the kurtosis.
     """
     curve = Curve(moments.sd, np.zeros((len(moments.nodes), 0)))
     skewness_error = 0.0
@@ -93,13 +89,10 @@ def update_noise(
         skewness = moments.skewness + step
         kurtosis_over_gamma = 0.0
         skewness = skewness if force_skewness else _thresholded(skewness, skewness_error)
-        skewness = min(max(skewness, -MAX_SKEWNESS), MAX_SKEWNESS)
         if not stiff and cumulants.precisions[2].any():
             step, error = _matching_step(cumulants, current, 4, *current.fourth(skewness))
-            kurtosis_over_gamma = min(
-                max(_thresholded(moments.kurtosis_over_gamma + step, error), -2.0),
-                MAX_KURTOSIS_OVER_GAMMA,
-            )
+            kurtosis_over_gamma = _thresholded(moments.kurtosis_over_gamma + step, error)
+            kurtosis_over_gamma = max(kurtosis_over_gamma, -2.0)  # no law has less
         moments = replace(moments, skewness=skewness, kurtosis_over_gamma=kurtosis_over_gamma)
     return NoiseUpdate(moments, curve.spread, min(skewness_error, 1.0))
 
@@ -117,8 +110,7 @@ def _sd_curve(
     curve = fit_curve(moments.nodes, rows, size, SD_THRESHOLD, most)
     # No bin's mean S² falls far below the smallest h, so a fraction of the least is a safe floor.
     least = np.sqrt(cumulants.means[0][cumulants.counts[0] > 0].min())
-    lowest = np.maximum(moments.sd / MAX_GROWTH**2, max(0.2 * least, moments.floor))
-    return curve._replace(values=np.maximum(np.minimum(curve.values, MAX_GROWTH * size), lowest))
+    return curve._replace(values=np.maximum(curve.values, max(0.2 * least, moments.floor)))
 
 
 def _matching_step(
@@ -163,10 +155,8 @@ def _skewness_exponent(cumulants: BinnedCumulants, current: ExpectedCumulants) -
     slope = abs(moments.skewness) * bins.average(part * logs)
     step, error = cumulants.matching_step(3, bins.average(third), slope, weights)
     skewness_exponent = max(moments.skewness_exponent + sign * step, 0.0)
-    return min(
-        skewness_exponent * shrinkage((skewness_exponent / error) ** 2, EXPONENT_THRESHOLD), 1.0
-    )
+    return min(_thresholded(skewness_exponent, error), 1.0)
 
 
 def _thresholded(level: float, error: float) -> float:
-    return level * shrinkage((level / error) ** 2, MOMENT_THRESHOLD)
+    return level * shrinkage((level / error) ** 2, BELIEVED)

@@ -10,7 +10,6 @@ from variance.arrays import Floats
 from variance.smoothing import blur
 
 POOLING = 50  # scenarios' worth of the pooled dispersion in each bin's own
-LEAST_DISPERSION = 0.25  # against normal replicates': less is chance, in a small sample
 
 
 class Rows(NamedTuple):
@@ -64,7 +63,7 @@ class BinnedCumulants:
         counts = self.weights**2 / np.maximum(self.weight_squares, 1e-300)
         return counts * (self.precisions[:, :, None] > 0)
 
-    def rows(self, expected: Floats, variance: Floats, relative_error: Floats) -> Rows:
+    def rows(self, expected: Floats, variance: Floats, relative_error: float) -> Rows:
         """Compare S² with its `expected` value, in bins where it is about `variance`.
 
         The precision comes from the scatter seen nearby, so no law of the noise is assumed, and
@@ -82,7 +81,7 @@ class BinnedCumulants:
         # A bin that happens to look calm must not outweigh the others.
         ranked = np.argsort(dispersion)
         middle = ranked[np.searchsorted(np.cumsum(number[ranked]), number.sum() / 2)]
-        dispersion = np.maximum(dispersion, max(dispersion[middle], LEAST_DISPERSION))
+        dispersion = np.maximum(dispersion, dispersion[middle]) + 1e-12
         total = information.sum(axis=0)
         shares = information / np.maximum(total, 1e-300)
         residual = np.einsum("cb,cb->b", shares, means - expected)

@@ -10,7 +10,6 @@ from variance.arrays import Floats
 EXACT_SKEW = 0.7  # past this the Wilson–Hilferty cube root errs by more than 0.001
 MAX_SKEW = 6.0  # of a mean; a gamma law is by then nearly all in one spike
 WIDE_SHARE = 0.1  # of the wider part in the scale mixture that carries heavy tails
-MAX_SD_RATIO = 4.0  # the skewness follows the sd no further than this, up or down
 MAX_KURTOSIS = 6.0  # of a mean; the narrow part keeps half the variance
 
 
@@ -35,10 +34,8 @@ class NoiseMoments:
         return np.interp(x, self.nodes, self.sd) ** 2
 
     def sd_ratio(self, sd: Floats) -> Floats:
-        """How many times smaller than `typical_sd` an sd is, within limits."""
-        return np.clip(
-            (self.typical_sd + self.floor) / (sd + self.floor), 1 / MAX_SD_RATIO, MAX_SD_RATIO
-        )
+        """How many times smaller than `typical_sd` an sd is."""
+        return (self.typical_sd + self.floor) / (sd + self.floor)
 
     def skewness_factor(self, sd: Floats) -> Floats | float:
         """The skewness where the noise has this sd, as a multiple of `skewness`."""

@@ -12,12 +12,9 @@ from variance.posterior import ExpectedCumulants, Sensitivity
 
 MESH_ERROR = 0.02  # the coarse mesh predicts a bin no better, however many scenarios it has
 TOTAL_ERROR = 0.003  # nor the mean of h
-LAW_ERROR = 0.5  # what an error of one in the kurtosis does to S², per (z² − 1)/m
-UNSEEN_SKEWNESS, UNSEEN_KURTOSIS = 1.0, 2.0  # their likely sizes, with too few replicates to see
-SKEWNESS_ERROR, KURTOSIS_ERROR = 0.1, 0.5  # and their likely relative errors otherwise
+KURTOSIS_ERROR = 0.5  # relative: a fourth cumulant is the worst measured
 DIRECTIONS = 10  # of the sd that the histogram may speak of; the curve has fewer
 NEGLIGIBLE = 1e-7  # of the largest information
-MAX_INHERITED = 1e4  # times a row's own error: the row counts for nothing by then
 
 
 @dataclass(frozen=True)
@@ -65,10 +62,9 @@ def _bins(
     expected = bins.average(values)
     noise = bins.posterior @ current.sd**2 * factors + 1e-100
     surprise = bins.average(bins.errors**2 + bins.scatter) - noise
-    relative_error = MESH_ERROR + LAW_ERROR * factors * np.minimum(np.abs(surprise) / noise, 100)
     # A bin that the model thinks noiseless must not get an infinite weight.
     typical = np.maximum(expected, cumulants.means[0] / 4) + current.floor**2
-    rows = cumulants.rows(expected, typical, relative_error)
+    rows = cumulants.rows(expected, typical, MESH_ERROR)
 
     contrast = (values - expected[:, :, None]) / bins.marginal
     by_prior = rows.design(bins.likelihood * contrast)
@@ -77,19 +73,16 @@ def _bins(
     )
     design += by_prior @ sensitivity.prior_response
 
-    seen = cumulants.precisions.max(axis=1) > 0
-    skewness = SKEWNESS_ERROR * abs(current.moments.skewness) if seen[1] else UNSEEN_SKEWNESS
-    kurtosis = (
-        KURTOSIS_ERROR * (abs(current.moments.kurtosis_over_gamma) + 0.5)
-        if seen[2]
-        else UNSEEN_KURTOSIS
-    )
+    # Whiten the rows, whose covariance is their own plus what they inherit from those errors.
+    # A moment that the replicates are too few to show may be a gamma law's, with skewness one.
+    unseen = cumulants.precisions.max(axis=1) == 0
+    skewness = 1.0 * unseen[1]
+    seen_error = KURTOSIS_ERROR * (abs(current.moments.kurtosis_over_gamma) + 0.5)
+    kurtosis = 1.5 if unseen[2] else seen_error
     by_moments = [skewness * bins.average(current.local * bins.errors), kurtosis * surprise / 2]
+    by_moments_pooled = np.einsum("cb,kcb->bk", rows.shares, by_moments)
     root = np.sqrt(rows.precision)[:, None]
-    inherited = root * np.hstack(
-        [by_prior @ sensitivity.prior_spread, np.einsum("cb,kcb->bk", rows.shares, by_moments)]
-    )
-    inherited /= np.maximum(np.sqrt(np.vecdot(inherited, inherited))[:, None] / MAX_INHERITED, 1)
+    inherited = root * np.hstack([by_prior @ sensitivity.prior_spread, by_moments_pooled])
     factor = lapack.dpotrf(np.eye(len(root)) + inherited @ inherited.T, lower=True)[0]
     whitened = lapack.dtrtrs(factor, root * np.column_stack([design, rows.residual]), lower=True)[0]
     return LinearModel(whitened[:, :-1], whitened[:, -1])

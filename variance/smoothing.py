@@ -7,9 +7,9 @@ import numpy as np
 from scipy.linalg import lapack
 
 from variance.arrays import Floats
+from variance.numerics import RIDGE
 
 PENALTIES = np.logspace(-9, 9, 145)  # eight a decade; rounding takes over beyond these
-JITTER = 1e-12  # keeps the factorisation defined where neither data nor penalty has a say
 
 
 class Spectrum:
@@ -27,7 +27,7 @@ class Spectrum:
         scale = 1 / np.sqrt(total.diagonal())
         outer = scale[:, None] * scale
         total *= outer
-        total.flat[:: len(scale) + 1] += JITTER
+        total.flat[:: len(scale) + 1] += RIDGE
         rough, vectors, failed = lapack.dsygvd(penalty * (self.unit * outer), total)
         if failed:
             raise np.linalg.LinAlgError("the penalised system is singular")

@@ -17,7 +17,7 @@ from deconv.errors import InputError, warn
 from deconv.fits.fit import Fit
 from deconv.fits.options import FitOptions
 from deconv.fits.priors import Prior
-from deconv.fitting.penalty import NO_PENALTY, PenaltyCurve
+from deconv.fitting.penalty import PenaltyCurve, no_penalty
 from deconv.limits import check_number
 from deconv.output import plots, text
 from deconv.parallel import single_threaded
@@ -96,7 +96,7 @@ class Estimate(Distribution):
     @property
     def penalty_curve(self) -> PenaltyCurve:
         """The SURE and scree curves. They are zero for a regression, which has no such penalty."""
-        return self._fitted.describe().penalty_curve or NO_PENALTY
+        return self._fitted.describe().penalty_curve or no_penalty()
 
     @cached_property
     def diagnostics(self) -> Diagnostics:

@@ -10,10 +10,10 @@ from deconv.checks.deconvolution import Deconvolution
 from deconv.grid.binned_model import BinnedModel
 from deconv.noise.fitted import NoiseFit
 from variance.arrays import Floats, Ints
+from variance.numerics import LEVEL
 from variance.ranks import mid_ranks
 
 NAME = "fit to the means"
-FIT_LEVEL = 0.005  # of the χ² test
 FIT_DISTANCE = 0.04  # a smaller relative misfit is significant in a huge sample, but harmless
 MOST_GROUPS = 24  # of bins in the test; more would dilute a broad misfit
 
@@ -33,7 +33,7 @@ def check_means(fit: Deconvolution) -> Check:
     p_value = float(special.chdtrc(df, statistic))
     # The excess of χ² over its mean is n times the mean squared relative error of the shares.
     distance = float(np.sqrt(max(statistic - df, 0) * fit.noise.binned.squares.sum()))
-    significant = p_value < FIT_LEVEL
+    significant = p_value < LEVEL
     failed = significant and distance > FIT_DISTANCE
     given = fit.noise.layout.constraints.given
     suspect = f"the constraints ({', '.join(given)}), " if given else ""

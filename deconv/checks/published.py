@@ -4,9 +4,9 @@ import numpy as np
 
 from deconv.checks.check import Check
 from deconv.checks.deconvolution import Deconvolution
+from deconv.limits import MIN_GRID
 
 COLLAPSE = 20.0  # times below REML's λ, and unguarded SURE is fitting the noise
-SQUEEZED = 8  # grid points under the middle 80% of the means
 
 
 def check_penalty(fit: Deconvolution) -> Check:
@@ -28,4 +28,4 @@ def check_even_grid(fit: Deconvolution) -> Check:
     below = np.cumsum(fit.noise.binned.histogram.shares.sum(axis=0))
     bins = int(np.ptp(np.searchsorted(below, [0.1, 0.9])))
     warning = "The even grid squeezes most means into a few bins. Use method='qp'."
-    return Check.of("even grid", bins < SQUEEZED, warning)
+    return Check.of("even grid", bins < MIN_GRID, warning)

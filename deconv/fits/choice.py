@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy import special
 
 from deconv.data.sample import Sample, as_sample, contents_of
 from deconv.distribution import NO_ATOMS
@@ -17,11 +16,9 @@ from deconv.fits.regression import RegressionFit
 from deconv.fits.screening import Screening, screen
 from deconv.fitting.constraints import EVERYWHERE
 from deconv.fitting.layout import user_grid
-from deconv.regression.given_inputs import GivenInputs, regress_on_inputs
+from deconv.regression.given_inputs import RESIDUAL_EDGES, GivenInputs, regress_on_inputs
 from variance.arrays import Floats
-
-FEWEST_SCENARIOS = 20
-FINE = special.ndtr(np.linspace(-5, 5, 801))
+from variance.numerics import FEWEST_SCENARIOS
 
 
 def fit_sample(sample: Sample, options: FitOptions) -> Fit:
@@ -91,8 +88,8 @@ def _regression_fit(
     """On a mesh that also suits this `share` of the `means`' law, with its atoms and its bounds."""
     x, masses = given.points()
     if means and share:
-        x = np.append(x, means.law.ppf((FINE[1:] + FINE[:-1]) / 2))
-        masses = np.append((1 - share) * masses, share * np.diff(FINE))
+        x = np.append(x, means.law.ppf((RESIDUAL_EDGES[1:] + RESIDUAL_EDGES[:-1]) / 2))
+        masses = np.append((1 - share) * masses, share * np.diff(RESIDUAL_EDGES))
     declared = means.declared if means else NO_ATOMS
     bounds = means.noise.layout.bounds if means else EVERYWHERE
     every_atom = replace(screening, atoms=screening.atoms_with(declared))

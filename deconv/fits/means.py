@@ -156,7 +156,6 @@ def _fit_density(noise: NoiseFit, shape: ShapeConstraints, options: FitOptions) 
         options.penalty,
         centre=None if shape.mesh.atoms else noise.model.centre,  # which knows no declared atoms
         anchor=_anchor(noise),
-        exact_noise=noise.model.certain,
     )
 
 

@@ -13,17 +13,15 @@ import numpy as np
 from scipy import special
 
 from deconv.fitting.constraints import Bounds
-from deconv.fitting.families import PARAMETERS, Family, families
+from deconv.fitting.families import Family, families
 from deconv.grid.mesh import Mesh
 from variance.arrays import Floats, Ints
+from variance.numerics import NUDGE, SETTLED
 from variance.smoothing import Spectrum
 
 MULTIPLES = 10 ** np.arange(-0.5, 5.1, 0.5)  # of the uncentred λ; the last leaves no departure
-FIRST_STEPS, JOINT_STEPS = 6, 4
-SETTLED = 0.1  # in deviance
+STEPS = 5  # for the families alone, and again with their departures
 HOPELESS = 30.0  # a family that would still be this far behind the best is not pursued
-LINE = 0.1  # a line's roughness, against that of the smoothest curve
-NUDGE = 1e-5  # of a parameter, for its derivative
 REACH = 8.0  # prior sds, past which a parameter is not let go
 ATOM_LOGIT = 0.0, 2.0  # the prior mean and sd of an atom's log odds
 
@@ -53,11 +51,11 @@ class Whitened:
 
     @cached_property
     def rough(self) -> Floats:
-        """The spectrum's roughness. A departure is not free to be a line, only nearly so."""
+        """The spectrum's roughness. In a departure, a line counts as the smoothest curve does."""
         rough = self.spectrum.rough
         informed = self.spectrum.informed
         k = self.spectrum.nullity
-        return np.append(np.full(k, LINE * rough[k] / informed[k]), rough[k:])
+        return np.append(np.full(k, rough[k] / informed[k]), rough[k:])
 
     @cached_property
     def line_root(self) -> Floats:
@@ -107,14 +105,15 @@ class Candidates:
         masses /= masses.sum(axis=2, keepdims=True)
         if not self.atoms:
             return np.asarray(masses)
-        masses = np.concatenate([masses, np.exp(parameters[..., PARAMETERS:])], axis=2)
+        masses = np.concatenate([masses, np.exp(parameters[..., -self.atoms :])], axis=2)
         return np.asarray(masses / masses.sum(axis=2, keepdims=True))
 
     def table(self, name: str, unused: float, of_atoms: float) -> Floats:
         """A field of every family, padded."""
         rows = [getattr(family, name) for family in self.members]
         atoms = [of_atoms] * self.atoms
-        return np.array([[*row, *[unused] * (PARAMETERS - len(row)), *atoms] for row in rows])
+        size = max(map(len, rows))
+        return np.array([[*row, *[unused] * (size - len(row)), *atoms] for row in rows])
 
 
 @dataclass(frozen=True)
@@ -165,13 +164,15 @@ def fit_families(whitened: Whitened, mesh: Mesh, masses: Floats, support: Bounds
     sds = candidates.table("sds", 1, ATOM_LOGIT[1])
     start = candidates.table("start", 0, 0)
     hats = len(mesh.areas)
-    start[:, PARAMETERS:] = np.log((masses[hats:] + 0.05) / (masses[:hats].sum() + 0.05))
+    start[:, start.shape[1] - len(mesh.atoms) :] = np.log(
+        (masses[hats:] + 0.05) / (masses[:hats].sum() + 0.05)
+    )
     weights = whitened.weights
     every = np.arange(len(start))
     fit = _linearised(whitened, candidates, start, every)
-    fit = _descend(whitened, candidates, fit, weights[[-1] * len(start)], means, sds, FIRST_STEPS)
+    fit = _descend(whitened, candidates, fit, weights[[-1] * len(start)], means, sds)
     best = np.minimum(whitened.deviances(fit.centres).argmin(axis=1) + 1, len(weights) - 1)
-    fit = _descend(whitened, candidates, fit, weights[best], means, sds, JOINT_STEPS)
+    fit = _descend(whitened, candidates, fit, weights[best], means, sds)
     parameters, centres, slopes, _ = fit
     products = (slopes[:, :, None] * slopes[:, None]).reshape(len(start), -1, slopes.shape[2])
     shape = len(start), len(weights), *sds.shape[1:] * 2
@@ -233,7 +234,6 @@ def _descend(
     weights: Floats,
     means: Floats,
     sds: Floats,
-    steps: int,
 ) -> Linearised:
     """Levenberg and Marquardt's steps for all families at once. They overwrite `now`."""
     prior = sds**-2
@@ -249,7 +249,7 @@ def _descend(
 
     value = deviance(now, slice(None))
     (at, _, slopes, residuals) = now
-    for _ in range(steps):
+    for _ in range(STEPS):
         weighted = slopes * weights[:, None]
         hessians = weighted @ slopes.mT
         gradients = np.vecdot(weighted, residuals[:, None])

@@ -15,7 +15,6 @@ from variance.arrays import Floats
 from variance.family import gamma_cdf
 from variance.ranks import weighted_quantiles
 
-PARAMETERS = 5  # the most that a family has
 # Prior log odds favour the plainest laws, and doubt those that would show a false mode or spike.
 SIMPLE_ODDS = 1.5
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from deconv.fitting.penalty import PenaltyCurve, penalty_curve
 from variance.arrays import Floats
+from variance.numerics import BLOCK
 from variance.smoothing import Spectrum
 
-BLOCK = 512  # rows at a time, so that they stay in cache
 TOTAL_WEIGHT = 100.0  # holds the total mass at one in the linear fit, ten times tighter than data
 
 
@@ -77,12 +77,13 @@ class LeastSquares:
 def _gram(design: Floats, weights: Floats) -> Floats:
     """Cᵀ diag(weights) C."""
     roots = np.sqrt(weights)[:, None]
-    if len(design) <= BLOCK:
+    size = BLOCK // design.shape[1]
+    if len(design) <= size:
         return np.asarray((rows := design * roots).T @ rows)
     used = np.flatnonzero(weights * np.vecdot(design, design))  # a lattice leaves many rows empty
     total = np.zeros((design.shape[1],) * 2)
-    for start in range(0, len(used), BLOCK):
-        rows = design.take(chosen := used[start : start + BLOCK], axis=0)
+    for start in range(0, len(used), size):
+        rows = design.take(chosen := used[start : start + size], axis=0)
         rows *= roots[chosen]
         total += rows.T @ rows
     return total

@@ -2,11 +2,8 @@
 
 from collections.abc import Callable
 
-import numpy as np
-
 from variance.arrays import Floats
-
-SHARES = 0.5 ** np.arange(12)  # of the full step
+from variance.numerics import MOST_STEPS
 
 
 def halve_until_better(
@@ -14,8 +11,8 @@ def halve_until_better(
 ) -> tuple[Floats, float]:
     """The furthest point along `step` that lowers the deviance, and its gain; or `start` and 0."""
     before = deviance(start)
-    for share in SHARES:
-        trial = start + share * step
+    for halvings in range(MOST_STEPS):
+        trial = start + step / 2**halvings
         gain = before - deviance(trial)
         if gain > 0:
             return trial, gain

@@ -15,12 +15,11 @@ from deconv.solvers import solve
 from deconv.solvers.hessian import Hessian
 from deconv.solvers.program import Program
 from variance.arrays import Floats
+from variance.numerics import MOST_STEPS, SETTLED
 from variance.smoothing import blur, differences
 
 KEYS = ("support", "unimodal", "increasing", "decreasing")  # those that are linear in log f
 TERMS = 40
-MAX_STEPS, SEARCH_STEPS = 80, 25  # λ stops moving after the second, so that the fit converges
-SETTLED = 1e-3  # in χ² units
 FLOOR = 1e-3  # of the QP's floor on a bin's expected share: the likelihood must feel an outlier
 TRUST = 1e-4  # a ridge on each step, where log f is too low for the data to have any say
 
@@ -51,12 +50,12 @@ class LogSplineFit:
         root = self.root / RELAX**0.5
         offset = random_offset(root, self.masses, self.binned, rng)
         fit = replace(self, root=root, gradient_offset=offset, gain=np.inf)
-        return fit.converged(data.convolution, data.observed, 100 * SETTLED).masses
+        return fit.converged(data.convolution, data.observed, SETTLED).masses
 
     def converged(self, convolution: Floats, observed: Floats, gain: float) -> "LogSplineFit":
         """Step under the constraints until a step gains less than `gain`."""
         fit = self
-        for _ in range(MAX_STEPS):
+        for _ in range(MOST_STEPS):
             model = fit.linearised(convolution, observed)
             fit = fit.step(model, convolution, observed, fit.shape)
             if fit.gain < gain:
@@ -146,7 +145,7 @@ def fit_logspline(
     coefficients = np.linalg.lstsq(basis, np.log(smooth / mesh.areas))[0]
     fit = LogSplineFit(binned, shape, basis, coefficients, rough)
     last = 0.0
-    for _ in range(SEARCH_STEPS):
+    for _ in range(MOST_STEPS):
         model = fit.linearised(convolution, binned.observed)
         spectrum = model.spectrum(rough.T @ rough, nullity=3)
         curve = model.curve(spectrum, binned.observed, binned.squares, rule, guarded=True)
@@ -156,10 +155,10 @@ def fit_logspline(
             curve=curve,
             edf=spectrum.edf(curve.chosen),
         ).step(model, convolution, binned.observed, ShapeConstraints(mesh))
-        if fit.gain < 100 * SETTLED and abs(fit.edf - last) < 0.05:
+        if fit.gain < SETTLED and abs(fit.edf - last) < 0.05:
             break
         last = fit.edf
-    return fit.converged(convolution, binned.observed, SETTLED)
+    return fit.converged(convolution, binned.observed, SETTLED / 100)
 
 
 def _basis(nodes: Floats, lengths: Floats) -> tuple[Floats, Floats]:

@@ -11,8 +11,6 @@ from variance.ranks import mid_ranks
 from variance.smoothing import PENALTIES, Spectrum, blur, differences
 
 GUARD = 3.0  # guarded SURE searches from REML's λ to this multiple of it
-GUARDED_POINTS = 25  # values of λ that it tries
-EMPTY = 1.0  # scenario at a node, below which it counts as empty
 BLUR = 1 / 24  # of the grid: the earlier fit is smoothed, or its own ripples would feed back
 BACKGROUND = 0.4  # mass spread over the grid, so that empty stretches can still be filled
 LEAST_TAIL = 0.015  # keeps the length scale from vanishing where the density ends
@@ -49,7 +47,10 @@ class PenaltyCurve:
     chosen: float
 
 
-NO_PENALTY = PenaltyCurve(PENALTIES, 0 * PENALTIES, 0 * PENALTIES, 0 * PENALTIES, 0.0, 0.0)
+def no_penalty() -> PenaltyCurve:
+    """The curves of an estimate that has no roughness penalty."""
+    flat = np.zeros(len(PENALTIES))
+    return PenaltyCurve(PENALTIES, flat, flat, flat, reml=0.0, chosen=0.0)
 
 
 def curvature(mesh: Mesh) -> Floats:
@@ -96,7 +97,7 @@ def random_offset(
     hats = masses[: len(binned.mesh.areas)]
     at_rows = np.interp(np.linspace(0, 1, len(root)), np.linspace(0, 1, len(hats)), hats)
     scenarios = at_rows / binned.unit_weights.min()
-    return np.asarray(rng.standard_normal(len(root)) * scenarios / (scenarios + EMPTY) @ root)
+    return np.asarray(rng.standard_normal(len(root)) * scenarios / (scenarios + 1) @ root)
 
 
 def penalty_curve(
@@ -109,7 +110,7 @@ def penalty_curve(
     reml = spectrum.reml()
     chosen = float(PENALTIES[sure.argmin()])
     if guarded:
-        tried = np.minimum(reml * GUARD ** np.linspace(0, 1, GUARDED_POINTS), PENALTIES[-1])
+        tried = np.geomspace(reml, min(GUARD * reml, PENALTIES[-1]))
         risks = spectrum.residual(tried) + spectrum.optimism(tried, score_variances)
         chosen = float(tried[risks.argmin()])
     return with_rule(PenaltyCurve(PENALTIES, sure, residual, roughness, reml, chosen), rule)

@@ -23,9 +23,8 @@ from deconv.fitting.penalty import (
 from deconv.fitting.shape_constraints import ShapeConstraints
 from deconv.grid.binned_model import BinnedModel
 from variance.arrays import Floats
+from variance.numerics import SETTLED
 
-MOST_CENTRED = 0.85  # of the fit under estimated noise, which the likelihood takes for exact
-SETTLED = 0.25  # in χ²: weights that would move the fit by half a standard error are not final
 TEMPERATURE = 4.0  # of weights exp(−SURE/T), at which their risk is bounded (Leung and Barron 2006)
 
 
@@ -106,7 +105,6 @@ def fit_qp(
     *,
     centre: Floats | None = None,
     anchor: Anchor,
-    exact_noise: bool = False,
 ) -> QpFit:
     """Choose the weights, λ and the penalty's centre, from the `free` fit, and solve the QP.
 
@@ -116,7 +114,6 @@ def fit_qp(
     root = adaptive_penalty(binned.mesh, curvature(binned.mesh), free.masses)
     penalty = root.T @ root
     support = shape.constraints.support
-    most = 1 if exact_noise else MOST_CENTRED
 
     def precision_of(masses: Floats) -> Floats:
         # A misfit that no density removes is a flaw of the noise model, and must not buy spikes.
@@ -124,7 +121,7 @@ def fit_qp(
 
     def fitted_from(masses: Floats) -> _LinearFits:
         term = LeastSquares(convolution, observed, precision_of(masses))
-        return _linear_fits(binned, term, penalty, masses, free.dispersion, support, centre, most)
+        return _linear_fits(binned, term, penalty, masses, free.dispersion, support, centre)
 
     def solved(objective: Objective, fits: _LinearFits, chosen: float) -> tuple[Floats, str]:
         return objective.solve(observed, objective.pull_to(fits.average(chosen), observed))
@@ -188,14 +185,13 @@ def _linear_fits(
     dispersion: float,
     support: Bounds,
     centre: Floats | None,
-    most_centred: float,
 ) -> _LinearFits:
     spectrum = term.spectrum(penalty, binned.mesh.nullity)
     curve = term.curve(spectrum, binned.observed, binned.squares, "sure", True, dispersion)
     whitened = Whitened(spectrum, curve.chosen)
     if centre is None:
         found = fit_families(whitened, binned.mesh, start, support)
-        share = _centred_share(whitened, found) * most_centred
+        share = _centred_share(whitened, found)
         return _LinearFits(
             term, whitened, curve, found, found.centres, found.shares, found.edf, share
         )

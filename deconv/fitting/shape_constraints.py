@@ -17,7 +17,6 @@ from deconv.solvers.program import Program, Solution
 from variance.arrays import Floats
 from variance.smoothing import blur, differences
 
-PEAKS = 4  # of the free fit, tried as the mode before the local search
 DUST = 1e-13  # a mass this small is the solver's rounding error
 
 
@@ -83,7 +82,7 @@ class ShapeConstraints:
                     found[mode] = _attempt(program_at(mode), self.solver)
             return min(found, key=lambda mode: found[mode][0])
 
-        best = best_of(peaks[:PEAKS])
+        best = best_of(peaks)
         if found[best][1] is None:  # other constraints rule out the peaks
             best = best_of(range(len(values)))
         while (better := best_of([best - 1, best + 1])) != best:

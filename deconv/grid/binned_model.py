@@ -12,13 +12,11 @@ from deconv.grid.mesh import Mesh
 from deconv.grid.noise_law import NoiseLaw
 from deconv.grid.observations import Observations
 from variance.arrays import Bools, Floats, Ints
+from variance.numerics import BLOCK, LEVEL
 from variance.smoothing import blur
 
 GRAIN = 0.25  # of an interval: the least noise sd that blends its two quadrature points
-BLOCK = 1 << 15  # entries of the kernel at a time, so that the temporaries stay in cache
-CLASS_LEVEL = 0.05
 FILLED = 3.0  # expected scenarios, for a row's residual to be near normal
-SPARSE_FLOOR = 0.1  # of an average bin: with few scenarios, the next floor would cover most bins
 FLOOR = 0.3  # the least expected count that a bin's weight rests on: no weight is infinite
 LEAST_UNIT = 1e-4  # of the typical weight: rows of far lighter scenarios would swamp all others
 
@@ -118,7 +116,7 @@ class BinnedModel:
     def floors(self) -> Floats:
         """The least expected share that a row's variance is based on."""
         bins = self.histogram.shares.shape[1]
-        floors: Floats = np.minimum(FLOOR * self.unit_weights, SPARSE_FLOOR / bins)
+        floors: Floats = FLOOR * self.unit_weights
         return np.asarray(floors * np.repeat(self.observed.reshape(-1, bins).sum(axis=1), bins))
 
     def precision(self, expected: Floats) -> Floats:
@@ -138,7 +136,7 @@ class BinnedModel:
         filled = (expected > FILLED * self.unit_weights).reshape(len(self.factors), -1)
         statistics = np.sum(squares.reshape(filled.shape) * filled, axis=1)
         p_values = special.chdtrc(np.maximum(filled.sum(axis=1), 1), statistics)
-        return tuple(np.flatnonzero(p_values < CLASS_LEVEL).tolist())
+        return tuple(np.flatnonzero(p_values < LEVEL).tolist())
 
     def naive_masses(self) -> Floats:
         """The smoothed histogram as masses on the hats: where every iteration starts."""

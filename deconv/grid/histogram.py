@@ -9,9 +9,9 @@ import numpy as np
 from deconv.grid.observations import Observations
 from variance.arrays import Floats, Ints
 from variance.cumulants import BinnedCumulants
+from variance.numerics import BLOCK
 
 LOOKUP = 4096  # even steps over the edges
-BLOCK = 1 << 16  # scenarios binned at a time, so that the temporaries stay small
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from deconv.limits import MIN_SCENARIOS
 from variance.arrays import Bools, Floats
 
 VAGUE, VOID = 2.0, 30.0  # times that spread: the first widens the grid, the second tells nothing
-LEVEL = 1e-3
+RARE = 1e-3  # the chance below which their errors do not explain where those rows lie
 
 
 def steering_rows(means: Floats, errors: Floats) -> Bools:
@@ -42,5 +42,5 @@ def _swamped(means: Floats, errors: Floats, ratio: float) -> Bools:
     scales = np.hypot(errors[swamped], max(2 * spread, sd))
     z = (means[swamped] - mean) / scales
     variance = len(z) + np.sum(sd / scales) ** 2 / np.count_nonzero(precise)
-    shifted = special.chdtrc(1, z.sum() ** 2 / variance) < LEVEL
-    return none if shifted or special.chdtrc(len(z), z @ z) < LEVEL else swamped
+    shifted = special.chdtrc(1, z.sum() ** 2 / variance) < RARE
+    return none if shifted or special.chdtrc(len(z), z @ z) < RARE else swamped

@@ -10,11 +10,11 @@ from scipy import linalg
 
 from deconv.grid.observations import Observations
 from deconv.grid.spacing import NORMAL_LENGTH, Spacing, adaptive_spacing, even_spacing
+from deconv.limits import MIN_GRID
 from variance.arrays import Bools, Floats
 
 NEAR_BOUND = 0.3  # a bound this near the data, in the even coordinate, becomes the grid's edge
 MAX_STRETCH = 2.5  # long tails may multiply the default number of points by this much
-FEWEST_EDGES = 5  # blind spots may not swallow the whole histogram
 SAME_POINT = 1e-7  # landmarks closer than this, on the standard scale, are one point
 PILE_STEPS = np.array([0.05, 0.2, 0.5])  # of the last interval
 STRIP = 32  # hats at a time
@@ -193,7 +193,8 @@ def build_mesh(
     edges = _bin_edges(spacing, nodes, first, last, outer_step)
     seen = (edges > first + data.blind_spots[0]) | (data.blind_spots[0] == 0)
     seen &= (edges < last - data.blind_spots[1]) | (data.blind_spots[1] == 0)
-    return Mesh(nodes, free, edges[seen] if seen.sum() >= FEWEST_EDGES else edges, extent.atoms)
+    # Blind spots may not swallow the whole histogram.
+    return Mesh(nodes, free, edges[seen] if seen.sum() >= MIN_GRID else edges, extent.atoms)
 
 
 def _refined_at_piles(nodes: Floats, bounded: list[bool], quantiles: Floats) -> Floats:

@@ -12,10 +12,10 @@ import numpy as np
 from deconv.data.contents import Contents
 from deconv.limits import MIN_SCENARIOS
 from variance.arrays import Bools, Floats
+from variance.numerics import FEWEST_SCENARIOS
 
 LEAST_SHARE = 0.005  # fewer ties than this disturb nothing
 LONE_SHARE = 0.05  # rows with a lone event, for each tied row, that chance ties always exceed
-ATOM_ROWS = 20  # with fewer, the lone events may be missing by chance
 NOISY = 0.6  # a standard error over this share of a mean's distance: it rests on a replicate or two
 POINT_MASS = 0.001  # of the means: fewer on the wrong side of an edge do no harm
 CLEARANCE = 0.02  # on the standard scale
@@ -48,7 +48,8 @@ def find_ties(contents: Contents) -> list[Tie]:
         tolerance = 1e-5 if contents.kind != "summary" else 1e-2  # summaries come rounded
         lone = np.abs(np.abs(means[noisy] - value) / errors - 1) < tolerance
         excess = np.count_nonzero(lone) * (contents.kind != "errors") - tolerance * len(lone)
-        atom = excess < LONE_SHARE * size and size >= ATOM_ROWS
+        # Among few rows, the lone events may be missing by chance.
+        atom = excess < LONE_SHARE * size and size >= FEWEST_SCENARIOS
         ties.append(Tie(float(value), (means == value) & ~noisy, bool(atom)))
     return ties
 

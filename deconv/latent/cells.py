@@ -6,15 +6,14 @@ import numpy as np
 from scipy import special
 
 from deconv.grid.replicates import Replicates
+from deconv.grid.ties import LEAST_SHARE
 from variance.arrays import Bools, Floats
 from variance.ranks import mid_ranks
 
 CELLS = 80  # even in the normal score, so that the tails are resolved
-POINT_MASS = 0.005  # a value that this share of the replicates has gets a cell of its own
 FEATURES = 10, 24  # without ties, and at most: each tied value is free, and so adds one
 TREND = 0.5  # the variance of a straight line in that random function, against its smooth part
 LINEAR = 0.03  # that of the value itself, which alone would blow up a long tail
-LENGTH = 0.8  # over which a law's log ratio to the pooled one is smooth, in normal scores
 
 
 class Cells(NamedTuple):
@@ -50,7 +49,7 @@ def pool(replicates: Replicates) -> Cells:
     size = len(flat)
     reach = -special.ndtri(min(3 / size, 0.25))
     cuts = ordered[(special.ndtr(np.linspace(-reach, reach, CELLS)) * size).astype(int)]
-    run = max(int(POINT_MASS * size), 2)
+    run = max(int(LEAST_SHARE * size), 2)
     ties = np.unique(ordered[run:][ordered[run:] == ordered[:-run]])
     # A gap in the values, as between lumps of a payoff, must not fall inside a cell.
     after_gaps = ordered[1:][np.diff(ordered) > np.ptp(cuts) / CELLS]
@@ -88,5 +87,6 @@ def _features(values: Floats, shares: Floats, tied: Bools) -> tuple[Floats, Floa
 
 
 def _matern(x: Floats) -> Floats:
-    distance = np.abs(x[:, None] - x) / LENGTH
+    """Matérn's covariance of order 5/2, with a unit length."""
+    distance = np.abs(x[:, None] - x)
     return np.asarray((1 + distance + distance**2 / 3) * np.exp(-distance))

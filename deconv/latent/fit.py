@@ -19,6 +19,7 @@ from deconv.latent.model import (
 )
 from deconv.regression.ridge import inverse_root, mackay_variances
 from variance.arrays import Floats
+from variance.numerics import FEW_ROWS
 
 STRIDES = (24, 20, 16, 12, 8, 6)  # of the grid of θ: the finer ones are for precise means
 STATES = 3
@@ -29,8 +30,7 @@ NORMAL_SCORE = np.array([10, 1, 0.3, 0.03, 0.03, 0.001])
 FREE_SCORE = np.array([10, 1, 0.1, 0.01, 0.03, 5.0])
 LEAST_VARIANCE = 0.1  # of the first: where the data are silent, a variance settles here
 MOST_GROWTH = 15.0  # of a variance, over the first
-RELAX = 8.0  # for intervals: times what the data added to a variance, which they understate
-FIRST_ROWS = 4000  # that bring the fit near
+GROWTH_DOUBT = 8.0  # for intervals: times what the data added to a variance, which they understate
 ROUNDS, STEPS = 4, 15  # updates of the penalties, and quasi-Newton steps after each
 
 
@@ -66,7 +66,9 @@ class LatentFit:
         """The posterior under a wider prior, for the error in the model's form."""
         variances = self.variances.copy()
         if self.normal_score:  # a free θ has that room already
-            variances += RELAX * np.maximum(variances - LEAST_VARIANCE * self.first_variances, 0)
+            variances += GROWTH_DOUBT * np.maximum(
+                variances - LEAST_VARIANCE * self.first_variances, 0
+            )
             if self.model.states > 1:  # they can stand in for a law of θ that is not normal
                 variances[Group.PRIOR] += FREE_SCORE[Group.PRIOR]
         precisions = self.model.precisions(variances)
@@ -81,7 +83,7 @@ def fit_latent(replicates: Replicates) -> Iterator[LatentFit]:
     counts = np.concatenate([np.full(len(v), v.shape[1]) for v, _ in replicates.blocks])
     rows = np.column_stack([cells.totals(replicates), counts, np.ones(len(counts))])
     likelihood = Likelihood(rows, replicates.weights)
-    few = likelihood.thinned(FIRST_ROWS)
+    few = likelihood.thinned(FEW_ROWS)
     model, start, signal = _by_moments(cells, rows, replicates.weights)
     units = np.where(np.isin(list(Group), [Group.SLOPE, Group.CURVE, Group.WIGGLE]), signal, 1)
 
@@ -104,7 +106,8 @@ def _settled(likelihood: Likelihood, fit: LatentFit) -> LatentFit:
         fit = _maximise(likelihood, _update_variances(fit))
         if abs(last - fit.deviance) < 1:
             break
-    return fit
+    # The likelihood's ridges are curved, so draws need the information at the very end point.
+    return replace(fit, information=likelihood.information(fit.model, fit.coefficients))
 
 
 def _without_idle_states(fit: LatentFit) -> LatentFit:

@@ -6,14 +6,16 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from deconv.grid.mesh import Mesh
+from deconv.grid.mesh import SAME_POINT, Mesh
+from deconv.grid.ties import LEAST_SHARE
+from deconv.latent.cells import Cells
 from deconv.latent.fit import LatentFit
 from deconv.latent.model import REACH
 from deconv.latent.table import Learned
 from variance.arrays import Floats
+from variance.numerics import NUDGE
 
 LEVELS = special.ndtr(np.linspace(-REACH, REACH, 361))
-STEP = 1e-3  # of a draw's finite difference
 
 
 def learned_law(fit: LatentFit, origin: float, step: float) -> Learned:
@@ -35,17 +37,37 @@ def learned_law(fit: LatentFit, origin: float, step: float) -> Learned:
         weights * share, ((0, 0), (1, 0))
     )
     mixing /= mixing.sum(axis=1, keepdims=True)
+    nodes, probabilities = _out_to_the_ties(nodes, mixing @ probabilities, cells)
     states = model.state_rule[1]
     return Learned(
         nodes,
         cells.values,
         cells.spreads,
         cells.edges,
-        mixing @ probabilities,
+        probabilities,
         states,
         origin,
         step,
     )
+
+
+def _out_to_the_ties(nodes: Floats, probabilities: Floats, cells: Cells) -> tuple[Floats, Floats]:
+    """Add a node at a lowest or highest value that many replicates share.
+
+    X can reach such a bound only if all its replicates lie on it. The node keeps a trace of its
+    neighbour's law, so that it has a variance.
+    """
+    for end in 0, -1:
+        if cells.spreads[end] > SAME_POINT or cells.shares[end] < LEAST_SHARE:
+            continue
+        law = NUDGE * probabilities[:, end]
+        law[:, end] += 1 - NUDGE
+        node = cells.values[end] + NUDGE * (nodes[end] - cells.values[end])
+        if abs(node - nodes[end]) > SAME_POINT:
+            place = len(nodes) if end else 0
+            nodes = np.insert(nodes, place, node)
+            probabilities = np.insert(probabilities, place, law, axis=1)
+    return nodes, probabilities
 
 
 @dataclass(frozen=True)
@@ -65,8 +87,8 @@ class Reference:
 
         The quantiles move linearly, since the likelihood's ridges are curved in the coefficients.
         """
-        change = self._quantiles(self.fit.draw(rng, STEP).coefficients) - self._fitted_quantiles
-        return self._on_mesh(self._fitted_quantiles + change / STEP)
+        change = self._quantiles(self.fit.draw(rng, NUDGE).coefficients) - self._fitted_quantiles
+        return self._on_mesh(self._fitted_quantiles + change / NUDGE)
 
     @cached_property
     def _fitted_quantiles(self) -> Floats:

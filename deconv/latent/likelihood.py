@@ -4,9 +4,7 @@ import numpy as np
 
 from deconv.latent.model import LatentModel, Types
 from variance.arrays import Floats
-
-BLOCK = 2048  # rows at a time, so that their posteriors stay in cache
-INFORMATION_ROWS = 16_000  # more do not change the information per row
+from variance.numerics import BLOCK, MANY_ROWS
 
 
 class Likelihood:
@@ -30,9 +28,10 @@ class Likelihood:
         types = model.types(coefficients)
         value = 0.0
         sums = np.zeros((len(types.natural), self.rows.shape[1]))
-        for start in range(0, len(self.rows), BLOCK):
-            rows = self.rows[start : start + BLOCK]
-            weights = self.weights[start : start + BLOCK]
+        size = _block_rows(types)
+        for start in range(0, len(self.rows), size):
+            rows = self.rows[start : start + size]
+            weights = self.weights[start : start + size]
             joint, totals, top = _joint(types, rows)
             value += float(weights @ (top + np.log(totals, dtype=float)))
             sums += joint @ (rows * (weights / totals).astype(np.float32)[:, None])
@@ -44,7 +43,7 @@ class Likelihood:
     def information(self, model: LatentModel, coefficients: Floats) -> Floats:
         """Fisher's information, as the sum of the outer products of the rows' scores."""
         types = model.types(coefficients)
-        some = self.thinned(INFORMATION_ROWS)
+        some = self.thinned(MANY_ROWS)
         rows = some.rows
         weights = some.weights * (self.weights.sum() / some.weights.sum())
         means = types.probabilities @ model.cells.features
@@ -55,9 +54,10 @@ class Likelihood:
         stacked = np.hstack(tables).astype(np.float32)
         ends = np.cumsum([t.shape[1] for t in tables])
         information = np.zeros((len(coefficients), len(coefficients)))
-        for start in range(0, len(rows), BLOCK):
-            block = rows[start : start + BLOCK].T
-            weight = weights[start : start + BLOCK]
+        size = _block_rows(types)
+        for start in range(0, len(rows), size):
+            block = rows[start : start + size].T
+            weight = weights[start : start + size]
             joint, totals, _ = _joint(types, block.T)
             joint *= (np.sqrt(weight) / totals).astype(np.float32)
             basis, tilt, mean, prior = np.split(stacked.T @ joint, ends[:-1])
@@ -66,6 +66,11 @@ class Likelihood:
             scores = np.vstack([observed - mean * block[-2], prior], dtype=float)
             information += scores @ scores.T
         return information
+
+
+def _block_rows(types: Types) -> int:
+    """Twice as many entries fit, in single precision."""
+    return 2 * BLOCK // len(types.natural)
 
 
 def _joint(types: Types, rows: Floats) -> tuple[Floats, Floats, Floats]:

@@ -16,13 +16,13 @@ from scipy import linalg, special
 
 from deconv.latent.cells import Cells
 from variance.arrays import Floats, Ints
+from variance.numerics import MOST_STEPS
 from variance.smoothing import differences
 
 REACH = 4.5  # of θ
 DENSE = 721  # points of θ on which its functions are defined; a model takes every so many
 LAW_TERMS, PRIOR_TERMS = 6, 12  # smooth functions of θ, for a replicate's law and for θ's own
 STATE_TERMS = 2
-TILT_STEPS = 30
 # A tilt solves miss = GIVE × tilt, so it stays finite where none brings a state to its mean.
 GIVE = 1e-6
 
@@ -108,7 +108,7 @@ class LatentModel:
         logs = natural @ features.T + np.log(self.cells.shares)
         value = features[:, 0]
         tilts: Floats = np.zeros(len(natural))
-        for _ in range(TILT_STEPS):
+        for _ in range(MOST_STEPS):
             tilted = logs + tilts[:, None] * value
             top = tilted.max(axis=1)
             probabilities = np.exp(np.maximum(tilted - top[:, None], -200))

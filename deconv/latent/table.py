@@ -6,14 +6,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from deconv.grid.observations import MAX_LATTICE_CLASSES
 from variance.arrays import Floats, Ints
 
 FEWEST_POINTS, MOST_POINTS = 512, 8192  # of the even grid on which a sum is convolved
 RESOLUTION = 0.008  # of a mean, on the standard scale: long tails need more points for it
 MARGIN = 64  # of those points, left free so that the sum does not wrap around
-NEGLECTED = 1e-6  # a replicate's tail of less than this is drawn in, to keep that grid fine
 REACH = 5.0  # sds of the sum that the grid holds on either side, besides one extreme replicate
-MOST_TABLES = 128  # with more distinct counts than this, near ones share a table
 BLEND = 0.3  # nodes this close, in sds of the mean, are mixed, which keeps point masses in place
 
 
@@ -59,7 +58,7 @@ class Learned:
 
     def cdf(self, y: Floats, x: Floats, factor: Floats, *, cell: Floats, least_sd: Any) -> Floats:
         counts = np.maximum(np.round(1 / factor), 1)
-        if len(np.unique(counts)) > MOST_TABLES:
+        if len(np.unique(counts)) > MAX_LATTICE_CLASSES:
             counts = np.round(1.1 ** np.round(np.log(counts) / np.log(1.1)))
         sd = np.sqrt(self.variance(x) / counts) + 1e-100
         # A table serves near counts too, and noise too narrow for the mesh is widened.
@@ -137,14 +136,10 @@ class Learned:
 
         nodes = self.nodes[:, None]
         values = self.values
-        below = np.cumsum(np.tensordot(self.states, self.probabilities, 1), axis=1)
-        low = np.minimum(values[(below < NEGLECTED).sum(axis=1), None], nodes)
-        high = np.maximum(values[(below[:, :-1] < 1 - NEGLECTED).sum(axis=1), None], nodes)
-        values = np.clip(values, low, high)
+        pooled = np.tensordot(self.states, self.probabilities, 1)
         widths = 12**0.5 * self.spreads
-        widths = np.minimum(widths, high - low)
-        low = (values - widths / 2).min(axis=1, keepdims=True)
-        high = (values + widths / 2).max(axis=1, keepdims=True)
+        low = np.minimum((values - widths / 2).min(), nodes)
+        high = np.maximum((values + widths / 2).max(), nodes)
         reach = REACH * np.sqrt(m * self._variances.max(axis=0))[:, None]
         down, up = (np.minimum(m * side, side + reach) for side in (nodes - low, high - nodes))
         finest = np.minimum(m * RESOLUTION, np.sqrt(self._variances.min(axis=0)) / 2 + 1e-9)
@@ -154,17 +149,17 @@ class Learned:
         exact = steps <= self.step
         steps = np.where(exact, self.step, steps)
         # The likeliest value sits on the grid, so that a point mass there stays one.
-        likeliest = self.values[np.diff(below, prepend=0).argmax(axis=1), None]
+        likeliest = self.values[pooled.argmax(axis=1), None]
         anchor = np.where(exact, self.origin, likeliest)
         origin = anchor + steps * (np.floor((low - anchor) / steps) - 1)
         single = _on_grid(self.probabilities, (values - origin) / steps, widths / steps, points)
         spectra = np.tensordot(self.states, fft.rfft(single) ** m, 1)
         summed = np.maximum(fft.irfft(spectra), 0)
         k = np.arange(points)
-        # The grid, and the tails that were drawn in, change the moments a little: restore them.
-        pooled = np.tensordot(self.states, single, 1)
-        mean = (pooled @ k)[:, None]
-        variance = np.maximum(np.einsum("gk,gk->g", pooled, (k - mean) ** 2), 1e-12)
+        # The grid changes the moments a little: restore them.
+        gridded = np.tensordot(self.states, single, 1)
+        mean = (gridded @ k)[:, None]
+        variance = np.maximum(np.einsum("gk,gk->g", gridded, (k - mean) ** 2), 1e-12)
         units = np.sqrt(self.variance(self.nodes) / variance + 1e-30)
         units = np.where(exact[:, 0], self.step, units) / m
         first = np.round(m * mean - (points + (down - up) / steps) / 2).astype(np.int64)

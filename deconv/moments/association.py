@@ -11,11 +11,10 @@ from deconv.fitting.qp import IrlsStep
 from deconv.grid.binned_model import BinnedModel
 from deconv.grid.mesh import Mesh
 from variance.arrays import Floats, Ints
+from variance.numerics import LEVEL
 from variance.ranks import mid_ranks
 from variance.smoothing import differences
 
-LEVEL = 0.002  # a link that is not there costs accuracy, so ask for clear signs
-STEPS = 3  # of scoring, to each round of the pilot fit
 BEND = 0.05  # the tilt's likely second difference between nodes, relative to its size
 
 
@@ -70,18 +69,9 @@ class Association:
 
 def update_association(
     association: Association, binned: BinnedModel, kernel: Floats, fit: IrlsStep
-) -> Association:
-    """A few damped scoring steps on the likelihood, with the density free to move too."""
+) -> tuple[Association, float]:
+    """A scoring step in the tilts, the levels and the masses above zero; and its gain in χ²."""
     masses = fit.masses
-    for _ in range(STEPS):
-        association, masses = _scoring_step(association, masses, binned, kernel, fit)
-    return association
-
-
-def _scoring_step(
-    association: Association, masses: Floats, binned: BinnedModel, kernel: Floats, fit: IrlsStep
-) -> tuple[Association, Floats]:
-    """The unknowns are the tilts, the levels, and the masses that `fit` left above zero."""
     mesh = binned.mesh
     free = np.flatnonzero(fit.masses)
     observed = binned.histogram.shares.ravel()
@@ -119,7 +109,8 @@ def _scoring_step(
     # A softmax is unchanged by a common shift, so its parameters need a ridge.
     ridge = np.where(np.arange(len(now)) < nodes + classes, 1 / (3 * size) ** 2, 0)
     step = np.linalg.solve(hessian + np.diag(ridge + 1e-10 * hessian.diagonal()), gradient)
-    return unpacked(halve_until_better(deviance, now, step)[0])
+    reached, gain = halve_until_better(deviance, now, step)
+    return unpacked(reached)[0], gain
 
 
 def _linearised(

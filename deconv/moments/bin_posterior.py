@@ -13,11 +13,10 @@ from deconv.moments.law import Continuous
 from deconv.solvers.hessian import Hessian
 from variance.arrays import Floats
 from variance.cumulants import BinnedCumulants
+from variance.numerics import NUDGE
 from variance.posterior import BinPosterior, Sensitivity
 from variance.refinement import ExtraReplicates
 from variance.sd_regression import MESH_ERROR, ExtraVariances
-
-NUDGE = 0.01  # the relative step of the kernel's derivative in the sd
 
 
 @dataclass(frozen=True)

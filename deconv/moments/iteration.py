@@ -29,11 +29,10 @@ from deconv.moments.step_control import StepControl
 from variance.arrays import Floats
 from variance.correction import first_guess, update_noise
 from variance.cumulants import BinnedCumulants
+from variance.numerics import MOST_STEPS, SETTLED
 
 PILOT_SIZE = 36  # nodes; the noise model is far smoother than the density
-MAX_ROUNDS = 20
 TEST_ROUNDS = (2, 4)  # when to test the classes for dependence on X: once the noise is near
-ASSOCIATION_ROUNDS = 10  # the law of the classes settles slowly
 
 
 class Unknowns(NamedTuple):
@@ -92,7 +91,7 @@ class MomentLearner:
         self._cumulants = cumulants
         self._refined = refined
 
-    def step(self, binned: BinnedModel, kernel: Floats, fit: IrlsStep, turn: int) -> Continuous:
+    def step(self, binned: BinnedModel, kernel: Floats, fit: IrlsStep) -> Continuous:
         """Match the binned cumulants to what each bin's posterior of X predicts of them."""
         law = self.law
         bins = bin_posterior(binned, law, kernel, fit, self._cumulants)
@@ -106,7 +105,7 @@ class MomentLearner:
             force_skewness=self._unknowns.force_skewness,
             stiff=self.control.stiff,
         )
-        moments = self.control.advance(law.moments, wanted, binned, fit.masses, turn)
+        moments = self.control.advance(law.moments, wanted, binned, fit.masses)
         self.law = replace(law, moments=moments)
         return self.law
 
@@ -149,20 +148,21 @@ def _iterate(binned: BinnedModel, law: NoiseLaw, learner: MomentLearner | None) 
     kernel = binned.kernel(law)
     convolution = binned.convolution(kernel)
     association = None
-    for turn in range(1, MAX_ROUNDS + 1):
+    gain = 0.0
+    for turn in range(1, MOST_STEPS + 1):
         fit = irls_step(binned, convolution, rough, masses)
         masses = fit.masses
         if learner:
-            law = learner.step(binned, kernel, fit, turn)
+            law = learner.step(binned, kernel, fit)
             kernel = binned.kernel(law)
         testing = several and turn in TEST_ROUNDS and association is None
         if testing and classes_depend_on_x(binned, kernel, masses):
             association = Association.none(binned)
         if association:
-            association = update_association(association, binned, kernel, fit)
+            association, gain = update_association(association, binned, kernel, fit)
             binned = replace(binned, class_probabilities=association.at(binned.mesh.interpolation))
-        least = ASSOCIATION_ROUNDS if association else TEST_ROUNDS[-1] * several
-        if turn >= least and (learner is None or learner.control.done):
+        settled = gain < SETTLED and (learner is None or learner.control.done)
+        if settled and turn >= TEST_ROUNDS[-1] * several:
             break
         if learner or association:
             convolution = binned.convolution(kernel)

@@ -8,43 +8,45 @@ from deconv.grid.binned_model import BinnedModel
 from variance.arrays import Floats
 from variance.family import NoiseMoments
 
-STIFF_ROUNDS = 4
-DAMPING = 0.8  # full steps overshoot when the noise is wider than X
-SETTLED = 0.015  # a relative change in the sd this small moves no quantile visibly
-NEAR = 0.1  # a step this short, and the sd is let bend
-DIVERGED = 0.25  # a last step this long, and the iteration has not found its way
+SMALL_STEP = 0.015  # a relative change in the sd this small moves no quantile visibly
+LONG_STEP = 0.25  # after a step this long, the iteration has not yet found its way
 
 
 class StepControl:
-    """The stage and the step length. The first stage is `stiff`: the sd is nearly straight."""
+    """Full steps, which are halved whenever one undoes the last.
+
+    The first stage is `stiff`, with a nearly straight sd and no kurtosis. Freedom that is granted
+    too early goes to fit the density's errors.
+    """
 
     def __init__(self) -> None:
         self.stiff = True
-        self.damping = DAMPING
-        self.change = np.inf
         self.done = False
-        self.last: Floats | None = None
+        self._share = 1.0
+        self._last: Floats | None = None
+        self._length = np.inf
 
     @property
     def converged(self) -> bool:
         """Whether the last step was short enough for the result to be used."""
-        return self.change < DIVERGED
+        return self._length < LONG_STEP
 
     def advance(
-        self, old: NoiseMoments, new: NoiseMoments, binned: BinnedModel, masses: Floats, turn: int
+        self, old: NoiseMoments, new: NoiseMoments, binned: BinnedModel, masses: Floats
     ) -> NoiseMoments:
-        """Go part of the way from `old` to `new`, and less far if that undoes the last step."""
+        """Go from `old` toward `new`."""
         step = _scaled_step(old, new, binned, masses)
-        self.change = float(np.sqrt(step @ step))
-        if self.last is not None and step @ self.last < -0.5 * (self.last @ self.last):
-            self.damping /= 2
-        self.last = step
-        self.done = not self.stiff and self.change * self.damping < SETTLED * DAMPING
-        if self.stiff and (self.change < NEAR or turn >= STIFF_ROUNDS):
+        if self._last is not None and step @ self._last < -0.5 * (self._last @ self._last):
+            self._share /= 2
+        self._last = step
+        self._length = float(np.sqrt(step @ step))
+        blend = _blend(old, new, self._share)
+        self.done = not self.stiff and self._length * self._share < SMALL_STEP
+        if self.stiff and self._length * self._share < LONG_STEP / 2:
             self.stiff = False
-            self.damping = DAMPING
-            self.last = None
-        return _blend(old, new, self.damping)
+            self._share = 1.0
+            self._last = None
+        return blend
 
 
 def _scaled_step(

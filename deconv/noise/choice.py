@@ -30,8 +30,7 @@ def choose_noise(problem: NoiseProblem) -> NoiseFit:
         try:
             with np.errstate(over="raise", invalid="raise", divide="raise"):
                 for fit in propose(problem):
-                    # A χ² under its mean is all chance, so no freer model can do better.
-                    if fit.test is None or fit.test.statistic <= fit.test.df:
+                    if fit.test is None or fit.test.within_chance:
                         return fit
                     misfitting.append((fit.test.statistic, fit))
         except (FloatingPointError, np.linalg.LinAlgError, SolverError) as error:

@@ -7,8 +7,7 @@ import numpy as np
 from scipy import special
 
 from variance.arrays import Floats
-
-LEVEL = 0.002
+from variance.numerics import LEVEL
 
 
 @dataclass(frozen=True)
@@ -28,6 +27,11 @@ class NoiseTest:
     @property
     def p_value(self) -> float:
         return float(special.chdtrc(self.df, self.statistic))
+
+    @property
+    def within_chance(self) -> bool:
+        """Whether χ² is at most one sd above its mean, so that a freer model can gain little."""
+        return bool(self.statistic <= self.df + np.sqrt(2 * self.df))
 
     @property
     def failed(self) -> bool:

@@ -22,7 +22,6 @@ from variance.arrays import Bools, Floats
 from variance.family import NoiseMoments
 
 WIDEN = 1.4  # the covariance leaves out the choice of the penalty, and the stiffening's bias
-LEAST_DRAW = 0.2  # of the estimated sd: a resampled sd stays positive
 MOST_DRAWN = 24  # replicates; more are stood in for by so many that give the mean the same law
 ASSUMED = "normal (assumed: these data cannot show a skewness)"
 
@@ -49,7 +48,7 @@ class MomentNoise(NoiseModel):
         law = self.law
         root = self.sd_covariance_root
         sd = np.sqrt(law.variance(self.nodes))
-        sd = np.maximum(sd + WIDEN * root @ rng.normal(size=root.shape[1]), LEAST_DRAW * sd)
+        sd = np.abs(sd + WIDEN * root @ rng.normal(size=root.shape[1]))
         skewness = rng.normal(law.moments.skewness, self.skewness_error)
         moments = replace(law.moments, nodes=self.nodes, sd=sd, skewness=skewness)
         curve = None if root.size else law.curve

@@ -17,15 +17,12 @@ from deconv.grid.observations import Observations
 from deconv.moments.iteration import Pilot, pilot_under
 from deconv.moments.known import StudentT
 from deconv.noise import moments
-from deconv.noise.evidence import LEVEL
 from deconv.noise.fitted import NoiseFit
 from deconv.noise.known_errors import unit_law
 from deconv.noise.model import NoiseModel, sample_of
 from deconv.noise.problem import FEWEST_ROWS, NoiseProblem
 from variance.arrays import Bools, Floats, Ints
-
-SHAPE_REPLICATES = 4  # fewer show no kurtosis
-MANY_ROWS = 20_000
+from variance.numerics import LEVEL, MANY_ROWS
 
 
 @dataclass(frozen=True)
@@ -86,7 +83,7 @@ def _variances_differ(data: Observations, pilot: Pilot) -> bool:
     and make S² follow the mean's own error, so that a calm row is not a precise one. The excess
     must therefore pass γ² + |κ|, the skewness and kurtosis within rows, which no scale affects.
     """
-    rows = np.flatnonzero((data.counts >= SHAPE_REPLICATES) & (data.cumulants[0] > 0))
+    rows = np.flatnonzero(np.isfinite(data.cumulants[2]) & (data.cumulants[0] > 0))
     rows = rows[:: len(rows) // MANY_ROWS + 1]
     if len(rows) < FEWEST_ROWS:
         return False

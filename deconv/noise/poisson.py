@@ -16,9 +16,9 @@ from deconv.noise.fitted import NoiseFit
 from deconv.noise.model import NoiseModel
 from deconv.noise.problem import NoiseProblem
 from variance.arrays import Bools, Floats
+from variance.numerics import LEVEL
 
 POISSON_DF = 800  # measures the scatter to about 5%
-POISSON_THRESHOLD = 3.0  # standard errors by which it may differ from Poisson's
 
 
 @dataclass(frozen=True)
@@ -100,6 +100,6 @@ def _scatters_as_poisson(sample: Sample) -> bool:
     excess = df * (sample.sds[rows] ** 2 / sample.means[rows] - 1)
     variances = 2 * df * (1 - 1 / totals)
     return all(
-        abs(weights @ excess) < POISSON_THRESHOLD * np.sqrt(weights**2 @ variances)
+        special.chdtrc(1, (weights @ excess) ** 2 / (weights**2 @ variances)) > LEVEL
         for weights in (np.ones(len(totals)), sample.means[rows])
     )

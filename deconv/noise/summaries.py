@@ -6,8 +6,9 @@ from scipy import special
 from deconv.grid.binned_model import BinnedModel
 from deconv.grid.noise_law import NoiseLaw
 from deconv.grid.observations import Observations
-from deconv.noise.evidence import LEVEL, NoiseTest
+from deconv.noise.evidence import NoiseTest
 from variance.arrays import Floats
+from variance.numerics import LEVEL
 
 # A skewness of one in X moves its 99% quantile by 0.74 sds, and chance moves it by 3.7/√n.
 SHIFT_OVER_CHANCE = 0.74 / 3.7

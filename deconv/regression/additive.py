@@ -7,15 +7,15 @@ import numpy as np
 from scipy import linalg, special
 
 from deconv.regression.ridge import block_precisions
-from deconv.regression.splines import SplineBasis, spline_basis, with_powers
+from deconv.regression.splines import MOST_TERMS, SplineBasis, spline_basis, with_powers
 from variance.arrays import Floats, Ints
 
-TERMS, FEWEST_TERMS, MOST_TERMS = 160, 3, 16  # of the splines: in all, and of one input
+TERMS = 160  # of all the inputs' splines together
 DEGREE, BROAD = 3, 3  # a cubic, the smoothest few splines and the others have a penalty each
 SURFACES, SURFACE_TERMS = 3, 5  # the strongest pairs get a smooth surface, of so many terms a side
 MOST_PRODUCTS = 300
 FALSE_PRODUCTS = 0.5  # expected among those that pass the screening
-BLOCK = 4096  # rows at a time
+ROWS = 4096  # at a time, so that the design matrix is never whole
 
 
 @dataclass(frozen=True)
@@ -47,13 +47,13 @@ class Additive:
 
     def predict(self, z: Floats) -> Floats:
         """A column for each fold's fit."""
-        blocks = np.split(z, range(BLOCK, len(z), BLOCK))
+        blocks = np.split(z, range(ROWS, len(z), ROWS))
         return np.vstack([self.features(block)[0] @ self.coefficients for block in blocks])
 
 
 def without_pairs(z: Floats) -> Additive:
     """The model of each input alone, not yet fitted."""
-    terms = int(np.clip(TERMS // z.shape[1], FEWEST_TERMS, MOST_TERMS))
+    terms = int(np.clip(TERMS // z.shape[1], BROAD, MOST_TERMS))
     bases = {
         j: with_powers(basis, x, DEGREE)
         for j, x in enumerate(z.T)
@@ -94,7 +94,7 @@ def fit_additive(
     sums = np.zeros((folds.max() + 1, len(blocks) + 1, len(blocks) + 1))
     for fold, total in enumerate(sums):
         members = np.flatnonzero(folds == fold)
-        for rows in np.split(members, range(BLOCK, len(members), BLOCK)):
+        for rows in np.split(members, range(ROWS, len(members), ROWS)):
             table = np.hstack([model.features(z[rows])[0], y[rows, None]], dtype=float)
             table *= np.sqrt(weights[rows, None])
             total += table.T @ table

@@ -6,17 +6,17 @@ from typing import NamedTuple
 import numpy as np
 
 from deconv.regression.ridge import block_precisions, inverse_root
-from deconv.regression.splines import SplineBasis, spline_basis
+from deconv.regression.splines import MOST_TERMS, SplineBasis, spline_basis
 from variance.arrays import Floats, Ints
 from variance.curves import shrinkage
+from variance.numerics import BELIEVED
 from variance.smoothing import blur
 
-MEAN_TERMS, VARIANCE_TERMS = 14, 3
+VARIANCE_TERMS = 3
 NEIGHBOURS = 150  # rows' worth of a wider average in each local one
 LEAST_SCATTER = 0.02  # of the average: no stretch may take all the weight
-THRESHOLD = 4.0  # two standard errors before any unexplained variance is believed
 FREER = 25.0  # for intervals: times the prior variance that the data chose for a curve
-RELAX = 1000.0  # and its least value, in the first term's sampling variances
+LEAST_FREEDOM = 1000.0  # and its least value, in the first term's sampling variances
 
 
 class Means(NamedTuple):
@@ -148,14 +148,14 @@ def local_scatter(
 def _basis_of(predictions: Floats) -> SplineBasis:
     """Constant predictions get a basis of zeros."""
     flat = SplineBasis(predictions[0] + np.array([-1.0, 0, 1]), np.zeros((3, 1)))
-    basis = spline_basis(predictions, MEAN_TERMS) or flat
+    basis = spline_basis(predictions, MOST_TERMS) or flat
     if len(basis.knots) > 2:
         return basis
     halves = np.array([[1, 0], [0.5, 0.5], [0, 1]])
     return SplineBasis(halves @ basis.knots, halves @ basis.values)
 
 
-def _design(basis: SplineBasis, predictions: Floats, terms: int = 2 * MEAN_TERMS) -> Floats:
+def _design(basis: SplineBasis, predictions: Floats, terms: int = 2 * MOST_TERMS) -> Floats:
     splines = basis(predictions, np.eye(basis.values.shape[1])[:, : terms + 1])
     return np.column_stack([np.ones(len(predictions)), splines])
 
@@ -166,7 +166,9 @@ def _smooth(design: Floats, values: Floats, weights: Floats, blocks: Ints) -> Cu
     score = (weights * values) @ design
     precisions = block_precisions(information, score, blocks)
     root = inverse_root(information, precisions)
-    free = inverse_root(information, np.minimum(precisions / FREER, information[0, 0] / RELAX))
+    free = inverse_root(
+        information, np.minimum(precisions / FREER, information[0, 0] / LEAST_FREEDOM)
+    )
     coefficients = root @ (score @ root)
     # A heavy-tailed row counts as it scatters, not as its weight expects.
     scores = design @ free * (weights * (values - design @ coefficients))[:, None]
@@ -183,7 +185,7 @@ def _unexplained(design: Floats, excess: Floats, weights: Floats) -> Curve:
         return Curve(np.zeros(size), np.zeros(size), np.zeros((size, 1)))
     level = float(np.average(excess, weights=weights))
     weights = weights / (np.mean(weights * (excess - level) ** 2) + 1e-12)
-    kept = shrinkage(max(level, 0) ** 2 * weights.sum(), THRESHOLD)
+    kept = shrinkage(max(level, 0) ** 2 * weights.sum(), BELIEVED)
     shape = _smooth(design, excess - level, weights, np.minimum(np.arange(size), 1))
     coefficients = shape.coefficients + level * np.eye(size)[0]
     # Where none was believed, its level and its trend are in doubt. A whole curve would be cut at

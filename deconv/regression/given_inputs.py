@@ -23,11 +23,11 @@ from deconv.regression.out_of_fold import (
     regress_with,
 )
 from variance.arrays import Floats, Ints
+from variance.numerics import FEW_ROWS
 from variance.ranks import weighted_quantiles
 
 GROUPS = 600  # of the population, by prediction; the outermost hold single scenarios
 RESIDUAL_EDGES = special.ndtr(np.linspace(-4.5, 4.5, 91))
-SPREAD_ROWS = 2000  # that measure the regression's own error
 STRATA = 30
 
 
@@ -213,7 +213,7 @@ def _grouped(predictions: Floats, weights: Floats) -> tuple[Floats, Floats, Floa
 
 def _own_error(regression: Regression, inputs: Inputs, folds: Ints, scales: Floats) -> float:
     """The jackknife variance of a prediction, from pairs of folds, over the typical scatter."""
-    rows = slice(None, None, len(folds) // SPREAD_ROWS + 1)
+    rows = slice(None, None, len(folds) // FEW_ROWS + 1)
     count = folds.max() + 1
     first, second = (
         regression.predict(inputs.take(rows), (folds[rows] + k) % count) for k in (0, 1)

@@ -15,7 +15,6 @@ from variance.arrays import Floats, Ints
 
 FOLDS, COSTLY_FOLDS = 20, 5  # of the default's first stage, and of anything that is refitted
 WORTH_BOOSTING = 0.01  # the least unexplained share of X's variance
-BOOSTING_ROWS = 500
 TREES = {"learning_rate": 0.2, "max_iter": 80, "max_leaf_nodes": 16, "min_samples_leaf": 40}
 
 
@@ -71,7 +70,7 @@ def regress(inputs: Inputs, means: Means, folds: Ints) -> Regression:
     fitted = link.mean(predictions)
     unexplained = np.mean(link.sd(predictions) ** 2)
     unchecked = np.isnan(means.noises).all()
-    if len(y) < BOOSTING_ROWS or not (unchecked or unexplained > WORTH_BOOSTING * fitted.var()):
+    if not (unchecked or unexplained > WORTH_BOOSTING * fitted.var()):
         return Regression(model)
     with one_openmp_thread():
         trees = _boost(z, y - fitted, 1 / link.scatter.at(predictions, means.factors), folds)

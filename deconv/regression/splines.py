@@ -6,10 +6,11 @@ import numpy as np
 from scipy import linalg, special
 
 from variance.arrays import Floats, Ints
+from variance.numerics import MANY_ROWS
 from variance.smoothing import differences
 
 KNOTS = 64
-SUMMARY_ROWS = 20_000  # that place the knots
+MOST_TERMS = 16  # of one curve
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,7 @@ class SplineBasis:
 
 def with_powers(basis: SplineBasis, x: Floats, degree: int) -> SplineBasis:
     """With orthonormal polynomials up to `degree`, which a smooth function needs few of."""
-    left, share = basis.locate(x[:: len(x) // SUMMARY_ROWS + 1])
+    left, share = basis.locate(x[:: len(x) // MANY_ROWS + 1])
     counts = np.bincount(left + (share > 0.5), minlength=len(basis.knots)) + 1e-6
     roots = np.sqrt(counts / counts.sum())[:, None]
     powers = np.linalg.qr(np.vander(basis.values[:, 0], degree + 1, True) * roots)[0][:, 2:] / roots
@@ -52,7 +53,7 @@ def spline_basis(x: Floats, terms: int) -> SplineBasis | None:
     """Up to `terms` functions beside the line; None for a constant."""
     if np.ptp(x) <= 1e-12 * np.abs(x).max():
         return None
-    ordered = np.sort(np.append(x[:: len(x) // SUMMARY_ROWS + 1], [x.min(), x.max()]))
+    ordered = np.sort(np.append(x[:: len(x) // MANY_ROWS + 1], [x.min(), x.max()]))
     reach = -special.ndtri(1 / len(ordered))
     places = special.ndtr(np.linspace(-reach, reach, KNOTS - 2)) * (len(ordered) - 1)
     knots = np.unique(ordered[[0, *places.astype(int), -1]])

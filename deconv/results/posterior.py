@@ -9,20 +9,19 @@ from deconv.data.subsample import Rows
 from deconv.fits.fit import Fit
 from deconv.fits.priors import Prior
 from deconv.grid.mesh import SAME_POINT
+from deconv.grid.observations import MAX_RANGE
 from deconv.parallel import progress
 from deconv.results.posterior_cells import Bayes, Statistics
 from deconv.results.posterior_summaries import Summary
 from deconv.results.variance_likelihood import VarianceLikelihood, fit_variance_likelihood
 from variance.arrays import Bools, Floats
+from variance.numerics import BLOCK, FEW_ROWS, FEWEST_SCENARIOS
 
-BLOCK = 64  # scenarios at a time
 TABLE, TABLE_VARIANCES = 601, 33  # with one count, a summary is a smooth function of Ȳ and S²
 SURFACE = 170, 26  # means and log variances, at which those of unequal errors are worked out
 PROBES = np.array([0.1, 0.5, 0.9])  # where in a cell of that table two splines are compared
 SMOOTH = 0.005  # in sds of the error: with a larger gap between them, neither is trusted
-VAGUEST = 1e16  # a variance that stands for an infinite one
-FEWEST_ROWS = 30
-CALIBRATION_ROWS, CALIBRATION_POINTS = 2100, 32  # that fit the likelihood of S²
+CALIBRATION_POINTS = 32  # of each scenario's X, for fitting the likelihood of S²
 
 
 def summarise(sample: Sample, fit: Fit, prior: Prior, summaries: Sequence[Summary]) -> Floats:
@@ -49,7 +48,7 @@ def _from_prior(sample: Sample, prior: Prior, summaries: Sequence[Summary]) -> F
 
 def _of_noisy(sample: Sample, bayes: Bayes, on_atom: Bools, summaries: Sequence[Summary]) -> Floats:
     model = bayes.noise.model
-    factors = np.minimum(model.factors(sample), VAGUEST)
+    factors = np.minimum(model.factors(sample), MAX_RANGE)  # and not infinite
     columns = model.scale.inward(sample.means), factors, (sample.sds / model.scale.spread) ** 2
     means, factors, variances = (column[:, None] for column in columns)
     seen = Statistics(means, factors, variances, np.arange(sample.n))
@@ -181,9 +180,9 @@ def _spots(values: Floats, size: int) -> Floats:
 def _variance_likelihood(seen: Statistics, bayes: Bayes) -> VarianceLikelihood | None:
     """None where S² says nothing of X that the mean does not."""
     expected = bayes.noise.model.expected_variance
-    if expected is None or len(seen.means) < FEWEST_ROWS:
+    if expected is None or len(seen.means) < FEWEST_SCENARIOS:
         return None
-    rows = np.argsort(seen.means[:, 0])[:: len(seen.means) // CALIBRATION_ROWS + 1]
+    rows = np.argsort(seen.means[:, 0])[:: len(seen.means) // FEW_ROWS + 1]
     _, x, probabilities = bayes.given_means(some := seen.take(rows))
     below = np.cumsum(probabilities, axis=1)
     levels = np.arange(0.5, CALIBRATION_POINTS)
@@ -193,7 +192,8 @@ def _variance_likelihood(seen: Statistics, bayes: Bayes) -> VarianceLikelihood |
 
 
 def _blocks(size: int) -> Iterable[slice]:
-    return progress([slice(k, k + BLOCK) for k in range(0, size, BLOCK)], "posteriors")
+    step = BLOCK // 1024  # a scenario has up to so many cells
+    return progress([slice(k, k + step) for k in range(0, size, step)], "posteriors")
 
 
 def _updated(probabilities: Floats, log_likelihood: Floats) -> Floats:

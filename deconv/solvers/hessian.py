@@ -8,8 +8,7 @@ from scipy.linalg import lapack
 
 from deconv.errors import SolverError
 from variance.arrays import Floats
-
-RIDGE = 1e-11  # on a unit diagonal: makes the optimum unique where data and penalty are silent
+from variance.numerics import RIDGE
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,7 @@ from scipy import linalg
 
 from deconv.errors import SolverError
 from deconv.solvers.program import Solution
-
-ROUNDS = 30  # of adding violated constraints to the set
+from variance.numerics import MOST_STEPS
 
 
 def polish(rough: Solution) -> Solution | None:
@@ -27,7 +26,7 @@ def polish(rough: Solution) -> Solution | None:
     whitened, needed = whitened / norms[:, None], (lower - whitened @ free) / norms
     reach = max(float(np.linalg.norm(root.T @ rough.point - free)), 1.0)
     active = equal | ((rows @ rough.point - lower) / norms < rough.multipliers * norms + 1e-9)
-    for _ in range(ROUNDS):
+    for _ in range(MOST_STEPS):
         # The least-distance program of Lawson and Hanson copes with redundant constraints.
         index = np.concatenate([np.flatnonzero(active), np.flatnonzero(equal)])
         sign = np.where(np.arange(len(index)) < active.sum(), 1.0, -1.0)

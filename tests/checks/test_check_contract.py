@@ -4,12 +4,12 @@ import warnings
 
 import numpy as np
 import pytest
-from support import ROOT, noisy, normal, quiet_fit, two_peaks
+from support import ROOT, noisy, normal, portfolio, quiet_fit, two_peaks
 
 import deconv
 from deconv import Sample
 from deconv.checks.check import Verdict
-from deconv.moments import step_control
+from deconv.moments import iteration
 
 RNG = np.random.default_rng(0)
 Z = RNG.normal(size=1000)
@@ -24,7 +24,7 @@ FAULTS = {
     "fit to the means": (two_peaks(), {"constraints": {"unimodal": True}}),
     "fit to the replicates": (normal(), {"variance": 2}),
     "signal": (noisy(0.2 * Z, 2, 4, RNG), {}),
-    "variance function": (normal(), {}),
+    "variance function": (portfolio(2000, 2), {}),
     "penalty": (normal(), {"method": "qp-plain", "penalty": 1e-6}),
     "even grid": (LONG_TAIL, {"method": "qp-plain"}),
     "reused seed": (noisy(Z, 0, 4, RNG), {}),
@@ -46,7 +46,7 @@ def test_every_check_passes_somewhere_and_says_nothing_then():
 @pytest.mark.parametrize("name", FAULTS)
 def test_a_failed_check_warns_once_and_shows_everywhere(name, monkeypatch):
     if name == "variance function":
-        monkeypatch.setattr(step_control, "DIVERGED", 0)
+        monkeypatch.setattr(iteration, "MOST_STEPS", 1)
     data, options = FAULTS[name]
     with warnings.catch_warnings(record=True, action="always") as caught:
         estimate = deconv.fit(data, **options)
