@@ -30,14 +30,7 @@ class Histogram:
 
 def bin_means(data: Observations, bin_edges: Floats) -> Histogram:
     """The weighted histogram of the means in each class."""
-    if data.ordered is None:
-        sums = _sums(data, bin_edges, lambda rows: [data.means[rows]])
-        return _histogram(data, bin_edges, sums)
-    ends = np.searchsorted(data.ordered, _nudged(data, bin_edges), side="right")
-    starts = np.append(0, ends)
-    sums = np.zeros((3, 1, len(ends) + 1))
-    sums[:2] = counts = np.append(ends, len(data.means)) - starts
-    sums[2, 0, counts > 0] = np.add.reduceat(data.ordered, starts[counts > 0])
+    sums = _sums(data, bin_edges, lambda rows: [data.means[rows]])
     return _histogram(data, bin_edges, sums)
 
 

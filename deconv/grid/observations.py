@@ -56,8 +56,6 @@ class Observations:
         The means of class c lie at ``origin + k * cells[c]``; the cells are zero without a lattice.
     blind_spots
         The widths at either end within which the means share one bin.
-    ordered
-        The sorted means, if they are all that a histogram needs: no weights and no classes.
     """
 
     scale: Scale
@@ -72,12 +70,11 @@ class Observations:
     cells: Floats
     effective_n: float
     blind_spots: Floats
-    ordered: Floats | None = None
 
     def with_factors(self, factors: Floats) -> "Observations":
         """In classes by these factors, one for each scenario. Any lattice is then ignored."""
         classes, means = _classify(factors, exact=False)
-        return replace(self, classes=classes, factors=means, cells=0 * means, ordered=None)
+        return replace(self, classes=classes, factors=means, cells=0 * means)
 
     @staticmethod
     def of_law(
@@ -98,31 +95,26 @@ def observe(sample: Sample, *, whole: bool = False) -> Observations:
     """
     contents = contents_of(sample)
     moments = contents.moments
-    weights = sample.weights
     order: Any = canonical_order(sample, np.arange(sample.n)) if sample.n <= SORTED else slice(None)
     means = moments.means[order]
-    counts = moments.counts[order]
     cumulants = moments.cumulants[:, order]
-    factors = variance_factors(contents)[order]
-    effective_n = float(len(means))
-    if weights is not None:
-        weights = weights[order] / weights.max()
-        weights = np.maximum(weights / weights.mean(), 1e-30)
-        effective_n = float(weights.sum() ** 2 / (weights @ weights))
+    weights = None if sample.weights is None else _with_mean_one(sample.weights[order])
+    effective_n = float(len(means) if weights is None else weights.sum() ** 2 / (weights @ weights))
     _check_size(len(means), effective_n)
+
     known = sample.kind == "errors"
-    steering: Any = steering_rows(means, np.sqrt(factors)) if known else slice(None)
-    ordered = np.sort(means[steering])
-    scale = _scale(ordered, cumulants[0, steering])
-    place = LEVELS * (len(ordered) - 1)
-    quantiles = scale.inward(ordered[np.floor(place + 1e-9).astype(int)])
-    quantiles = (quantiles + scale.inward(ordered[np.ceil(place - 1e-9).astype(int)])) / 2
-    of_replicates = (
-        Lattice(0.0, np.inf, 1.0) if whole or sample.kind == "events" else moments.lattice
-    )
+    steering: Any = slice(None)
+    if known:
+        steering = steering_rows(means, np.sqrt(variance_factors(contents)[order]))
+    scale, quantiles = _scale_and_quantiles(means[steering], cumulants[0, steering])
+
+    # Replicates on a lattice put the means of each count on a finer one.
+    counted = whole or sample.kind == "events"
+    of_replicates = Lattice(0.0, np.inf, 1.0) if counted else moments.lattice
     lattice = of_replicates
     if lattice is None and sample.kind in ("summary", "errors"):
         lattice = find_lattice(means)
+    factors = variance_factors(contents)[order]
     classes, factors = _classify(
         factors / scale.spread**2 if known else factors, exact=of_replicates is not None
     )
@@ -134,25 +126,38 @@ def observe(sample: Sample, *, whole: bool = False) -> Observations:
         origin = scale.inward(lattice.low)
         cells += lattice.step / scale.spread * (factors if of_replicates else 1)
     standard = scale.inward(means)
-    alike = weights is None and classes is None and len(ordered) == len(means)
     if of_replicates is not None and classes is not None:
         # Where counts share a class, their means must lie on its one lattice.
         standard = origin + np.round((standard - origin) / cells[classes]) * cells[classes]
     return Observations(
-        scale,
-        standard,
-        quantiles,
-        weights,
-        counts,
-        cumulants,
-        classes,
-        factors,
-        origin,
-        cells,
-        effective_n,
-        np.array(blind_spots(contents) if lattice is None else [0, 0]) / scale.spread,
-        scale.inward(ordered) if alike else None,
+        scale=scale,
+        means=standard,
+        quantiles=quantiles,
+        weights=weights,
+        counts=moments.counts[order],
+        cumulants=cumulants,
+        classes=classes,
+        factors=factors,
+        origin=origin,
+        cells=cells,
+        effective_n=effective_n,
+        blind_spots=np.array(blind_spots(contents) if lattice is None else [0, 0]) / scale.spread,
     )
+
+
+def _with_mean_one(weights: Floats) -> Floats:
+    weights = weights / weights.max()  # first, so that their sum cannot overflow
+    return np.asarray(np.maximum(weights / weights.mean(), 1e-30))
+
+
+def _scale_and_quantiles(means: Floats, variances: Floats) -> tuple[Scale, Floats]:
+    """A quantile is the middle of two neighbours, so that mirrored data give mirrored ones."""
+    ordered = np.sort(means)
+    scale = _scale(ordered, variances)
+    place = LEVELS * (len(ordered) - 1)
+    below = scale.inward(ordered[np.floor(place + 1e-9).astype(int)])
+    above = scale.inward(ordered[np.ceil(place - 1e-9).astype(int)])
+    return scale, (below + above) / 2
 
 
 def canonical_order(sample: Sample, rows: Ints) -> Ints:

@@ -60,7 +60,7 @@ def propose(problem: NoiseProblem) -> Iterator[NoiseFit]:
     asked = problem.options.name == "learned"
     if not (asked or problem.options.automatic):
         return
-    if not (problem.replicates and problem.has_rows_of(FEWEST_REPLICATES)):
+    if not (replicates := problem.replicates(FEWEST_REPLICATES)):
         if asked:
             raise InputError(
                 f"noise='learned' needs the replicates themselves, {FEWEST_REPLICATES} or more for "
@@ -74,7 +74,7 @@ def propose(problem: NoiseProblem) -> Iterator[NoiseFit]:
     layout = problem.layout._replace(mesh=mesh)
     # The link of the counts to X needs only a rough law of the noise.
     pilot = problem.once(moments.estimate)[1] if len(data.factors) > 1 else None
-    for latent in fit_latent(problem.replicates):
+    for latent in fit_latent(replicates):
         law = learned_law(latent, data.origin, float(data.cells[0] / data.factors[0]))
         reference = Reference(latent, mesh)
         model = LearnedNoise(data.scale, law, reference, reference.masses)

@@ -12,7 +12,7 @@ from deconv.grid.observations import Observations
 from deconv.grid.replicates import Replicates, replicates_of
 from deconv.grid.ties import tied_bounds
 from deconv.noise.options import NoiseOptions
-from deconv.noise.quarters import QuarterMeans
+from deconv.noise.quarters import QuarterMeans, SplitRows
 
 T = TypeVar("T")
 FEWEST_ROWS = 100  # of replicates, for a law to be tested on them or learned from them
@@ -37,21 +37,19 @@ class NoiseProblem:
         """For a model that has."""
         return self.grid.lay_out(self.data, bounds)
 
-    @cached_property
-    def replicates(self) -> Replicates | None:
-        """None where the sample holds only statistics."""
-        return replicates_of(self.sample, self.data.scale)
-
-    def has_rows_of(self, count: int) -> bool:
-        """Whether enough scenarios have so many replicates, and these were kept."""
-        return self.replicates is not None and self.replicates.rows_with(count) >= FEWEST_ROWS
+    def replicates(self, count: int) -> Replicates | None:
+        """If they were kept, and enough scenarios have so many. This copy is not cached."""
+        found = replicates_of(self.sample, self.data.scale)
+        return found if found and found.rows_with(count) >= FEWEST_ROWS else None
 
     @cached_property
     def quarters(self) -> QuarterMeans | None:
         """The evidence on which the candidates are compared, if these data have it."""
-        if not (self.replicates and self.has_rows_of(2)):
+        if not (replicates := self.replicates(2)):
             return None
-        return QuarterMeans.of(self.replicates, self.data)
+        rows = SplitRows.of(replicates)
+        del replicates  # a large sample's memory peaks here
+        return QuarterMeans.of(rows, self.data)
 
     def once(self, work: Callable[["NoiseProblem"], T]) -> T:
         """The result of `work`, which several candidates may need."""

@@ -6,6 +6,7 @@ since their noise is larger and further from normal.
 
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -23,6 +24,23 @@ SHUFFLED = 1 << 13  # values
 FORM_ERROR = 2.0  # the density has absorbed part of the error, so the misfit shows only the rest
 TAIL_ROWS = 25  # beyond the outermost threshold, for its count to be near normal
 FINEST = 2e-5  # one over the most rows' worth of precision that a law is held to
+
+
+class SplitRows(NamedTuple):
+    """`means` holds those of each quarter, and last those of the whole rows."""
+
+    means: Floats
+    counts: Ints
+    weights: Floats
+
+    @staticmethod
+    def of(replicates: Replicates) -> "SplitRows":
+        """Split each row that has two replicates or more."""
+        blocks = [block for block in replicates.blocks if block.values.shape[1] > 1]
+        means = np.hstack([_split(values) for values, _ in blocks])
+        counts = np.concatenate([np.full(len(v), v.shape[1]) for v, _ in blocks])
+        weights = np.concatenate([block.weights for block in blocks])
+        return SplitRows(means, counts, weights / weights.sum())
 
 
 @dataclass(frozen=True)
@@ -43,13 +61,9 @@ class QuarterMeans:
     covariance: Floats
 
     @staticmethod
-    def of(replicates: Replicates, data: Observations) -> "QuarterMeans":
-        """Split each row that has two replicates or more."""
-        blocks = [block for block in replicates.blocks if block.values.shape[1] > 1]
-        means = np.hstack([_split(values) for values, _ in blocks])
-        counts = np.concatenate([np.full(len(v), v.shape[1]) for v, _ in blocks])
-        weights = np.concatenate([block.weights for block in blocks])
-        weights /= weights.sum()
+    def of(rows: SplitRows, data: Observations) -> "QuarterMeans":
+        """The evidence in these rows."""
+        means, counts, weights = rows
         unit = float(weights @ weights)
 
         classes, of_row = _classes(counts, data.factors)
@@ -63,7 +77,8 @@ class QuarterMeans:
         of_part, of_mean = thresholds.mT.take(of_row if len(full) > 1 else [0], axis=2)
         below = (means[:-1, None] <= of_part).view(np.int8).sum(axis=0, dtype=np.int8)
         levels = np.einsum("kn,n->k", below, weights) / PARTS
-        difference = (below - PARTS * (means[-1] <= of_mean).view(np.int8)) / PARTS
+        below -= PARTS * (means[-1] <= of_mean).view(np.int8)
+        difference = below / PARTS
         observed = difference @ weights
         difference -= observed[:, None]
         difference *= weights
