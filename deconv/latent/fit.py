@@ -1,6 +1,5 @@
 """Fit the latent-score model by penalised likelihood, with the penalties from their evidence."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -77,8 +76,8 @@ class LatentFit:
         return root @ (released @ root), root
 
 
-def fit_latent(replicates: Replicates) -> Iterator[LatentFit]:
-    """The fit with a normal θ. Where that has to strain, the fit with a free θ comes first."""
+def fit_latent(replicates: Replicates) -> list[LatentFit]:
+    """The fit with a normal θ and, if that has to strain, with a free one: likeliest first."""
     cells = pool(replicates)
     counts = np.concatenate([np.full(len(v), v.shape[1]) for v, _ in replicates.blocks])
     rows = np.column_stack([cells.totals(replicates), counts, np.ones(len(counts))])
@@ -94,10 +93,11 @@ def fit_latent(replicates: Replicates) -> Iterator[LatentFit]:
 
     normal = from_start(NORMAL_SCORE)
     wiggle = _update_variances(normal).variances[Group.WIGGLE]
+    fits = [_settled(likelihood, normal)]
     # So rough an X(θ) may only imitate a law with several modes.
     if wiggle >= MOST_GROWTH * normal.first_variances[Group.WIGGLE]:
-        yield _settled(likelihood, from_start(FREE_SCORE))
-    yield _settled(likelihood, normal)
+        fits.append(_settled(likelihood, from_start(FREE_SCORE)))
+    return sorted(fits, key=lambda fit: fit.deviance)
 
 
 def _settled(likelihood: Likelihood, fit: LatentFit) -> LatentFit:

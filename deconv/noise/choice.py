@@ -30,7 +30,7 @@ def choose_noise(problem: NoiseProblem) -> NoiseFit:
         try:
             with np.errstate(over="raise", invalid="raise", divide="raise"):
                 for fit in propose(problem):
-                    if fit.test is None or fit.test.within_chance:
+                    if fit.test is None or fit.sufficient:
                         return fit
                     misfitting.append((fit.test.statistic, fit))
         except (FloatingPointError, np.linalg.LinAlgError, SolverError) as error:

@@ -31,6 +31,12 @@ class NoiseFit:
     start: Floats
     free: IrlsStep
     test: NoiseTest | None = None
+    describes_all: bool = True  # False if some means are known to lie beyond the model
+
+    @property
+    def sufficient(self) -> bool:
+        """Whether there is no sign that a freer model would do better."""
+        return self.describes_all and (self.test is None or self.test.within_chance)
 
     @staticmethod
     def of(

@@ -128,7 +128,8 @@ def propose(problem: NoiseProblem) -> Iterator[NoiseFit]:
     if fit.test is None and model.name == ASSUMED and data.counts.max() > 1:
         test, unseen = compare_variances(data, model.law, fit.binned, fit.free.masses)
         fit = replace(fit, model=replace(model, skewness_error=unseen), test=test)
-    yield fit
+    # No smooth law describes the means that rest on one or two rare events.
+    yield replace(fit, describes_all=not data.blind_spots.any())
 
 
 def estimate(problem: NoiseProblem) -> tuple[MomentNoise, Pilot | None]:
