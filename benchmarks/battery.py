@@ -26,8 +26,8 @@ def _thinned(quantiles):
     return np.interp(LEVELS, sweep.LEVELS, quantiles)
 
 
-def swept(problem, seed):
-    true = shape_of(problem[0])
+def swept(shape, noise, pattern, n, m, ratio, seed):
+    problem, true = (shape, noise, pattern, n, m, ratio), shape_of(shape)
     return Sample(sweep.simulate(problem, true, seed)), {}, _thinned(true)
 
 
@@ -89,7 +89,7 @@ KINDS += "counts of X", "events", "trials", "ratings", "weights"
 LUMPY = "put", "book", "straddle", "queue", "digitals", "capped", "deductible", "credit", "mixed"
 LUMPY += "regimes", "outbreak", "rare", "loans", "hidden"
 BATTERIES = {
-    "smooth": _named(swept, [(problem,) for problem in sweep.problems() if problem[3] <= 10**4])
+    "smooth": _named(swept, [problem for problem in sweep.problems() if problem[3] <= 10**4])
     | _named(piled, product(sweep.PILES, (100, 3000), (0.01, 0.5)))
     | _named(smooth, product(MODELS, (300, 5000), (2, 5, 20)))
     | _named(other_kind, product(KINDS, (200, 3000)))

@@ -53,9 +53,9 @@ def fit(
         function. "auto" is "corrected", except that "qp-plain" smooths any extra replicates.
     noise : str or frozen scipy law, default "auto"
         The law of a replicate's error: "normal", "skewed", "laplace", "binomial", "poisson",
-        "learned", or a frozen scipy law, which gives the shape alone. "auto" recognises two-valued
-        data and low Poisson counts, and otherwise takes the skewness and kurtosis that the
-        replicates show. If the replicates reject that law, it learns theirs, with no family.
+        "learned", or a frozen scipy law. That gives the shape, and the variance too if there is one
+        replicate a scenario. "auto" takes the simplest model that the replicates bear out: counts,
+        a variance of each scenario's own, their skewness and kurtosis, or a law with no family.
     penalty : str or float, default "sure"
         The weight λ of the roughness penalty: "sure" takes the least estimated error, "reml" the
         greatest restricted likelihood, and a number is on the scale of `Estimate.penalty`.

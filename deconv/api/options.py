@@ -84,7 +84,8 @@ def idle_options(options: FitOptions, fit: Fit) -> list[str]:
     effect = "almost no effect" if share else "no effect"
     return [
         f"The inputs explain X, so the fit to the means has a share of {share:.1%} in the "
-        f"estimate, and {names} {has} {effect} on it. Give regression=None to fit the means alone."
+        f"estimate, and {names} {has} {effect} on it, apart from any atoms. Give "
+        "regression=None to fit the means alone."
     ]
 
 

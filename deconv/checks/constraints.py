@@ -40,7 +40,7 @@ def check_constraints(
         f"quantiles by {distance:.2g} sds (p = {p_value:.1g}). Check them, or leave them out."
     )
     failed = p_value < LEVEL and distance > FIT_DISTANCE
-    return Check.of(NAME, failed, warning, f"they move the quantiles by {distance:.2f} sds")
+    return Check.of(NAME, failed, warning, f"they move the regression by {distance:.2f} sds")
 
 
 def _chance_of(moves: Floats, given: GivenInputs, harmless: float) -> float:

@@ -1,12 +1,15 @@
 """The estimate and its noise must predict the replicates: their quarters' means, and their S²."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from deconv.checks.check import UNTESTED, Check
 from deconv.checks.deconvolution import Deconvolution
 from deconv.data.precision import replicate_variances, total_and_noise
-from deconv.data.sample import contents_of
+from deconv.data.sample import Sample, contents_of
 from deconv.noise.evidence import NoiseTest
+from deconv.noise.fitted import NoiseFit
 from deconv.noise.learned import FEWEST_REPLICATES
 
 NAME = "fit to the replicates"
@@ -19,20 +22,17 @@ def check_replicates(fit: Deconvolution) -> Check:
     if test and test.repeat:
         test = test.repeat(fit.masses)
     figures = {"p_value": test.p_value} if test else {}
-    detail = f"p = {test.p_value:.2g}" if test else "their variance"
-    if ratio := _variance_contradicted(fit):
-        warning = (
-            f"The replicates' variance is {ratio:.3g} times the one given. variance= must be that "
-            "of one replicate, not its sd or that of a mean. Correct it, or leave it out."
-        )
-        return Check.of(NAME, True, warning, detail, **figures)
+    if failure := contradicted_variance(fit.sample, fit.noise, fit.mean_variance):
+        return replace(failure, figures=figures)
     if test is None:
         return Check.not_applicable(NAME, UNTESTED)
-    return Check.of(NAME, test.failed, _warning(fit, test), detail, **figures)
+    return Check.of(NAME, test.failed, _warning(fit, test), f"p = {test.p_value:.2g}", **figures)
 
 
 def check_settled(fit: Deconvolution) -> Check:
     """The iteration behind the noise model must have converged."""
+    if fit.noise.model.moments is None:
+        return Check.not_applicable("variance function", "")
     warning = (
         "The variance correction did not settle, so the width may be wrong. Look at "
         "plot_variance(); give variance= or noise=, or run more replicates."
@@ -64,13 +64,18 @@ def _warning(fit: Deconvolution, test: NoiseTest) -> str:
     )
 
 
-def _variance_contradicted(fit: Deconvolution) -> float | None:
-    """The mean S² over the mean of a given h, if they plainly differ."""
-    if not fit.noise.model.variance_given or fit.sample.counts.max() == 1:
+def contradicted_variance(sample: Sample, noise: NoiseFit, given: float) -> Check | None:
+    """The failed check, if the mean S² plainly differs from the mean of an h that was `given`."""
+    if not noise.model.variance_given or sample.counts.max() == 1:
         return None
-    given = fit.mean_variance
-    variances = replicate_variances(contents_of(fit.sample), given)
-    scatter, seen = total_and_noise(variances, variances, fit.sample.weights)
-    error = np.sqrt(scatter * fit.noise.binned.squares.sum())
-    far = max(seen, given) > VARIANCE_RATIO * min(seen, given) + 4 * error
-    return seen / given if far and min(seen, given) > 0 else None
+    variances = replicate_variances(contents_of(sample), given)
+    scatter, seen = total_and_noise(variances, variances, sample.weights)
+    error = np.sqrt(scatter * noise.binned.squares.sum())
+    if max(seen, given) <= VARIANCE_RATIO * min(seen, given) + 4 * error or not seen:
+        return None
+    ratio = f"{seen / given:.3g} times" if seen < 1e9 * given else "far above"
+    warning = (
+        f"The replicates' variance is {ratio} the one given. variance= must be that of one "
+        "replicate, not its sd or that of a mean. Correct it, or leave it out."
+    )
+    return Check.of(NAME, True, warning, f"their variance is {ratio} the one given")

@@ -1,7 +1,6 @@
 """Each replicate of each scenario must have random numbers of its own."""
 
 from deconv.checks.check import UNTESTED, Check
-from deconv.checks.deconvolution import Deconvolution
 from deconv.data.sample import Sample, contents_of
 from deconv.data.table_checks import column_effect
 
@@ -24,9 +23,8 @@ def check_shared_numbers(sample: Sample) -> Check:
     return Check.of(NAME, columns.material, warning, detail, **figures)
 
 
-def check_replicates_differ(fit: Deconvolution) -> Check:
+def check_replicates_differ(sample: Sample) -> Check:
     """Replicates that share one seed show no noise."""
-    sample = fit.sample
     if sample.counts.max() == 1 or sample.kind == "counts":
         return Check.not_applicable("reused seed", "")
     warning = (

@@ -14,7 +14,7 @@ from deconv.fits.options import FitOptions
 from deconv.fits.points import shape_for
 from deconv.fits.regression import RegressionFit
 from deconv.fits.screening import Screening, screen
-from deconv.fitting.constraints import EVERYWHERE
+from deconv.fitting.constraints import EVERYWHERE, Bounds
 from deconv.fitting.layout import user_grid
 from deconv.regression.given_inputs import RESIDUAL_EDGES, GivenInputs, regress_on_inputs
 from variance.arrays import Floats
@@ -39,7 +39,9 @@ def _fit_with_inputs(sample: Sample, options: FitOptions) -> Fit:
     total = np.ones(rows.n) if weights is None else weights / weights.max()
     effective_n = float(total.sum() ** 2 / (total @ total))
     if sample.kind not in ("errors", "events") and rows.counts.max() == 1:
-        return _regression_fit(given, effective_n, screening, options)
+        lattice = contents_of(rows).moments.lattice
+        bounds = (lattice.low, lattice.high) if lattice and lattice.two_valued else EVERYWHERE
+        return _regression_fit(given, effective_n, screening, options, bounds)
 
     if given.calibration.share.coefficients.any():
         given = given.with_residual(fit_means(given.residual_sample(rows), FitOptions()).law)
@@ -47,7 +49,8 @@ def _fit_with_inputs(sample: Sample, options: FitOptions) -> Fit:
     means = replace(means, screening=means.screening.within(screening))
     # The fit to the means needs no model of the residual, so it counts for more as that grows.
     share = 1 - (1 - given.unexplained) ** 2
-    regression = _regression_fit(given, effective_n, means.screening, options, means, share)
+    bounds = means.noise.layout.bounds
+    regression = _regression_fit(given, effective_n, means.screening, options, bounds, means, share)
     if not share:
         return regression
     return MixtureFit(
@@ -82,16 +85,16 @@ def _regression_fit(
     effective_n: float,
     screening: Screening,
     options: FitOptions,
+    bounds: Bounds,
     means: MeansFit | None = None,
     share: float = 0.0,
 ) -> RegressionFit:
-    """On a mesh that also suits this `share` of the `means`' law, with its atoms and its bounds."""
+    """On a mesh that also suits this `share` of the `means`' law, and with its atoms."""
     x, masses = given.points()
     if means and share:
         x = np.append(x, means.law.ppf((RESIDUAL_EDGES[1:] + RESIDUAL_EDGES[:-1]) / 2))
         masses = np.append((1 - share) * masses, share * np.diff(RESIDUAL_EDGES))
     declared = means.declared if means else NO_ATOMS
-    bounds = means.noise.layout.bounds if means else EVERYWHERE
     every_atom = replace(screening, atoms=screening.atoms_with(declared))
     shape = shape_for(
         x,
@@ -109,6 +112,6 @@ def _regression_fit(
         screening=screening,
         noise=means.noise if means else None,
         regression=given,
-        declared=declared,
+        atoms_from=means if declared else None,
         effective_n=effective_n,
     )

@@ -64,7 +64,11 @@ class Fit(ABC):
 
     @abstractmethod
     def checks(self, sample: Sample, answer: "Fit", share: float) -> list[Check]:
-        """Test this fit's assumptions on the `answer`, in which it has this `share`."""
+        """Test this fit's assumptions on the `answer`, in which it has this `share`.
+
+        A fit that is a whole answer gives those of `checks.means`, `replicates` and `signal`, if
+        only as not applicable, since `Diagnostics` has fields for them.
+        """
 
     @abstractmethod
     def supported_levels(self) -> tuple[float, float]:

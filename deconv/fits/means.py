@@ -7,10 +7,8 @@ import numpy as np
 from deconv.checks.check import Check
 from deconv.checks.deconvolution import Deconvolution
 from deconv.checks.means import check_means
-from deconv.checks.outliers import check_outliers
 from deconv.checks.published import check_even_grid, check_penalty
 from deconv.checks.replicates import check_replicates, check_settled
-from deconv.checks.seeds import check_replicates_differ
 from deconv.checks.signal import check_signal
 from deconv.data.sample import Sample, contents_of, unweighted
 from deconv.distribution import Atoms
@@ -39,8 +37,6 @@ CHECKS = (
     check_settled,
     check_penalty,
     check_even_grid,
-    check_replicates_differ,
-    check_outliers,
 )
 
 

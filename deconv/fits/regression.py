@@ -10,8 +10,9 @@ from deconv.checks.check import Check
 from deconv.checks.constraints import check_constraints
 from deconv.checks.population import check_population
 from deconv.data.sample import Sample, contents_of
-from deconv.distribution import Atoms, Distribution
+from deconv.distribution import NO_ATOMS, Atoms, Distribution
 from deconv.fits.fit import MATERIAL_SHARE, TAIL_SCENARIOS, Description, Fit
+from deconv.fits.means import MeansFit
 from deconv.fits.points import on_hats, without_atoms
 from deconv.fits.priors import OwnPrior, Prior
 from deconv.grid.mesh import SAME_POINT
@@ -28,8 +29,13 @@ class RegressionFit(Fit):
     """
 
     regression: GivenInputs
-    declared: Atoms  # with their shares of the noisy rows
+    atoms_from: MeansFit | None  # a regression cannot tell the mass of a declared atom
     effective_n: float  # of the simulated scenarios
+
+    @property
+    def declared(self) -> Atoms:
+        """The atoms under noise, with their shares of the noisy rows."""
+        return self.atoms_from.declared if self.atoms_from else NO_ATOMS
 
     def heights(self) -> Floats:
         return self.shape.mesh.density(self._constrained[0])
@@ -47,7 +53,10 @@ class RegressionFit(Fit):
         screening = self.screening.draw(rng)
         regression = self.regression.draw(rng)
         grid = self.grid + self.shape.draw_shift(rng)
-        return replace(self, screening=screening, regression=regression, grid=grid)
+        atoms_from = self.atoms_from and self.atoms_from.resample(rng)
+        return replace(
+            self, screening=screening, regression=regression, grid=grid, atoms_from=atoms_from
+        )
 
     def prior(self, sample: Sample) -> Prior:
         scale = self.noise.model.scale if self.noise else self.regression.scale
@@ -68,9 +77,13 @@ class RegressionFit(Fit):
         why = "since the inputs explain X" if self.noise else "with one replicate a scenario"
         strength = signal.signal_share(sample, answer.mean_variance())
         pooled = f"not applicable to a regression ({strength:.0%} of the means' variance)"
+        # Single scenarios' posteriors do rest on a given variance.
+        false_variance = self.noise and replicates.contradicted_variance(
+            sample, self.noise, answer.mean_variance()
+        )
         found = [
             Check.not_applicable(means.NAME, f"not applicable, {why}"),
-            Check.not_applicable(replicates.NAME, f"not applicable, {why}"),
+            false_variance or Check.not_applicable(replicates.NAME, f"not applicable, {why}"),
             Check.not_applicable(signal.NAME, pooled, share=strength),
             check_population(self.regression),
         ]

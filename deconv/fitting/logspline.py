@@ -145,10 +145,14 @@ def fit_logspline(
     coefficients = np.linalg.lstsq(basis, np.log(smooth / mesh.areas))[0]
     fit = LogSplineFit(binned, shape, basis, coefficients, rough)
     last = 0.0
+    ceiling = 1.0 if isinstance(rule, str) else np.inf
     for _ in range(MOST_STEPS):
         model = fit.linearised(convolution, binned.observed)
         spectrum = model.spectrum(rough.T @ rough, nullity=3)
         curve = model.curve(spectrum, binned.observed, binned.squares, rule, guarded=True)
+        # A leap to a stiff fit can look best from afar and not once there, and so cycle for ever.
+        curve = replace(curve, chosen=min(curve.chosen, ceiling))
+        ceiling = max(4 * curve.chosen, 1.0)
         fit = replace(
             fit,
             root=np.sqrt(curve.chosen * spectrum.unit) * rough,

@@ -5,7 +5,7 @@
     − 2·pullᵀp             the centre: it moves the point about which p is smoothed
     + the anchor           the misfit of the cdf, with the mean held
 
-A fit and a resample differ only in p̂, C, λ and the pull.
+A fit and a resample differ only in the values of these terms.
 """
 
 from dataclasses import dataclass, field, replace

@@ -16,7 +16,7 @@ from deconv.moments.law import Continuous
 from deconv.noise.fitted import NoiseFit
 from deconv.noise.model import NoiseModel
 from deconv.noise.problem import NoiseProblem
-from variance.arrays import Floats
+from variance.arrays import Bools, Floats
 from variance.family import NoiseMoments
 
 
@@ -40,12 +40,15 @@ class KnownErrors(NoiseModel):
     def unbiased(self) -> bool:
         return self.has_mean
 
+    def draw(self, x: Floats, noisy: Bools, m: int, rng: np.random.Generator) -> Sample:
+        raise InputError("A plan needs a pilot with replicates; known errors have no m to choose.")
+
 
 def propose(problem: NoiseProblem) -> Iterator[NoiseFit]:
     """Normal errors, Student's t if they were estimated, or a shape that the user gave."""
     contents = contents_of(problem.sample)
     options = problem.options
-    if contents.kind != "errors" or options.name in ("skewed", "learned"):
+    if contents.kind != "errors" or options.name not in ("auto", "normal", "laplace", "scipy"):
         return
     if options.variance is not None:
         raise InputError("This sample has known standard errors. Leave variance out.")

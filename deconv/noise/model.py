@@ -10,7 +10,6 @@ import numpy as np
 from deconv.data.contents import contents_of_rows
 from deconv.data.precision import variance_factors
 from deconv.data.sample import Sample, contents_of
-from deconv.errors import InputError
 from deconv.grid.binned_model import BinnedModel
 from deconv.grid.noise_law import NoiseLaw
 from deconv.grid.observations import Scale
@@ -89,9 +88,9 @@ class NoiseModel(ABC):
 
     # Plans
 
+    @abstractmethod
     def draw(self, x: Floats, noisy: Bools, m: int, rng: np.random.Generator) -> Sample:
         """`m` replicates of each true mean, in the user's units. Those not `noisy` repeat it."""
-        raise InputError("A plan needs a pilot with replicates; known errors have no m to choose.")
 
     @property
     def moments(self) -> NoiseMoments | None:

@@ -120,7 +120,7 @@ def propose(problem: NoiseProblem) -> Iterator[NoiseFit]:
         )
     if problem.sample.kind in ("errors", "events"):
         return
-    if options.name in ("binomial", "poisson", "learned"):
+    if options.name not in ("auto", "normal", "skewed", "laplace", "scipy"):
         return
     data = problem.data
     model, pilot = problem.once(estimate)

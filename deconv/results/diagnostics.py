@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from deconv.checks import means, replicates, seeds, signal
+from deconv.checks import means, outliers, replicates, seeds, signal
 from deconv.checks.check import Check
 from deconv.data.sample import Sample
 from deconv.fits.fit import Fit
@@ -56,7 +56,12 @@ class Diagnostics:
 
 def run_checks(sample: Sample, fit: Fit) -> list[Check]:
     """Those of the fit's own assumptions, and those of the data that every fit needs."""
-    return [*fit.checks(sample, fit, 1.0), seeds.check_shared_numbers(sample)]
+    return [
+        *fit.checks(sample, fit, 1.0),
+        seeds.check_shared_numbers(sample),
+        seeds.check_replicates_differ(sample),
+        outliers.check_outliers(sample, fit.noise.model.scale if fit.noise else None),
+    ]
 
 
 def diagnose(checks: list[Check], fit: Fit) -> Diagnostics:

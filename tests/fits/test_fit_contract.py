@@ -188,3 +188,30 @@ def test_the_residual_is_deconvolved():
     regression = estimate._fitted.parts[0].law
     assert np.ptp(regression.cdf([-0.4, 0.4])) < 0.1  # 0.31 for a normal residual
     assert np.mean(np.abs(estimate.posterior_mean()) > 0.6) > 0.9
+
+
+@every_fit
+def test_a_wild_value_warns_whatever_the_fit(name):
+    sample = SAMPLES[name]
+    values = sample.replicates.reshape(len(X), -1).copy()
+    values[5] = 1e6
+    estimate = quiet_fit(Sample(values, inputs=sample.inputs))
+    assert estimate.diagnostics.checks["outliers"] == "failed"
+
+
+@pytest.mark.parametrize("name", ["MeansFit", "RegressionFit", "MixtureFit"])
+def test_a_false_variance_warns_since_the_posteriors_rest_on_it(name):
+    warned = quiet_fit(SAMPLES[name], variance=0.01).diagnostics.warnings
+    assert sum("times the one given" in warning for warning in warned) == 1
+
+
+def test_a_regressions_declared_atom_has_an_interval():
+    sample = Sample(noisy(3 * Z[:, 0].clip(0), 1, 4, np.random.default_rng(1)), inputs=Z)
+    boot = quiet_fit(sample, {"atoms": [0]}).bootstrap(40, rng=0)
+    assert np.ptp(boot.interval(lambda e: e.atoms.masses[0])) > 0.04  # the binomial's own width
+
+
+def test_the_chance_of_a_single_outcome_stays_between_its_two_values():
+    outcomes = np.random.default_rng(1).random(len(Z)) < stats.norm.cdf(2 * Z[:, 0])
+    estimate = deconv.fit(Sample(outcomes[:, None], inputs=Z))
+    assert (estimate.cdf(0), estimate.sf(1)) == (0, 0)

@@ -1,0 +1,91 @@
+"""Each correction lowers the error on the problem that `benchmarks/ablation.py` finds it is for."""
+
+import sys
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from support import BETA, ROOT, cdf_error, portfolio, quiet_fit
+
+import deconv
+
+sys.path.append(str(ROOT / "benchmarks"))
+from ablation import SWITCHES, distance, switched_off
+from battery import BATTERIES, lumpy
+
+pytestmark = pytest.mark.filterwarnings("ignore::deconv.DeconvWarning")
+NEEDED = {
+    "SD_THRESHOLD": ("smooth", "small", 5000, 2),
+    "correction.BELIEVED": ("swept", "t(3)", "lognormal", "arched", 10_000, 5, 0.5),
+    "STIFF_EDF": ("swept", "far apart", "lognormal", "even", 300, 5, 0.5),
+    "MAX_EDF": ("swept", "lognormal 1.5", "lognormal", "rising", 10_000, 20, 0.01),
+    "POOLING": ("swept", "normal", "t(4)", "rising", 10_000, 20, 2.0),
+    "STIFFENING": ("swept", "lognormal 1.5", "t(4)", "even", 2000, 5, 0.1),
+    "MAX_SKEW": ("swept", "uniform", "lognormal", "even", 2000, 3, 0.5),
+    "TOTAL_ERROR": ("swept", "three peaks", "t(4)", "arched", 10_000, 2, 0.5),
+    "KURTOSIS_ERROR": ("swept", "exponential", "lognormal", "arched", 10_000, 5, 0.1),
+    "SCENARIOS": ("swept", "U-shaped", "lognormal", "arched", 100, 200, 0.01),
+    "GUARD": ("swept", "t(3)", "uniform", "rising", 10_000, 5, 0.1),
+    "BACKGROUND": ("swept", "t(3)", "exponential", "arched", 2000, 2, 0.5),
+    "LEAST_TAIL": ("swept", "left-skewed", "t(4)", "even", 10_000, 20, 2.0),
+    "SETTLED": ("swept", "lognormal 1.5", "lognormal", "even", 2000, 20, 0.01),
+    "LEAST_UNIT": ("other_kind", "weights", 3000),
+    "MAX_STRETCH": ("swept", "uniform", "lognormal", "even", 2000, 3, 0.5),
+    "NOISY": ("summarised", "rare", 3000, 32),
+    "TEST_ROUNDS": ("other_kind", "errors of the value", 3000),
+    "TREND": ("lumpy", "deductible", 1000, 8),
+    "LINEAR": ("lumpy", "rare", 12_500, 8),
+    "FEATURES": ("lumpy", "loans", 12_500, 8),
+    "LEAST_VARIANCE": ("lumpy", "straddle", 12_500, 8),
+    "MOST_GROWTH": ("lumpy", "regimes", 1000, 8),
+    "BLEND": ("lumpy", "digitals", 12_500, 8),
+    "RESOLUTION": ("lumpy", "digitals", 12_500, 8),
+}
+
+
+@pytest.mark.parametrize("constant", NEEDED)
+def test_the_error_grows_without(constant):
+    case = NEEDED[constant]
+    (battery,) = (name for name, cases in BATTERIES.items() if case in cases)
+    (switch,) = (name for name in SWITCHES[battery] if name.endswith(f".{constant}"))
+    # Other seeds than those on which the problems were found.
+    data = [BATTERIES[battery][case](seed) for seed in range(3, 9 if battery == "smooth" else 5)]
+    errors = []
+    for name in None, switch:
+        with switched_off(battery, name):
+            errors.append(np.mean([distance(*one) for one in data]))
+    assert errors[1] > 1.05 * errors[0]
+
+
+def test_a_learned_laws_resamples_drop_the_anchor():
+    """With it, the tail's error would count twice."""
+    fit = deconv.fit(lumpy("put", 12_500, 8, 0)[0])._fitted
+    anchored = replace(fit, density=replace(fit.density))
+    anchor = fit.density.objective.anchor
+    vars(anchored.density)["_relaxed"] = replace(fit.density._relaxed, anchor=anchor)
+    free, held = (
+        np.std([one.resample(np.random.default_rng(seed)).law.ppf(0.995) for seed in range(100)])
+        for one in (fit, anchored)
+    )
+    assert held > 1.15 * free
+
+
+def test_rare_losses_get_a_learned_law_with_a_normal_score():
+    """On so few rows, the test would pass a smooth law or a free score in one draw of ten."""
+    for seed in range(1080, 1092):
+        model = deconv.fit(lumpy("rare", 1000, 10, seed)[0])._fitted.noise.model
+        assert model.reference.fit.normal_score
+
+
+def test_a_learned_law_finds_a_declared_atom_where_its_replicates_pile_up():
+    rng = np.random.default_rng(0)
+    x = rng.beta(4, 4, (1500, 1)) * (rng.random((1500, 1)) > 0.25)
+    values = rng.gamma(8 * rng.poisson(2 * x, (1500, 8)), 1 / 16)
+    estimate = deconv.fit(values, {"atoms": [0]}, noise="learned")
+    assert estimate.atoms.masses[0] == pytest.approx(0.25, abs=0.05)
+
+
+def test_the_log_splines_penalty_does_not_cycle():
+    """Without a limit on its rise, about one of these fits in thirty ends far from the data."""
+    fits = [quiet_fit(portfolio(10_000, 5, seed), method="logspline") for seed in range(1050, 1075)]
+    assert max(cdf_error(fit, BETA) for fit in fits) < 0.06
