@@ -103,33 +103,20 @@ class LatentModel:
     def types(self, coefficients: Floats) -> Types:
         """The laws that these coefficients give."""
         features = self.cells.features
-        size = len(self.scores)
         natural = self.basis @ coefficients[:-PRIOR_TERMS].reshape(-1, features.shape[1])
         logs = natural @ features.T + np.log(self.cells.shares)
         value = features[:, 0]
-        tilts: Floats = np.zeros(len(natural))
-        for _ in range(MOST_STEPS):
-            tilted = logs + tilts[:, None] * value
-            top = tilted.max(axis=1)
-            probabilities = np.exp(np.maximum(tilted - top[:, None], -200))
-            totals = probabilities.sum(axis=1)
-            probabilities /= totals[:, None]
-            used = tilts
-            means = probabilities @ value
-            miss = np.tile(means.reshape(-1, size)[self.states // 2], self.states) - means
-            miss -= GIVE * tilts
-            if np.abs(miss).max() < 1e-7:
-                break
-            # Newton's step, shortened where it would move far into an unbounded tail.
-            offsets = value - means[:, None]
-            step = miss / (np.einsum("tk,tk,tk->t", probabilities, offsets, offsets) + GIVE)
-            gain = (tilted - top[:, None] + step[:, None] * offsets).max(axis=1)
-            tilts = tilts + step / np.maximum(gain / 2, 1)
-        natural[:, 0] += used
+        if self.states > 1:
+            middle = np.split(logs, self.states)[self.states // 2]
+            targets = np.tile(_normalised(middle)[0] @ value, self.states)
+            tilts = _tilts(logs, value, targets)
+            natural[:, 0] += tilts
+            logs += tilts[:, None] * value
+        probabilities, normaliser = _normalised(logs)
         shares: Floats = np.log(self.state_rule[1])[:, None] - self.scores**2 / 2
         shares = shares.ravel() + self.prior_basis @ coefficients[-PRIOR_TERMS:]
         shares -= np.logaddexp.reduce(shares)
-        return Types(natural, top + np.log(totals), probabilities, shares)
+        return Types(natural, normaliser, probabilities, shares)
 
     def tilt_gradients(self, types: Types) -> Floats:
         """The derivative of each type's tilt in each coefficient of the law."""
@@ -147,6 +134,35 @@ class LatentModel:
         law = coefficients[: LAW_TERMS * len(self.cells.variances)]
         types = dense.types(np.append(law, coefficients[-PRIOR_TERMS:]))
         return types.probabilities @ self.cells.values, np.exp(types.log_shares)
+
+
+def _normalised(logs: Floats) -> tuple[Floats, Floats]:
+    """Each row as probabilities, and the log of its total."""
+    top = logs.max(axis=1)
+    probabilities = np.exp(np.maximum(logs - top[:, None], -200))
+    totals = probabilities.sum(axis=1)
+    probabilities /= totals[:, None]
+    return probabilities, top + np.log(totals)
+
+
+def _tilts(logs: Floats, value: Floats, targets: Floats) -> Floats:
+    """The t for which each row's law, times exp(t × value), has its target as its mean."""
+    tilts = np.zeros(len(logs))
+    rows = np.arange(len(logs))  # those that still miss
+    for _ in range(MOST_STEPS):
+        tilted = logs[rows] + tilts[rows, None] * value
+        probabilities = _normalised(tilted)[0]
+        means = probabilities @ value
+        miss = targets[rows] - means - GIVE * tilts[rows]
+        # Newton's step, shortened where it would move far into an unbounded tail.
+        offsets = value - means[:, None]
+        step = miss / (np.einsum("tk,tk,tk->t", probabilities, offsets, offsets) + GIVE)
+        gain = (tilted + step[:, None] * offsets).max(axis=1) - tilted.max(axis=1)
+        tilts[rows] += step / np.maximum(gain / 2, 1)
+        rows = rows[np.abs(miss) > 1e-7]
+        if not len(rows):
+            break
+    return tilts
 
 
 @cache
