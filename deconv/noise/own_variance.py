@@ -82,6 +82,7 @@ def _variances_differ(data: Observations, pilot: Pilot) -> bool:
     Normal replicates give it the variance ψ′((m − 1)/2). Skewed or heavy-tailed ones add to that,
     and make S² follow the mean's own error, so that a calm row is not a precise one. The excess
     must therefore pass γ² + |κ|, the skewness and kurtosis within rows, which no scale affects.
+    It must also pass the part that h(X) explains, since a slight error in h leaves an excess too.
     """
     rows = np.flatnonzero(np.isfinite(data.cumulants[2]) & (data.cumulants[0] > 0))
     rows = rows[:: len(rows) // MANY_ROWS + 1]
@@ -102,4 +103,4 @@ def _variances_differ(data: Observations, pilot: Pilot) -> bool:
     logs = np.log(second) - (special.digamma(half) - np.log(half))[inverse] - means[place]
     excess = (logs - logs.mean()) ** 2 - special.zeta(2, half)[inverse] - unknown
     error = excess.std() / np.sqrt(len(rows))
-    return bool(excess.mean() + special.ndtri(LEVEL) * error > shape)
+    return bool(excess.mean() + special.ndtri(LEVEL) * error > shape + unknown.mean())

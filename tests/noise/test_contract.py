@@ -169,3 +169,10 @@ def test_of_two_that_misfit_the_nearer_is_chosen(monkeypatch):
     tests = [quiet_fit(values, noise=n)._fitted.noise.test for n in ("auto", "skewed", "learned")]
     assert all(test.failed for test in tests)
     assert tests[0].statistic == pytest.approx(min(t.statistic for t in tests[1:]), rel=0.05)
+
+
+def test_a_variance_that_follows_x_is_not_taken_for_the_scenarios_own():
+    for seed in range(8):
+        rng = np.random.default_rng(seed)
+        x = rng.normal(rng.choice([-1, 1], 4096), 1 / 3)
+        assert "each scenario's own" not in quiet_fit(noisy(x, 1 + x**2, 32, rng)).summary()
