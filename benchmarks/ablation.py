@@ -28,6 +28,7 @@ SWITCHES = {
         "variance.family.MAX_SKEW": 30,
         "variance.sd_regression.MESH_ERROR": 0,
         "variance.sd_regression.TOTAL_ERROR": 0,
+        "variance.sd_regression.SKEWNESS_ERROR": 0,
         "variance.sd_regression.KURTOSIS_ERROR": 0,
         "deconv.fitting.anchor.SCENARIOS": 0,
         "deconv.fitting.families.SIMPLE_ODDS": 0,

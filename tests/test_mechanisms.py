@@ -18,10 +18,8 @@ NEEDED = {
     "SD_THRESHOLD": ("smooth", "small", 5000, 2),
     "correction.BELIEVED": ("swept", "t(3)", "lognormal", "arched", 10_000, 5, 0.5),
     "STIFF_EDF": ("swept", "far apart", "lognormal", "even", 300, 5, 0.5),
-    "MAX_EDF": ("swept", "lognormal 1.5", "lognormal", "rising", 10_000, 20, 0.01),
     "POOLING": ("swept", "normal", "t(4)", "rising", 10_000, 20, 2.0),
     "STIFFENING": ("swept", "lognormal 1.5", "t(4)", "even", 2000, 5, 0.1),
-    "MAX_SKEW": ("swept", "uniform", "lognormal", "even", 2000, 3, 0.5),
     "TOTAL_ERROR": ("swept", "three peaks", "t(4)", "arched", 10_000, 2, 0.5),
     "KURTOSIS_ERROR": ("swept", "exponential", "lognormal", "arched", 10_000, 5, 0.1),
     "SCENARIOS": ("swept", "U-shaped", "lognormal", "arched", 100, 200, 0.01),
@@ -30,7 +28,6 @@ NEEDED = {
     "LEAST_TAIL": ("swept", "left-skewed", "t(4)", "even", 10_000, 20, 2.0),
     "SETTLED": ("swept", "lognormal 1.5", "lognormal", "even", 2000, 20, 0.01),
     "LEAST_UNIT": ("other_kind", "weights", 3000),
-    "MAX_STRETCH": ("swept", "uniform", "lognormal", "even", 2000, 3, 0.5),
     "NOISY": ("summarised", "rare", 3000, 32),
     "TEST_ROUNDS": ("other_kind", "errors of the value", 3000),
     "TREND": ("lumpy", "deductible", 1000, 8),
@@ -89,3 +86,12 @@ def test_the_log_splines_penalty_does_not_cycle():
     """Without a limit on its rise, about one of these fits in thirty ends far from the data."""
     fits = [quiet_fit(portfolio(10_000, 5, seed), method="logspline") for seed in range(1050, 1075)]
     assert max(cdf_error(fit, BETA) for fit in fits) < 0.06
+
+
+def test_a_long_tail_gets_nodes_of_its_own():
+    sample = BATTERIES["smooth"]["swept", "lognormal 1.5", "t(4)", "even", 2000, 5, 0.1](0)[0]
+    sizes = []
+    for name in None, "deconv.grid.mesh.MAX_STRETCH":
+        with switched_off("smooth", name):
+            sizes.append(len(deconv.fit(sample).grid))
+    assert sizes[0] > 1.5 * sizes[1]

@@ -8,13 +8,13 @@ from scipy.linalg import lapack
 from variance.arrays import Floats
 from variance.cumulants import BinnedCumulants
 from variance.curves import LinearModel
+from variance.numerics import RIDGE
 from variance.posterior import ExpectedCumulants, Sensitivity
 
 MESH_ERROR = 0.02  # the coarse mesh predicts a bin no better, however many scenarios it has
 TOTAL_ERROR = 0.003  # nor the mean of h
-KURTOSIS_ERROR = 0.5  # relative: a fourth cumulant is the worst measured
+SKEWNESS_ERROR, KURTOSIS_ERROR = 0.1, 0.5  # their likely relative errors
 DIRECTIONS = 10  # of the sd that the histogram may speak of; the curve has fewer
-NEGLIGIBLE = 1e-7  # of the largest information
 
 
 @dataclass(frozen=True)
@@ -76,7 +76,7 @@ def _bins(
     # Whiten the rows, whose covariance is their own plus what they inherit from those errors.
     # A moment that the replicates are too few to show may be a gamma law's, with skewness one.
     unseen = cumulants.precisions.max(axis=1) == 0
-    skewness = 1.0 * unseen[1]
+    skewness = 1.0 if unseen[1] else SKEWNESS_ERROR * abs(current.moments.skewness)
     seen_error = KURTOSIS_ERROR * (abs(current.moments.kurtosis_over_gamma) + 0.5)
     kurtosis = 1.5 if unseen[2] else seen_error
     by_moments = [skewness * bins.average(current.local * bins.errors), kurtosis * surprise / 2]
@@ -111,7 +111,7 @@ def _histogram(sensitivity: Sensitivity) -> LinearModel:
     """A wrong sd leaves a misfit in the histogram of the means, which rules out false solutions."""
     # The information's rank is low, so its leading directions are found from a short root of it.
     information = sensitivity.information
-    least = NEGLIGIBLE * information.diagonal().max()
+    least = RIDGE * information.diagonal().max()
     factor, pivots, rank, _ = lapack.dpstrf(information, tol=least)
     root = np.zeros((max(rank, DIRECTIONS), len(pivots)))
     root[:rank, pivots - 1] = np.triu(factor[:rank])

@@ -73,9 +73,13 @@ class NoiseFit:
         if self.test and self.test.cdf_error.any():
             shares = shares + without_shift(binned, form_error(binned, self.test, rng))
         if model.centre is not None and self.model.centre is not None:
-            # The data follow the drawn centre, which carries the error in the mean already.
-            shares = binned.observed + without_shift(binned, shares - binned.observed)
-            shares = shares + convolution @ (model.centre - self.model.centre)
+            # The data follow the drawn centre. Only one of the two draws may move their mean: the
+            # centre's, unless declared atoms keep the density from being smoothed about it.
+            moved = convolution @ (model.centre - self.model.centre)
+            if binned.mesh.atoms:
+                shares = shares + without_shift(binned, moved)
+            else:
+                shares = binned.observed + without_shift(binned, shares - binned.observed) + moved
         return replace(self, model=model), Redrawn(convolution, shares, model.centre)
 
     @property

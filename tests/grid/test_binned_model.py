@@ -41,10 +41,9 @@ def test_on_a_lattice_the_edges_lie_halfway_between_possible_means():
     np.testing.assert_allclose(4 * edges % 1, 0.5)
 
 
-def test_the_histogram_of_sorted_means_is_numpys():
+def test_the_histogram_of_the_means_is_numpys():
     data, edges = observe(Sample(normal())), np.array([-9, -8, -1, 0, 1e-9, 1, 8, 9])
     found, bins = bin_means(data, edges), [-np.inf, *edges, np.inf]
-    assert data.ordered is not None
     for weights, sums in (None, found.shares), (data.means, found.totals):
         expected = np.histogram(data.means, bins, weights=weights)[0] / 2000
         np.testing.assert_allclose(sums[0], expected, atol=1e-12)
