@@ -8,6 +8,7 @@ import sys
 from contextlib import ExitStack, contextmanager
 from unittest import mock
 
+import battery
 import numpy as np
 from battery import BATTERIES, LEVELS
 from problems import main, over_draws, row
@@ -54,20 +55,31 @@ SWITCHES = {
     "inputs": {
         "deconv.regression.additive.BROAD": 0,
         "deconv.regression.calibration.BELIEVED": 0,
-        "deconv.regression.ridge.DOUBT": 0,
     },
+    "intervals": {
+        "deconv.noise.moments.WIDEN": 1,
+        "deconv.regression.calibration.LEAST_FREEDOM": 1e-9,
+    },
+}
+WIDENED = {
+    "deconv.noise.moments.WIDEN": [
+        (battery.smooth, name, 5000, 2) for name in ("portfolio", "bimodal")
+    ],
+    "deconv.regression.calibration.LEAST_FREEDOM": [
+        (battery.with_inputs, name, 8000, 1) for name in ("put", "straddle", "queue")
+    ],
 }
 
 
 @contextmanager
-def switched_off(battery, name=None):
+def switched_off(group, name=None):
     """On smooth noise the learned law is off too, since it would cover for the others."""
     with ExitStack() as stack:
-        if battery == "smooth":
+        if group == "smooth":
             stack.enter_context(mock.patch.object(choice, "CANDIDATES", choice.CANDIDATES[:-1]))
         if name:
             module, constant = name.rsplit(".", 1)
-            off = SWITCHES[battery][name]
+            off = SWITCHES[group][name]
             stack.enter_context(mock.patch.object(sys.modules[module], constant, off))
         yield
 
@@ -80,18 +92,18 @@ def distance(sample, options, true):
         return 1.0
 
 
-def study(battery, draws, first):
-    cases = BATTERIES[battery]
+def study(group, draws, first):
+    cases = BATTERIES[group]
 
     def distances(seed):
         data, found = [make(seed) for make in cases.values()], []
-        for name in None, *SWITCHES[battery]:
-            with switched_off(battery, name):
+        for name in None, *SWITCHES[group]:
+            with switched_off(group, name):
                 found.append([distance(*one) for one in data])
         return found
 
     kept, *others = over_draws(distances, draws, first).mean(axis=0)
-    for name, ratios in zip(SWITCHES[battery], others / kept, strict=True):
+    for name, ratios in zip(SWITCHES[group], others / kept, strict=True):
         typical, worst = np.exp(np.log(ratios).mean()), list(cases)[ratios.argmax()]
         row(name, f"{typical:.3f}", f"{ratios.max():.2f}", worst)
 
@@ -111,5 +123,29 @@ def inputs(draws, first):
     study("inputs", draws, first)
 
 
+def interval_score(sample, options, true):
+    """Gneiting and Raftery's, of five quantiles' 95% intervals: width plus 40 times the miss."""
+    places = [2, 10, 100, 190, 199]
+    resamples = deconv.fit(sample, **options).bootstrap(60, rng=0)
+    low, high = resamples.interval(lambda e: e.ppf(LEVELS[places]))
+    misses = np.abs(true[places] - true[places].clip(low, high))
+    return np.mean(high - low + 40 * misses) / true.std()
+
+
+def intervals(draws, first):
+    """The widenings of resamples: a problem, and its interval score with each and without."""
+    for name, cases in WIDENED.items():
+        for make, *arguments in cases:
+
+            def measure(seed, name=name, make=make, arguments=arguments):
+                data = make(*arguments, seed)
+                with switched_off("intervals", name):
+                    without = interval_score(*data)
+                return interval_score(*data), without
+
+            figures = over_draws(measure, 5 * draws, first).mean(axis=0)
+            row(name, arguments, *(f"{figure:.3f}" for figure in figures))
+
+
 if __name__ == "__main__":
-    main([smooth, lumpy, inputs], draws=4)
+    main([smooth, lumpy, inputs, intervals], draws=4)

@@ -10,14 +10,19 @@ from support import BETA, ROOT, cdf_error, portfolio, quiet_fit
 import deconv
 
 sys.path.append(str(ROOT / "benchmarks"))
-from ablation import SWITCHES, distance, switched_off
-from battery import BATTERIES, lumpy
+from ablation import SWITCHES, WIDENED, distance, interval_score, switched_off
+from battery import BATTERIES, LEVELS, lumpy, smooth, with_inputs
+from scipy import stats
 
 pytestmark = pytest.mark.filterwarnings("ignore::deconv.DeconvWarning")
 NEEDED = {
     "SD_THRESHOLD": ("smooth", "small", 5000, 2),
     "correction.BELIEVED": ("swept", "t(3)", "lognormal", "arched", 10_000, 5, 0.5),
     "STIFF_EDF": ("swept", "far apart", "lognormal", "even", 300, 5, 0.5),
+    "MAX_EDF": ("smooth", "bimodal", 5000, 2),
+    "VAGUE": ("swept", "U-shaped", "normal", "arched", 2000, 5, 2.0),
+    "SKEWNESS_ERROR": ("swept", "exponential", "lognormal", "arched", 10_000, 5, 0.1),
+    "BROAD": ("with_inputs", "straddle", 8000, 1),
     "POOLING": ("swept", "normal", "t(4)", "rising", 10_000, 20, 2.0),
     "STIFFENING": ("swept", "lognormal 1.5", "t(4)", "even", 2000, 5, 0.1),
     "TOTAL_ERROR": ("swept", "three peaks", "t(4)", "arched", 10_000, 2, 0.5),
@@ -46,7 +51,7 @@ def test_the_error_grows_without(constant):
     (battery,) = (name for name, cases in BATTERIES.items() if case in cases)
     (switch,) = (name for name in SWITCHES[battery] if name.endswith(f".{constant}"))
     # Other seeds than those on which the problems were found.
-    data = [BATTERIES[battery][case](seed) for seed in range(3, 9 if battery == "smooth" else 5)]
+    data = [BATTERIES[battery][case](seed) for seed in range(3, 9 if battery != "lumpy" else 5)]
     errors = []
     for name in None, switch:
         with switched_off(battery, name):
@@ -95,3 +100,78 @@ def test_a_long_tail_gets_nodes_of_its_own():
         with switched_off("smooth", name):
             sizes.append(len(deconv.fit(sample).grid))
     assert sizes[0] > 1.5 * sizes[1]
+
+
+def with_and_without(group, name, measure):
+    figures = []
+    for switch in None, name:
+        with switched_off(group, switch):
+            figures.append(measure())
+    return figures
+
+
+def test_a_huge_sample_does_not_trust_the_coarse_mesh(monkeypatch):
+    data = [smooth("portfolio", 10**6, 3, seed) for seed in range(3, 9)]
+    kept = sum(distance(*one) for one in data)
+    for module in "variance.sd_regression", "deconv.moments.bin_posterior":
+        monkeypatch.setattr(f"{module}.MESH_ERROR", 0)
+    assert sum(distance(*one) for one in data) > 1.05 * kept
+
+
+def test_the_plainest_laws_are_favoured():
+    samples = [smooth("normal", 2000, 8, seed)[0] for seed in range(40, 70)]
+    x = np.linspace(-5, 5, 201)
+
+    def error():
+        return np.mean([np.abs(deconv.fit(one).pdf(x) - stats.norm.pdf(x)) for one in samples])
+
+    kept, without = with_and_without("smooth", "deconv.fitting.families.SIMPLE_ODDS", error)
+    assert without > 1.03 * kept
+
+
+def test_a_pile_at_a_bound_gets_nodes_of_its_own():
+    """Without them, the chance of a success in 100 trials is biased, as in `shapes.py`."""
+    rng = np.random.default_rng(0)
+    rates = rng.beta(0.2, 0.3, (40, 164))
+    samples = [deconv.Sample.from_counts(row, 200) for row in rng.binomial(200, rates)]
+
+    def error():
+        quantiles = np.array([deconv.fit(sample).ppf(LEVELS) for sample in samples])
+        return abs(np.mean((1 - quantiles) ** 100) - np.mean((1 - rates) ** 100))
+
+    kept, without = with_and_without("smooth", "deconv.grid.mesh.PILE_STEPS", error)
+    assert without > 1.05 * kept
+
+
+def test_chance_is_not_taken_for_variance_that_the_inputs_leave():
+    samples = [with_inputs("straddle", 2000, 1, seed)[0] for seed in range(10, 16)]
+
+    def regressions():
+        return sum(deconv.fit(sample).method == "regression" for sample in samples)
+
+    kept, without = with_and_without(
+        "inputs", "deconv.regression.calibration.BELIEVED", regressions
+    )
+    assert kept >= 5 > without
+
+
+@pytest.mark.parametrize("name", WIDENED)
+def test_the_intervals_are_worse_without(name):
+    cases = WIDENED[name]
+    seeds = range(12 // len(cases))
+    data = [make(*arguments, seed) for make, *arguments in cases for seed in seeds]
+
+    def score():
+        return sum(interval_score(*one) for one in data)
+
+    kept, without = with_and_without("intervals", name, score)
+    assert without > 1.02 * kept
+
+
+def test_a_means_skewness_is_capped():
+    make = BATTERIES["smooth"]["swept", "t(3)", "lognormal", "arched", 100, 3, 2.0]
+    data = [make(seed) for seed in range(30, 90)]
+    kept, without = with_and_without(
+        "smooth", "variance.family.MAX_SKEW", lambda: sum(distance(*one) for one in data)
+    )
+    assert without > 1.01 * kept

@@ -44,6 +44,17 @@ def total_and_noise(means: Floats, noises: Floats, weights: Floats | None) -> tu
     return float(total), float(shares @ noises)
 
 
+def log_chi_square(df: Floats | float) -> tuple[Floats, Floats]:
+    """The mean and the variance of log(χ²/df)."""
+    return special.digamma(df / 2) - np.log(df / 2), special.zeta(2, df / 2)
+
+
+def effective_size(weights: Floats) -> float:
+    """Kish's: so many equal weights would give a mean the same variance."""
+    weights = weights / weights.max()  # so that the squares cannot overflow
+    return float(weights.sum() ** 2 / (weights @ weights))
+
+
 class VarianceLaw(NamedTuple):
     """A scaled inverse χ² law of the scenarios' true variances (Smyth 2004, section 6.2)."""
 
@@ -56,12 +67,12 @@ class VarianceLaw(NamedTuple):
         usable = np.isfinite(df) & np.isfinite(variances) & (variances > 0)
         if usable.sum() < 2:
             return None
-        half = df[usable] / 2
-        logs = np.log(variances[usable]) - special.digamma(half) + np.log(half)
-        excess = logs.var(ddof=1) - special.zeta(2, half).mean()
+        bias, scatter = log_chi_square(df[usable])
+        logs = np.log(variances[usable]) - bias
         tried = np.geomspace(1e6, 0.1, 400)
-        own = float(np.interp(excess, special.zeta(2, tried / 2), tried))
-        level = np.exp(logs.mean() + special.digamma(own / 2) - np.log(own / 2))
+        scatters = log_chi_square(tried)[1]
+        own = float(np.interp(logs.var(ddof=1) - scatter.mean(), scatters, tried))
+        level = np.exp(logs.mean() + log_chi_square(own)[0])
         return VarianceLaw(float(level), own)
 
     def moderate(self, variances: Floats, df: Floats) -> Floats:

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from deconv.data.precision import effective_size
 from deconv.data.sample import Sample, as_sample, contents_of
 from deconv.distribution import NO_ATOMS
 from deconv.errors import InputError
@@ -36,8 +37,7 @@ def fit_sample(sample: Sample, options: FitOptions) -> Fit:
 def _fit_with_inputs(sample: Sample, options: FitOptions) -> Fit:
     screening, rows, _ = screen(sample, options.constraints, seek_atoms=False)
     given, weights = _regress(sample, rows, screening, options)
-    total = np.ones(rows.n) if weights is None else weights / weights.max()
-    effective_n = float(total.sum() ** 2 / (total @ total))
+    effective_n = float(rows.n) if weights is None else effective_size(weights)
     if sample.kind not in ("errors", "events") and rows.counts.max() == 1:
         lattice = contents_of(rows).moments.lattice
         bounds = (lattice.low, lattice.high) if lattice and lattice.two_valued else EVERYWHERE

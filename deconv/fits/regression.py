@@ -75,11 +75,12 @@ class RegressionFit(Fit):
 
     def checks(self, sample: Sample, answer: Fit, share: float) -> list[Check]:
         why = "since the inputs explain X" if self.noise else "with one replicate a scenario"
-        strength = signal.signal_share(sample, answer.mean_variance())
+        mean_variance = answer.mean_variance()
+        strength = signal.signal_share(sample, mean_variance)
         pooled = f"not applicable to a regression ({strength:.0%} of the means' variance)"
         # Single scenarios' posteriors do rest on a given variance.
         false_variance = self.noise and replicates.contradicted_variance(
-            sample, self.noise, answer.mean_variance()
+            sample, self.noise, mean_variance
         )
         found = [
             Check.not_applicable(means.NAME, f"not applicable, {why}"),

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from deconv.data.lattice import Lattice, find_lattice
-from deconv.data.precision import variance_factors
+from deconv.data.precision import effective_size, variance_factors
 from deconv.data.sample import Sample, contents_of
 from deconv.errors import InputError
 from deconv.grid.informative import steering_rows
@@ -99,7 +99,7 @@ def observe(sample: Sample, *, whole: bool = False) -> Observations:
     means = moments.means[order]
     cumulants = moments.cumulants[:, order]
     weights = None if sample.weights is None else _with_mean_one(sample.weights[order])
-    effective_n = float(len(means) if weights is None else weights.sum() ** 2 / (weights @ weights))
+    effective_n = float(len(means)) if weights is None else effective_size(weights)
     _check_size(len(means), effective_n)
 
     known = sample.kind == "errors"

@@ -47,10 +47,13 @@ def pool(replicates: Replicates) -> Cells:
     flat = np.concatenate([block.values.ravel() for block in replicates.blocks])
     ordered = np.sort(flat)
     size = len(flat)
-    reach = -special.ndtri(min(3 / size, 0.25))
-    cuts = ordered[(special.ndtr(np.linspace(-reach, reach, CELLS)) * size).astype(int)]
     run = max(int(LEAST_SHARE * size), 2)
-    ties = np.unique(ordered[run:][ordered[run:] == ordered[:-run]])
+    repeated = ordered[run:] == ordered[:-run]
+    ties = np.unique(ordered[run:][repeated])
+    # A tie takes one cell and few ranks, or it would leave the values beside it unresolved.
+    ranked = np.append(ordered[:run], ordered[run:][~repeated])
+    reach = -special.ndtri(min(3 / len(ranked), 0.25))
+    cuts = ranked[(special.ndtr(np.linspace(-reach, reach, CELLS)) * len(ranked)).astype(int)]
     # A gap in the values, as between lumps of a payoff, must not fall inside a cell.
     after_gaps = ordered[1:][np.diff(ordered) > np.ptp(cuts) / CELLS]
     starts = np.searchsorted(ordered, np.concatenate([cuts, ties, after_gaps]))
@@ -73,7 +76,8 @@ def _features(values: Floats, shares: Floats, tied: Bools) -> tuple[Floats, Floa
     """The leading components of a random function: smooth in rank and in value, free at ties."""
     linear = values - shares @ values
     linear /= np.sqrt(shares @ linear**2)
-    scores = special.ndtri(np.clip(mid_ranks(shares), 1e-9, 1 - 1e-9))
+    ranked = np.where(tied, LEAST_SHARE, shares)
+    scores = special.ndtri(np.clip(mid_ranks(ranked / ranked.sum()), 1e-9, 1 - 1e-9))
     covariance = np.diag(tied) + sum(
         _matern(x) + TREND * np.outer(x, x) for x in (scores, np.arcsinh(linear))
     )

@@ -18,7 +18,7 @@ from deconv.latent.model import (
 )
 from deconv.regression.ridge import inverse_root, mackay_variances
 from variance.arrays import Floats
-from variance.numerics import FEW_ROWS
+from variance.numerics import FEW_ROWS, MANY_ROWS
 
 STRIDES = (24, 20, 16, 12, 8, 6)  # of the grid of θ: the finer ones are for precise means
 STATES = 3
@@ -28,8 +28,7 @@ STATE_EVIDENCE = 20.0  # Wald's χ², below which the hidden states are dropped
 NORMAL_SCORE = np.array([10, 1, 0.3, 0.03, 0.03, 0.001])
 FREE_SCORE = np.array([10, 1, 0.1, 0.01, 0.03, 5.0])
 LEAST_VARIANCE = 0.1  # of the first: where the data are silent, a variance settles here
-MOST_GROWTH = 15.0  # of a variance, over the first
-GROWTH_DOUBT = 8.0  # for intervals: times what the data added to a variance, which they understate
+MOST_GROWTH = 15.0  # of a variance over the first, for each thousand rows behind it
 ROUNDS, STEPS = 4, 15  # updates of the penalties, and quasi-Newton steps after each
 
 
@@ -41,6 +40,7 @@ class LatentFit:
     coefficients: Floats
     variances: Floats
     first_variances: Floats
+    most_growth: float
     information: Floats = field(default_factory=lambda: np.empty(0))
     deviance: float = np.inf  # −2 log evidence, by Laplace's approximation
 
@@ -64,12 +64,8 @@ class LatentFit:
     def _relaxed(self) -> tuple[Floats, Floats]:
         """The posterior under a wider prior, for the error in the model's form."""
         variances = self.variances.copy()
-        if self.normal_score:  # a free θ has that room already
-            variances += GROWTH_DOUBT * np.maximum(
-                variances - LEAST_VARIANCE * self.first_variances, 0
-            )
-            if self.model.states > 1:  # they can stand in for a law of θ that is not normal
-                variances[Group.PRIOR] += FREE_SCORE[Group.PRIOR]
+        if self.normal_score and self.model.states > 1:  # they can stand in for a freer law of θ
+            variances[Group.PRIOR] += FREE_SCORE[Group.PRIOR]
         precisions = self.model.precisions(variances)
         root = inverse_root(self.information, precisions)
         released = (self.model.precisions(self.variances) - precisions) * self.coefficients
@@ -86,8 +82,10 @@ def fit_latent(replicates: Replicates) -> list[LatentFit]:
     model, start, signal = _by_moments(cells, rows, replicates.weights)
     units = np.where(np.isin(list(Group), [Group.SLOPE, Group.CURVE, Group.WIGGLE]), signal, 1)
 
+    growth = MOST_GROWTH * float(np.clip(replicates.weights.sum(), 1000, MANY_ROWS)) / 1000
+
     def from_start(first: Floats) -> LatentFit:
-        fit = _maximise(few, LatentFit(model, start, units * first, units * first))
+        fit = _maximise(few, LatentFit(model, start, units * first, units * first, growth))
         fit = _maximise(few, _update_variances(fit))
         return _without_idle_states(_maximise(likelihood, _update_variances(fit)))
 
@@ -182,7 +180,7 @@ def _update_variances(fit: LatentFit) -> LatentFit:
         # The mode under an inverse χ² prior that is worth half a coefficient.
         variances = (squares + LEAST_VARIANCE * first / 2) / (edfs + 1 / 2)
         variances[Group.LEVEL] = first[Group.LEVEL]
-        return np.asarray(np.minimum(variances, MOST_GROWTH * first))
+        return np.asarray(np.minimum(variances, fit.most_growth * first))
 
     found = mackay_variances(
         fit.information, score, groups, relative, fit.variances, bounded, ROUNDS

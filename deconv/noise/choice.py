@@ -30,8 +30,9 @@ def choose_noise(problem: NoiseProblem) -> NoiseFit:
         try:
             with np.errstate(over="raise", invalid="raise", divide="raise"):
                 for fit in propose(problem):
-                    if fit.test is None or fit.sufficient:
+                    if fit.sufficient:
                         return fit
+                    assert fit.test
                     misfitting.append((fit.test.statistic, fit))
         except (FloatingPointError, np.linalg.LinAlgError, SolverError) as error:
             breakdown = error

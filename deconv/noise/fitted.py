@@ -36,7 +36,7 @@ class NoiseFit:
     @property
     def sufficient(self) -> bool:
         """Whether there is no sign that a freer model would do better."""
-        return self.describes_all and (self.test is None or self.test.within_chance)
+        return self.test is None or (self.describes_all and self.test.within_chance)
 
     @staticmethod
     def of(

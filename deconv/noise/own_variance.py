@@ -10,10 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from deconv.data.precision import VarianceLaw
+from deconv.data.precision import VarianceLaw, log_chi_square
 from deconv.data.sample import Sample
 from deconv.grid.binned_model import BinnedModel
-from deconv.grid.observations import Observations
+from deconv.grid.observations import Observations, Scale
 from deconv.moments.iteration import Pilot, pilot_under
 from deconv.moments.known import StudentT
 from deconv.noise import moments
@@ -36,9 +36,7 @@ class OwnVariance(NoiseModel):
         return "normal; variance: each scenario's own"
 
     def factors(self, sample: Sample) -> Floats:
-        return _expected(self.variances, sample.sds**2, sample.counts) / (
-            sample.counts * self.scale.spread**2
-        )
+        return _factors(self.variances, sample.sds**2, sample.counts, self.scale)
 
     def replicate_variance(self, x: Floats, binned: BinnedModel) -> Floats:
         return binned.mean_factor(x) * self.typical_count
@@ -61,8 +59,7 @@ def propose(problem: NoiseProblem) -> Iterator[NoiseFit]:
     df = data.counts - 1.0
     law = VarianceLaw.of(data.cumulants[0], df)
     assert law, "variances that differ are positive"
-    factors = _expected(law, data.cumulants[0], data.counts) / (data.counts * data.scale.spread**2)
-    own = data.with_factors(factors)
+    own = data.with_factors(_factors(law, data.cumulants[0], data.counts, data.scale))
     t = law.df_of_errors(df)
     count = float(1 / np.mean(1 / data.counts))
     model = OwnVariance(data.scale, unit_law(StudentT(t) if np.isfinite(t) else None), law, count)
@@ -71,9 +68,9 @@ def propose(problem: NoiseProblem) -> Iterator[NoiseFit]:
     yield NoiseFit.of(model, own, problem.layout, pilot, quarters)
 
 
-def _expected(law: VarianceLaw, variances: Floats, counts: Ints) -> Floats:
-    """A lone replicate has no S², and so gets the mean of the law."""
-    return law.moderate(np.nan_to_num(variances), counts - 1.0)
+def _factors(law: VarianceLaw, variances: Floats, counts: Ints, scale: Scale) -> Floats:
+    """Each mean's expected variance. A lone replicate has no S², and so gets the law's mean."""
+    return law.moderate(np.nan_to_num(variances), counts - 1.0) / (counts * scale.spread**2)
 
 
 def _variances_differ(data: Observations, pilot: Pilot) -> bool:
@@ -99,8 +96,8 @@ def _variances_differ(data: Observations, pilot: Pilot) -> bool:
     unknown = (posterior @ log_h**2 - means**2)[place]  # since a mean leaves X, and so h, open
 
     counts, inverse = np.unique(data.counts[rows], return_inverse=True)
-    half = (counts - 1) / 2
-    logs = np.log(second) - (special.digamma(half) - np.log(half))[inverse] - means[place]
-    excess = (logs - logs.mean()) ** 2 - special.zeta(2, half)[inverse] - unknown
+    bias, scatter = log_chi_square(counts - 1.0)
+    logs = np.log(second) - bias[inverse] - means[place]
+    excess = (logs - logs.mean()) ** 2 - scatter[inverse] - unknown
     error = excess.std() / np.sqrt(len(rows))
     return bool(excess.mean() + special.ndtri(LEVEL) * error > shape + unknown.mean())

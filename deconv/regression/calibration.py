@@ -15,8 +15,8 @@ from variance.smoothing import blur
 VARIANCE_TERMS = 3
 NEIGHBOURS = 150  # rows' worth of a wider average in each local one
 LEAST_SCATTER = 0.02  # of the average: no stretch may take all the weight
-FREER = 25.0  # for intervals: times the prior variance that the data chose for a curve
-LEAST_FREEDOM = 1000.0  # and its least value, in the first term's sampling variances
+# For intervals: the least prior variance of a curve, in its first term's sampling variances.
+LEAST_FREEDOM = 1000.0
 
 
 class Means(NamedTuple):
@@ -166,9 +166,7 @@ def _smooth(design: Floats, values: Floats, weights: Floats, blocks: Ints) -> Cu
     score = (weights * values) @ design
     precisions = block_precisions(information, score, blocks)
     root = inverse_root(information, precisions)
-    free = inverse_root(
-        information, np.minimum(precisions / FREER, information[0, 0] / LEAST_FREEDOM)
-    )
+    free = inverse_root(information, np.minimum(precisions, information[0, 0] / LEAST_FREEDOM))
     coefficients = root @ (score @ root)
     # A heavy-tailed row counts as it scatters, not as its weight expects.
     scores = design @ free * (weights * (values - design @ coefficients))[:, None]

@@ -8,19 +8,17 @@ from scipy import linalg
 from variance.arrays import Floats, Ints
 
 ROUNDS = 12
-DOUBT = 0.5  # degrees of freedom that a block must earn, or it fades
 
 
 def block_precisions(information: Floats, score: Floats, blocks: Ints) -> Floats:
     """Each column's prior precision. The data have variance one."""
     sizes = np.bincount(blocks, information.diagonal()) + 1e-300
 
-    def doubted(squares: Floats, edfs: Floats) -> Floats:
-        earned = edfs + DOUBT * np.minimum(edfs, 1) + 1e-12
-        return np.asarray(np.maximum(squares / earned, 1e-9 / sizes))
+    def floored(squares: Floats, edfs: Floats) -> Floats:
+        return np.asarray(np.maximum(squares / (edfs + 1e-12), 1e-9 / sizes))
 
     alike = np.ones(len(blocks))
-    variances = mackay_variances(information, score, blocks, alike, 1000 / sizes, doubted, ROUNDS)
+    variances = mackay_variances(information, score, blocks, alike, 1000 / sizes, floored, ROUNDS)
     return np.asarray(1 / variances[blocks])
 
 

@@ -116,12 +116,7 @@ def test_a_resample_differs_unless_the_model_is_certain(name):
     assert 0 < np.abs(np.cumsum(data.observed - noise.binned.observed)).max() < 0.15
 
 
-NARROW_PEAK = pytest.mark.xfail(
-    strict=True, reason="The learned law cannot follow an almost exact value that moves with X."
-)
-
-
-@pytest.mark.parametrize("problem", [hedged, pytest.param(outbreak, marks=NARROW_PEAK)])
+@pytest.mark.parametrize("problem", [hedged, outbreak])
 def test_the_default_is_near_the_best_choice_that_a_user_could_make(problem):
     distances = []
     for seed in range(3):
