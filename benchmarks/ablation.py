@@ -58,10 +58,12 @@ SWITCHES = {
     },
     "intervals": {
         "deconv.noise.moments.WIDEN": 1,
+        "deconv.latent.fit.GROWTH_DOUBT": 0,
         "deconv.regression.calibration.LEAST_FREEDOM": 1e-9,
     },
 }
 WIDENED = {
+    "deconv.latent.fit.GROWTH_DOUBT": [(battery.lumpy, "straddle", 25_000, 4)],
     "deconv.noise.moments.WIDEN": [
         (battery.smooth, name, 5000, 2) for name in ("portfolio", "bimodal")
     ],

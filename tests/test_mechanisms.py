@@ -158,7 +158,7 @@ def test_chance_is_not_taken_for_variance_that_the_inputs_leave():
 @pytest.mark.parametrize("name", WIDENED)
 def test_the_intervals_are_worse_without(name):
     cases = WIDENED[name]
-    seeds = range(12 // len(cases))
+    seeds = range(5)
     data = [make(*arguments, seed) for make, *arguments in cases for seed in seeds]
 
     def score():

@@ -29,6 +29,7 @@ NORMAL_SCORE = np.array([10, 1, 0.3, 0.03, 0.03, 0.001])
 FREE_SCORE = np.array([10, 1, 0.1, 0.01, 0.03, 5.0])
 LEAST_VARIANCE = 0.1  # of the first: where the data are silent, a variance settles here
 MOST_GROWTH = 15.0  # of a variance over the first, for each thousand rows behind it
+GROWTH_DOUBT = 8.0  # for intervals: times what the data added to a variance, which they understate
 ROUNDS, STEPS = 4, 15  # updates of the penalties, and quasi-Newton steps after each
 
 
@@ -64,8 +65,11 @@ class LatentFit:
     def _relaxed(self) -> tuple[Floats, Floats]:
         """The posterior under a wider prior, for the error in the model's form."""
         variances = self.variances.copy()
-        if self.normal_score and self.model.states > 1:  # they can stand in for a freer law of θ
-            variances[Group.PRIOR] += FREE_SCORE[Group.PRIOR]
+        if self.normal_score:  # a free θ has that room already
+            grown = np.maximum(variances - LEAST_VARIANCE * self.first_variances, 0)
+            variances += GROWTH_DOUBT * grown
+            if self.model.states > 1:  # they can stand in for a law of θ that is not normal
+                variances[Group.PRIOR] += FREE_SCORE[Group.PRIOR]
         precisions = self.model.precisions(variances)
         root = inverse_root(self.information, precisions)
         released = (self.model.precisions(self.variances) - precisions) * self.coefficients
