@@ -12,7 +12,7 @@ from support import ROOT
 PACKAGES = ["estimators", "deconv", "variance"]
 FLOORS = ["__main__", "command", "__init__", "api", "output", "results", "fits", "checks", "noise"]
 FLOORS += ["moments", "latent", "regression", "fitting", "solvers", "grid"]
-FLOORS += ["files", "models", "simulation", "distribution", "data"]
+FLOORS += ["dependence", "files", "models", "simulation", "distribution", "data"]
 FLOORS += ["parallel", "atomic_write", "limits", "errors", "shadowing"]
 READER = ["__init__", "arguments", "reader", "building", "formats", "layout", "common"]
 

@@ -11,7 +11,9 @@ from numpy.typing import ArrayLike
 from deconv.api.bootstrap import Bootstrap
 from deconv.checks.check import Check
 from deconv.data.inputs import as_inputs
-from deconv.data.sample import Sample, with_rows
+from deconv.data.sample import Sample
+from deconv.dependence.shared_numbers import Shift
+from deconv.dependence.working import Working
 from deconv.distribution import Distribution, as_points
 from deconv.errors import InputError, warn
 from deconv.fits.fit import Fit
@@ -33,6 +35,7 @@ from deconv.results.posterior_summaries import (
 )
 from deconv.results.record import FitRecord, record_fit
 from deconv.results.resampling import Interval, resample
+from deconv.results.shared_error import shifted_law, widened
 
 if TYPE_CHECKING:
     import os
@@ -61,14 +64,16 @@ class Estimate(Distribution):
 
     def __init__(
         self,
-        sample: Sample,
+        working: Working,
         fitted: Fit,
         *,
         resampled: bool = False,
+        shift: Shift | None = None,
         options: FitOptions | None = None,
     ) -> None:
-        super().__init__(fitted.grid, fitted.heights(), fitted.atoms())
-        self._sample = sample
+        super().__init__(*shifted_law(fitted, shift))
+        self._working = working
+        self._shift = shift
         self._fitted = fitted
         self._resampled = resampled
         self._options = options or FitOptions()
@@ -76,7 +81,7 @@ class Estimate(Distribution):
     @property
     def sample(self) -> Sample:
         """The data."""
-        return self._sample
+        return self._working.given
 
     @property
     def method(self) -> str:
@@ -101,7 +106,7 @@ class Estimate(Distribution):
     @cached_property
     def diagnostics(self) -> Diagnostics:
         """Checks on the fit."""
-        return diagnose(self._checks, self._fitted)
+        return diagnose(self._checks, self._informative.sample, self._fitted)
 
     def ppf(self, p: ArrayLike) -> Any:
         """The quantile at probability `p`. It warns where the data are too few to support it.
@@ -140,6 +145,7 @@ class Estimate(Distribution):
         """h(x), the variance of one replicate whose true mean is `x`.
 
         Past the grid it keeps its value at the edge. With known errors, it is their mean square.
+        Where replicates were drawn in blocks, it is the variance of one block's mean.
 
         Parameters
         ----------
@@ -175,7 +181,7 @@ class Estimate(Distribution):
         >>> round(estimate.variance_split().scenarios, 2)
         0.03
         """
-        return split_variance(self._informative, self._fitted)
+        return split_variance(self._informative.sample, self._fitted)
 
     def posterior_mean(self) -> Floats:
         """Each scenario's expected true mean, given its replicates, in the input's order.
@@ -271,7 +277,7 @@ class Estimate(Distribution):
         summaries = [mean_of, *ends_of(confidence_level)]
         summaries += [] if threshold is None else [self._exceedance(threshold)]
         summaries += [atom_probability] if self.atoms else []
-        sample = self._sample
+        sample = self.sample
         found = self._posterior(*summaries)
         columns = {"sample_mean": sample.means, "count": sample.counts}
         columns |= zip(
@@ -310,6 +316,7 @@ class Estimate(Distribution):
             raise InputError("predict needs inputs, and an estimate from a sample that has inputs.")
         with single_threaded():
             found = given.predict(rows.like(given.inputs, "inputs"))
+        found = self._shift(found) if self._shift else found
         return np.asarray(np.clip(found, *self._fitted.support))
 
     def bootstrap(
@@ -342,11 +349,12 @@ class Estimate(Distribution):
         >>> bool(low < estimate.ppf(0.995) < high)
         True
         """
-        draws = resample(self._fitted, n_resamples, rng, n_jobs)
-        return Bootstrap(
-            self,
-            tuple(Estimate(self._sample, d, resampled=True, options=self._options) for d in draws),
+        working = self._working
+        resamples = (
+            Estimate(working, drawn, resampled=True, shift=shift, options=self._options)
+            for drawn, shift in resample(self._fitted, working.shared, n_resamples, rng, n_jobs)
         )
+        return Bootstrap(self, tuple(resamples))
 
     def summary(self) -> str:
         """The model, naive and corrected figures side by side, and the diagnostics, as text.
@@ -540,16 +548,16 @@ class Estimate(Distribution):
 
     def __repr__(self) -> str:
         moments = f"mean={self.mean():.6g}, sd={self.std():.4g}"
-        return f"Estimate({self.method}, n={self._sample.n}, {moments})"
+        return f"Estimate({self.method}, n={self.sample.n}, {moments})"
 
     def _extrapolation_checked(self) -> Estimate:
-        checked = _ExtrapolationChecked(self._sample, self._fitted, options=self._options)
+        checked = _ExtrapolationChecked(self._working, self._fitted, options=self._options)
         checked.diagnostics = self.diagnostics  # running them again would read every scenario
         return checked
 
     @cached_property
-    def _informative(self) -> Sample:
-        return with_rows(self._sample, self._fitted.screening.informative)
+    def _informative(self) -> Working:
+        return self._working.take(self._fitted.screening.informative)
 
     @cached_property
     def _checks(self) -> list[Check]:
@@ -560,12 +568,15 @@ class Estimate(Distribution):
     def _as_drawn(self) -> tuple[Fit, Prior]:
         """Under importance weights, the priors come from the law that the scenarios came from."""
         with single_threaded():
-            fit = self._fitted.as_drawn(self._sample)
-            return fit, fit.prior(self._sample)
+            fit = self._fitted.as_drawn(self._working.sample)
+            return fit, fit.prior(self._working.sample)
 
     def _posterior(self, *summaries: Summary) -> Floats:
+        fit, prior = self._as_drawn
+        if shared := self._working.shared:
+            summaries = tuple(widened(one, shared, fit, prior.scale) for one in summaries)
         with single_threaded():
-            return posterior.summarise(self._sample, *self._as_drawn, summaries)
+            return posterior.summarise(self._working.sample, fit, prior, summaries)
 
     def _exceedance(self, threshold: float) -> Summary:
         scale = self._as_drawn[1].scale
@@ -582,8 +593,8 @@ class Estimate(Distribution):
 
 def record_of(estimate: Estimate) -> FitRecord:
     """The plain results that output takes."""
-    sample = estimate._informative
-    return record_fit(sample, estimate._fitted, estimate._checks, estimate.diagnostics)
+    working = estimate._informative
+    return record_fit(working, estimate._fitted, estimate._checks, estimate.diagnostics)
 
 
 def exceedance(estimate: Estimate, threshold: float) -> float:

@@ -8,6 +8,7 @@ import numpy as np
 from deconv.api.estimate import Estimate
 from deconv.api.options import check_options, idle_options
 from deconv.data.sample import as_sample
+from deconv.dependence.working import prepare
 from deconv.errors import SolverError, warn
 from deconv.fits.choice import fit_sample
 from deconv.parallel import single_threaded
@@ -115,13 +116,14 @@ def fit(
     )
     sample = as_sample(data, weights)
     with single_threaded():
+        working = prepare(sample, fewest_replicates=options.noise.fewest_replicates)
         try:
-            fitted = fit_sample(sample, options)
+            fitted = fit_sample(working.sample, options)
         except np.linalg.LinAlgError as error:
             raise SolverError(
                 f"The fit broke down numerically ({error}). Look for wild values."
             ) from error
-        estimate = Estimate(sample, fitted, options=options)
+        estimate = Estimate(working, fitted, options=options)
         for message in (*idle_options(options, fitted), *estimate.diagnostics.warnings):
             warn(message)
     return estimate

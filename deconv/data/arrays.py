@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from deconv.data.blocks import block_means
 from deconv.errors import InputError
 from deconv.limits import MAX_MAGNITUDE, MAX_SCENARIOS
 from variance.arrays import Floats, Ints
@@ -38,8 +39,8 @@ def as_numbers(name: str, data: Any) -> Floats:
     return array
 
 
-def as_rows(data: Any) -> tuple[Floats, Ints]:
-    """The replicates end to end, without the missing ones, and how many each row has."""
+def as_rows(data: Any, block: int = 1) -> tuple[Floats, Ints]:
+    """The replicates, or their blocks' means, end to end, and how many each row has."""
     if isinstance(data, list | tuple) or _holds_rows(data):
         values, counts = _flatten(list(data))
     else:
@@ -53,16 +54,22 @@ def as_rows(data: Any) -> tuple[Floats, Ints]:
             )
         check_size(len(table) if table.size else 0)
         values, counts = table.reshape(-1), np.full(len(table), table.shape[1])
-    if values.size and values.dtype.kind == "f" and np.isnan(values.min()):
-        present = ~np.isnan(values)
-        seen = np.concatenate([[0], np.cumsum(present)])
-        values, counts = values[present], np.diff(seen[np.cumsum(counts)], prepend=0)
+    values, counts = without_missing(*block_means(values, counts, block))
     if counts.min() == 0:
         raise InputError(
             f"Scenario {counts.argmin()} (counting from 0) has no replicates: its row is empty or "
             "all missing. Drop such rows."
         )
     return values, counts
+
+
+def without_missing(values: Floats, counts: Ints) -> tuple[Floats, Ints]:
+    """Rows that lie end to end, without their NaN."""
+    if not (values.size and values.dtype.kind == "f" and np.isnan(values.min())):
+        return values, counts
+    present = ~np.isnan(values)
+    seen = np.concatenate([[0], np.cumsum(present)])
+    return values[present], np.diff(seen[np.cumsum(counts)], prepend=0)
 
 
 def as_column(name: str, data: Any, n: int | None = None, *, missing: bool = False) -> Floats:

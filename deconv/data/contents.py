@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from deconv.data import arrays
+from deconv.data.error_shape import ErrorShape
 from deconv.data.inputs import Inputs, join_inputs
 from deconv.data.moments import Moments, join, reduce_rows
 from deconv.data.subsample import BUDGET, Rows, thin
@@ -32,10 +33,15 @@ class Contents:
     extra: ExtraReplicates | None = None
     first_stage_cost: int = 0
     subsample: Rows | None = None  # what a learned noise law needs, where `values` are not kept
-    exposure: Floats | None = None  # of events
+    exposure: Floats | None = None  # of events; or one over the factor of an `error_shape`
     df: Floats | None = None  # of standard errors that were themselves estimated
     inputs: Inputs | None = None
     population: Inputs | None = None  # further scenarios' inputs, without replicates
+    block: int = 1  # each replicate here is the mean of so many runs
+    clusters: NDArray[Any] | None = None
+    # The rest is never stored: only the sample that a fit works on has it.
+    error_shape: ErrorShape | None = None
+    stands_for: Floats | None = None  # the scenarios, for each row of a subsample that is no hash's
 
     @property
     def rows(self) -> Rows | None:
@@ -90,6 +96,10 @@ def join_contents(parts: list[Contents]) -> Contents:
         raise InputError(f"Samples of kinds {' and '.join(kinds)} cannot be joined. Use one kind.")
     if len({part.weights is None for part in parts}) > 1:
         raise InputError("Only some of the samples have weights. Give weights to all or to none.")
+    if len({part.clusters is None for part in parts}) > 1:
+        raise InputError("Only some of the samples have clusters. Give clusters to all or to none.")
+    if len({part.block for part in parts}) > 1:
+        raise InputError("The samples have blocks of different sizes. Give all the same block=.")
     inputs = [part.inputs for part in parts if part.inputs]
     if 0 < len(inputs) < len(parts):
         raise InputError("Only some of the samples have inputs. Give inputs to all or to none.")
@@ -118,6 +128,8 @@ def join_contents(parts: list[Contents]) -> Contents:
         df=_join_df(parts),
         inputs=join_inputs(inputs) if inputs else None,
         population=join_inputs(populations) if populations else None,
+        block=parts[0].block,
+        clusters=_join_if_all([part.clusters for part in parts]),
     )
     rows = [(part.rows, start) for part, start in zip(parts, starts, strict=True)]
     if joined.values is not None or not all(kept for kept, _ in rows):
@@ -132,7 +144,7 @@ def take(contents: Contents, kept: NDArray[np.bool_]) -> Contents:
     positions, old = np.cumsum(kept) - 1, contents.moments
     fields: dict[str, Any] = {
         name: column[kept]
-        for name in ("weights", "labels", "exposure", "df")
+        for name in ("weights", "labels", "exposure", "df", "clusters")
         if (column := getattr(contents, name)) is not None
     }
     fields["inputs"] = contents.inputs and contents.inputs.take(kept)
@@ -141,6 +153,8 @@ def take(contents: Contents, kept: NDArray[np.bool_]) -> Contents:
         old, counts=old.counts[kept], means=old.means[kept], cumulants=old.cumulants[:, kept]
     )
     if rows := contents.rows:
+        if contents.stands_for is not None:
+            fields["stands_for"] = contents.stands_for[kept[rows.positions]]
         whole, rows = (
             len(rows.positions) == len(kept),
             rows.take(np.flatnonzero(kept[rows.positions]), old.counts),
@@ -168,7 +182,7 @@ def _join_df(parts: list[Contents]) -> Floats | None:
     )
 
 
-def _join_if_all(columns: list[Floats | None]) -> Floats | None:
+def _join_if_all(columns: list[NDArray[Any] | None]) -> NDArray[Any] | None:
     present = [column for column in columns if column is not None]
     return np.concatenate(present) if len(present) == len(columns) else None
 

@@ -5,12 +5,15 @@ from __future__ import annotations
 import os
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from deconv.data import arrays
+from deconv.data.blocks import block_means, check_block, name_of_scenario
+from deconv.data.clusters import as_clusters, clusters_by_scenario
 from deconv.data.contents import (
     Contents,
     Kind,
@@ -49,6 +52,11 @@ class Sample:
     inputs : array_like of shape (n,) or (n, d), or DataFrame, optional
         What is known of each scenario, such as its risk factors or a proxy's value: a column, a
         matrix, or a frame with names and categories. `deconv.fit` regresses on them.
+    block : int, default 1
+        Each run of so many replicates in a row was drawn together, such as a set of strata or a
+        scrambled Sobol set. The sample then holds the blocks' means as its replicates.
+    clusters : array_like of shape (n,), optional
+        An id for each scenario. Those with one id were drawn together, and are resampled together.
 
     Examples
     --------
@@ -68,11 +76,18 @@ class Sample:
         labels: Any = None,
         keep_replicates: bool | None = None,
         inputs: Any = None,
+        block: int = 1,
+        clusters: Any = None,
     ) -> None:
-        flat, counts = arrays.as_rows(values)
-        labels = arrays.as_labels(labels, values, len(counts))
+        block = check_block(block)
+        flat, counts = arrays.as_rows(values, block)
+        n = len(counts)
+        labels = arrays.as_labels(labels, values, n)
         contents = contents_of_rows(flat, counts, weights, labels, keep_replicates)
-        self._contents = freeze(replace(contents, inputs=as_inputs(inputs, len(counts))))
+        contents = replace(
+            contents, inputs=as_inputs(inputs, n), block=block, clusters=as_clusters(clusters, n)
+        )
+        self._contents = freeze(contents)
         warn_if_mislaid(flat, self._contents.moments, getattr(values, "columns", ()))
 
     @classmethod
@@ -83,11 +98,18 @@ class Sample:
 
     @classmethod
     def from_long(
-        cls, scenario: Any, value: Any, *, weights: Any = None, inputs: Any = None
+        cls,
+        scenario: Any,
+        value: Any,
+        *,
+        weights: Any = None,
+        inputs: Any = None,
+        block: int = 1,
+        clusters: Any = None,
     ) -> Sample:
         """From one row per replicate. Scenarios keep the order in which they first appear.
 
-        `weights` and `inputs` have one entry per scenario, in that order, or one per row.
+        `weights`, `inputs` and `clusters` have one entry per scenario, in that order, or per row.
 
         Parameters
         ----------
@@ -99,6 +121,10 @@ class Sample:
             Importance weights.
         inputs : array_like of shape (n,) or (n, d), or DataFrame, optional
             The scenarios' inputs, as for `Sample`.
+        clusters : array_like of shape (n,), optional
+            The ids of scenarios that were drawn together, as for `Sample`.
+        block : int, default 1
+            As for `Sample`, in the order of each scenario's rows.
 
         Returns
         -------
@@ -125,13 +151,16 @@ class Sample:
             by_row = arrays.as_column("weights", weights)
             weights = by_row[np.unique(codes, return_index=True)[1]]
             arrays.require("weights", by_row, weights[codes] == by_row, "equal within a scenario")
-        present = ~np.isnan(values)
-        counts = np.bincount(codes[present], minlength=len(distinct))
+        clusters = clusters_by_scenario(clusters, codes)
+        block = check_block(block)
+        flat = values[np.argsort(codes, kind="stable")]
+        blocks = block_means(flat, np.bincount(codes), block, partial(name_of_scenario, labels))
+        flat, counts = arrays.without_missing(*blocks)
         if counts.min() == 0:
             raise InputError(f"Scenario {distinct[counts.argmin()]} has no values. Drop its rows.")
-        flat = values[present][np.argsort(codes[present], kind="stable")]
         contents = contents_of_rows(flat, counts, weights, labels, None)
-        return cls._of(replace(contents, inputs=by_scenario(as_inputs(inputs), codes, distinct)))
+        inputs = by_scenario(as_inputs(inputs), codes, distinct)
+        return cls._of(replace(contents, inputs=inputs, block=block, clusters=clusters))
 
     @classmethod
     def from_summary(
@@ -143,6 +172,7 @@ class Sample:
         weights: Any = None,
         labels: Any = None,
         inputs: Any = None,
+        clusters: Any = None,
     ) -> Sample:
         """From each scenario's mean, the sd of its replicates (divisor m − 1) and their count.
 
@@ -160,6 +190,8 @@ class Sample:
             The scenarios' names.
         inputs : array_like of shape (n,) or (n, d), or DataFrame, optional
             The scenarios' inputs, as for `Sample`.
+        clusters : array_like of shape (n,), optional
+            The ids of scenarios that were drawn together, as for `Sample`.
 
         Returns
         -------
@@ -177,7 +209,9 @@ class Sample:
         sds = arrays.as_column("sd", sd, len(means), missing=True)
         arrays.require("sd", sds, (sds >= 0) | (counts == 1), "0 or more")
         moments = from_variances(counts, means, np.where(counts > 1, sds**2, np.nan))
-        return cls._labelled("summary", moments, weights, labels, mean, inputs=inputs)
+        return cls._labelled(
+            "summary", moments, weights, labels, mean, inputs=inputs, clusters=clusters
+        )
 
     @classmethod
     def from_errors(
@@ -189,6 +223,7 @@ class Sample:
         weights: Any = None,
         labels: Any = None,
         inputs: Any = None,
+        clusters: Any = None,
     ) -> Sample:
         """From one measurement per scenario and its standard error.
 
@@ -207,6 +242,8 @@ class Sample:
             The scenarios' names.
         inputs : array_like of shape (n,) or (n, d), or DataFrame, optional
             The scenarios' inputs, as for `Sample`.
+        clusters : array_like of shape (n,), optional
+            The ids of scenarios that were drawn together, as for `Sample`.
 
         Returns
         -------
@@ -226,7 +263,9 @@ class Sample:
             df = arrays.as_unbounded("df", df, len(means))
             arrays.require("df", df, df >= 1, "1 or more")
         moments = from_variances(np.ones(len(means), dtype=np.int64), means, errors**2)
-        return cls._labelled("errors", moments, weights, labels, value, inputs=inputs, df=df)
+        return cls._labelled(
+            "errors", moments, weights, labels, value, inputs=inputs, clusters=clusters, df=df
+        )
 
     @classmethod
     def from_events(
@@ -237,6 +276,7 @@ class Sample:
         weights: Any = None,
         labels: Any = None,
         inputs: Any = None,
+        clusters: Any = None,
     ) -> Sample:
         """From Poisson counts, such as claims, deaths or failures, and each one's exposure.
 
@@ -254,6 +294,8 @@ class Sample:
             The scenarios' names.
         inputs : array_like of shape (n,) or (n, d), or DataFrame, optional
             The scenarios' inputs, as for `Sample`.
+        clusters : array_like of shape (n,), optional
+            The ids of scenarios that were drawn together, as for `Sample`.
 
         Returns
         -------
@@ -271,7 +313,14 @@ class Sample:
         arrays.require("exposure", times, times > 1e-30, "above 0")
         moments = from_variances(np.ones(len(seen), dtype=np.int64), seen / times, seen / times**2)
         return cls._labelled(
-            "events", moments, weights, labels, events, inputs=inputs, exposure=times
+            "events",
+            moments,
+            weights,
+            labels,
+            events,
+            inputs=inputs,
+            clusters=clusters,
+            exposure=times,
         )
 
     @classmethod
@@ -283,6 +332,7 @@ class Sample:
         weights: Any = None,
         labels: Any = None,
         inputs: Any = None,
+        clusters: Any = None,
     ) -> Sample:
         """From binomial counts. The scenario's true mean is its probability of success.
 
@@ -298,6 +348,8 @@ class Sample:
             The scenarios' names.
         inputs : array_like of shape (n,) or (n, d), or DataFrame, optional
             The scenarios' inputs, as for `Sample`.
+        clusters : array_like of shape (n,), optional
+            The ids of scenarios that were drawn together, as for `Sample`.
 
         Returns
         -------
@@ -316,7 +368,9 @@ class Sample:
         arrays.require("successes", hits.astype(float), rates <= 1, "at most the trials")
         variances = rates * (1 - rates) * counts / np.where(counts > 1, counts - 1, np.nan)
         moments = replace(from_variances(counts, rates, variances), lattice=Lattice(0.0, 1.0, 1.0))
-        return cls._labelled("counts", moments, weights, labels, successes, inputs=inputs)
+        return cls._labelled(
+            "counts", moments, weights, labels, successes, inputs=inputs, clusters=clusters
+        )
 
     @classmethod
     def _labelled(
@@ -324,6 +378,7 @@ class Sample:
     ) -> Sample:
         n = len(moments.means)
         more["inputs"] = as_inputs(more["inputs"], n)
+        more["clusters"] = as_clusters(more["clusters"], n)
         labels = arrays.as_labels(labels, source, n)
         return cls._of(Contents(kind, moments, arrays.as_weights(weights, n), labels, **more))
 
@@ -334,7 +389,7 @@ class Sample:
         Parameters
         ----------
         samples : iterable of Sample
-            The parts.
+            The parts. An id of a cluster means the same cluster in all of them.
 
         Returns
         -------
@@ -376,8 +431,18 @@ class Sample:
 
     @property
     def counts(self) -> Ints:
-        """Each scenario's number of replicates."""
+        """Each scenario's number of replicates, or of blocks of them."""
         return self._contents.moments.counts
+
+    @property
+    def block(self) -> int:
+        """The declared number of inner runs in each of the sample's replicates."""
+        return self._contents.block
+
+    @property
+    def clusters(self) -> NDArray[Any] | None:
+        """Each scenario's cluster, or None."""
+        return self._contents.clusters
 
     @property
     def weights(self) -> Floats | None:
@@ -412,12 +477,12 @@ class Sample:
     @property
     def cost(self) -> int:
         """The inner runs of the main design, with the first stage of an adaptive one."""
-        return int(self.counts.sum()) + self._contents.first_stage_cost
+        return self.block * (int(self.counts.sum()) + self._contents.first_stage_cost)
 
     @property
     def extra_cost(self) -> int:
         """The inner runs spent on extra replicates."""
-        return 0 if self.extra is None else int(self.extra.counts.sum())
+        return 0 if self.extra is None else self.block * int(self.extra.counts.sum())
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the sample to a versioned `.npz` file, which `deconv.read` opens.
@@ -445,7 +510,8 @@ class Sample:
         low, high = self.counts.min(), self.counts.max()
         m = f"{low}" if low == high else f"{low} to {high}"
         extra = f", extra_cost={self.extra_cost}" if self.extra else ""
-        return f"Sample({self.kind}, n={self.n}, m={m}{extra})"
+        blocks = f" blocks of {self.block}" * (self.block > 1)
+        return f"Sample({self.kind}, n={self.n}, m={m}{blocks}{extra})"
 
 
 def contents_of(sample: Sample) -> Contents:

@@ -16,7 +16,7 @@ from deconv.errors import InputError
 from variance.refinement import ExtraReplicates
 
 FORMAT = "nested-deconv sample"
-VERSION = 2  # version 1 has no subsample, exposure, df or inputs
+VERSION = 3  # version 2 has no block or clusters; version 1 no subsample, exposure, df or inputs
 INPUT_FIELDS = ("inputs", "population")
 EXTRA_COLUMNS = ("scenarios", "means", "sds", "counts")
 
@@ -39,6 +39,8 @@ def save_contents(contents: Contents, path: str | os.PathLike[str]) -> None:
         "values": contents.values,
         "exposure": contents.exposure,
         "df": contents.df,
+        "block": contents.block,
+        "clusters": contents.clusters,
         "first_stage_cost": contents.first_stage_cost,
     }
     if contents.subsample:
@@ -90,8 +92,10 @@ def _contents(fields: dict[str, Any]) -> Contents:
         columns = {name: fields[f"extra_{name}"] for name in EXTRA_COLUMNS}
         extra = ExtraReplicates(**columns, capped=bool(fields["extra_capped"]))
     optional: dict[str, Any] = {
-        name: fields.get(name) for name in ("weights", "labels", "values", "exposure", "df")
+        name: fields.get(name)
+        for name in ("weights", "labels", "values", "exposure", "df", "clusters")
     }
+    optional["block"] = int(fields.get("block", 1))
     if "subsample_values" in fields:
         optional["subsample"] = Rows(fields["subsample_positions"], fields["subsample_values"])
     optional |= {name: _inputs(fields, name) for name in INPUT_FIELDS if name in fields}
@@ -115,7 +119,8 @@ def _checked(contents: Contents) -> Contents:
     columns = moments.counts, contents.weights, contents.labels, contents.exposure, contents.df
     sound = (
         contents.kind in get_args(Kind)
-        and all(column is None or column.shape == (n,) for column in columns)
+        and all(column is None or column.shape == (n,) for column in (*columns, contents.clusters))
+        and contents.block >= 1
         and (contents.kind == "events") == (contents.exposure is not None)
         and (contents.inputs is None or len(contents.inputs.values) == n)
         and moments.cumulants.shape == (3, n)

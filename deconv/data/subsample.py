@@ -57,27 +57,42 @@ def thin(rows: Rows, moments: Moments, run_size: int = 0) -> Rows:
 
 
 def representative_rows(
-    rows: Rows, moments: Moments, weights: Floats | None
+    rows: Rows, moments: Moments, weights: Floats | None, stands_for: Floats | None = None
 ) -> tuple[Ints, Floats]:
-    """Indices into `rows`, with weights, that stand for all scenarios. Common rows are repeated."""
-    rate = BUDGET / int(moments.counts.sum())
-    if rate >= 1:
-        return rows.positions, np.ones(len(rows.positions)) if weights is None else weights
-    kept, (repeated, counts) = moments.keys[rows.positions], moments.repeats
+    """Indices into `rows`, with weights, that stand for all scenarios. Common rows are repeated.
+
+    Rows that no hash chose come with the number of scenarios that each `stands_for`.
+    """
+    rate = min(BUDGET / int(moments.counts.sum()), 1)
+    own = np.ones(len(rows.positions)) if weights is None else weights[rows.positions]
+    if stands_for is not None:
+        expected = stands_for / stands_for.min(initial=1 / rate)
+        totals = own * stands_for
+    elif rate == 1:
+        return np.arange(len(rows.positions)), own
+    else:
+        occurrences, totals = _like_rows(rows, moments, weights)
+        expected = occurrences * rate
+        totals = totals / np.minimum(expected, 1)
+    copies = np.maximum(np.round(expected), 1).astype(int)
+    chosen = np.repeat(np.arange(len(copies)), copies)
+    return chosen, (totals / copies)[chosen]
+
+
+def _like_rows(rows: Rows, moments: Moments, weights: Floats | None) -> tuple[Ints, Any]:
+    """How many scenarios have the statistics of each row, and their total weight."""
+    kept = moments.keys[rows.positions]
+    repeated, counts = moments.repeats
     place = np.searchsorted(repeated, kept)
     occurrences = np.where(
         np.append(repeated, kept[:1])[place] == kept, np.append(counts, 1)[place], 1
     )
-    totals: Any = occurrences
-    if weights is not None:
-        order = np.argsort(moments.keys)
-        first = np.searchsorted(moments.keys[order], kept)
-        spans = np.ravel([first, first + occurrences], "F")
-        totals = np.add.reduceat(np.append(weights[order], 0), spans)[::2]
-    expected = occurrences * rate
-    copies = np.maximum(np.round(expected), 1).astype(int)
-    chosen = np.repeat(np.arange(len(kept)), copies)
-    return chosen, (totals / np.minimum(expected, 1) / copies)[chosen]
+    if weights is None:
+        return occurrences, occurrences
+    order = np.argsort(moments.keys)
+    first = np.searchsorted(moments.keys[order], kept)
+    spans = np.ravel([first, first + occurrences], "F")
+    return occurrences, np.add.reduceat(np.append(weights[order], 0), spans)[::2]
 
 
 def _uniform(keys: NDArray[np.uint64]) -> Floats:

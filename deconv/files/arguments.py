@@ -25,6 +25,7 @@ COLUMN_FLAGS = {
     "events": "the numbers of events, such as claims",
     "exposure": "the exposures behind them, or one for all rows",
     "weights": "the importance weights",
+    "clusters": "the ids of scenarios that were drawn together",
 }
 LIST_FLAGS = {  # which may be repeated
     "scenario": ("LIST", "the columns that make up the scenario of a long table's rows"),
@@ -63,6 +64,7 @@ def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
     add("--layout", choices=list(LAYOUTS), help="what a row holds")
     for name, meaning in COLUMN_FLAGS.items():
         add(f"--{name}", metavar="COLUMN", action=_Once, help=meaning)
+    add("--block", type=int, metavar="SIZE", help="each run of so many replicates is one unit")
     add("--level", type=float, metavar="P", help="the intervals' confidence level, such as 0.95")
     for name, (metavar, meaning) in LIST_FLAGS.items():
         add(f"--{name}", metavar=metavar, action="append", help=meaning)

@@ -70,6 +70,8 @@ def read(
     exposure: Column | float | None = None,
     success: str | Sequence[str] | None = None,
     where: str | Sequence[str] | Mapping[Column, Any] | None = None,
+    block: int | None = None,
+    clusters: Column | None = None,
 ) -> Sample:
     """Read a sample from delimited text, JSON, Excel, Parquet, `.npy` or a stored sample.
 
@@ -126,6 +128,10 @@ def read(
     where : str, list or dict, optional
         The rows to read: "metric=wait", a list of such conditions, or ``{"metric": "wait"}``. A
         condition may also use !=, <, <=, > or >=.
+    block : int, optional
+        As for `Sample`. The replicates of a long table are in the order of their rows.
+    clusters : str or int, optional
+        The column of the ids of scenarios that were drawn together.
 
     Returns
     -------
@@ -191,6 +197,11 @@ def read_with(path: str | os.PathLike[str], options: Options) -> Reading:
     with opened(path, options, log := ReadLog()) as source:
         if source.format == "npz":
             log.note("Format: a stored sample.")
+            if options.block is not None or options.clusters is not None:
+                raise InputError(
+                    f"A stored sample keeps its own blocks and clusters. Drop {spell('block')} and "
+                    f"{spell('clusters')}, and give them where the sample is made."
+                )
             sample = Sample._of(load_contents(source.stream, "The archive"))
         else:
             with open_table(source, options, log) as whole:

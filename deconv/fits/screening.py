@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from deconv.data.clusters import ClusterTable, cluster_codes
 from deconv.data.sample import Sample, contents_of, with_rows
 from deconv.distribution import NO_ATOMS, Atoms
 from deconv.fitting.constraints import Constraints
@@ -22,6 +23,7 @@ class Screening:
     informative: Bools
     atoms: Atoms = NO_ATOMS
     squares: Floats | None = None
+    clusters: ClusterTable | None = None  # over the same places
 
     @property
     def noisy_share(self) -> float:
@@ -52,11 +54,14 @@ class Screening:
         return Atoms(locations, np.append(self.atoms.masses, self.noisy_share * declared.masses))
 
     def draw(self, rng: np.random.Generator) -> "Screening":
-        """With the atoms' masses of a Bayesian bootstrap."""
+        """With the atoms' masses of a Bayesian bootstrap, or of a resample of the clusters."""
         if self.squares is None:
             return self
         shares = np.append(self.atoms.masses, self.noisy_share)
-        drawn = rng.gamma(shares**2 / self.squares, self.squares / shares)
+        if self.clusters:
+            drawn = self.clusters.draw(rng) + 1e-12
+        else:
+            drawn = rng.gamma(shares**2 / self.squares, self.squares / shares)
         return replace(self, atoms=Atoms(self.atoms.locations, drawn[:-1] / drawn.sum()))
 
 
@@ -79,4 +84,6 @@ def screen(
     parts = [shares[tie.rows] for tie in ties] + [shares[noisy]]
     masses, squares = np.array([(part.sum(), part @ part + 1e-300) for part in parts]).T
     atoms = Atoms(np.array([tie.value for tie in ties]), masses[:-1])
-    return Screening(informative, atoms, squares), sample, with_rows(sample, noisy)
+    places = np.argmax([*(tie.rows for tie in ties), noisy], axis=0)
+    clusters = ClusterTable.of(cluster_codes(sample.clusters), places, shares, len(parts))
+    return Screening(informative, atoms, squares, clusters), sample, with_rows(sample, noisy)

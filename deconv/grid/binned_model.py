@@ -77,16 +77,16 @@ class BinnedModel:
         for classes, bins, block in self._blocks(noise):
             block *= self.class_given_x[classes]
             table[classes, bins] = self.mesh.over_hats(block)
-        return self._rows(table)
+        return self.as_rows(table)
 
     def rows_of(self, kernel: Floats) -> Floats:
         """The same, for each quadrature point."""
-        return self._rows(kernel * self.class_given_x)
+        return self.as_rows(kernel * self.class_given_x)
 
     @cached_property
     def observed(self) -> Floats:
         """p̂: the share of the weight in each row."""
-        return self._rows(self.histogram.shares)
+        return self.as_rows(self.histogram.shares)
 
     @cached_property
     def positions(self) -> Floats:
@@ -101,7 +101,7 @@ class BinnedModel:
     @cached_property
     def squares(self) -> Floats:
         """The sum of the squared weights in each row: p̂/n without importance weights."""
-        return self._rows(self.histogram.squares)
+        return self.as_rows(self.histogram.squares)
 
     @cached_property
     def unit_weights(self) -> Floats:
@@ -170,7 +170,8 @@ class BinnedModel:
             block[:, 1:] -= cdf
             yield classes, bins, np.maximum(block, 0, out=block)
 
-    def _rows(self, table: Floats) -> Floats:
+    def as_rows(self, table: Floats) -> Floats:
+        """A table by class and bin, in the rows of `observed`."""
         if self.pooled:
             together = table[list(self.pooled)].sum(axis=0, keepdims=True)
             table = np.concatenate([np.delete(table, self.pooled, axis=0), together])

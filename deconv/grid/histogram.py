@@ -1,11 +1,12 @@
 """Bin the scenarios. Nothing after this step costs more for a larger sample."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from deconv.data.clusters import ClusterTable
 from deconv.grid.observations import Observations
 from variance.arrays import Floats, Ints
 from variance.cumulants import BinnedCumulants
@@ -26,12 +27,18 @@ class Histogram:
     shares: Floats
     squares: Floats
     totals: Floats | None = None  # of the means, times their shares
+    clusters: ClusterTable | None = None  # over the flattened (class, bin)
 
 
 def bin_means(data: Observations, bin_edges: Floats) -> Histogram:
     """The weighted histogram of the means in each class."""
     sums = _sums(data, bin_edges, lambda rows: [data.means[rows]])
-    return _histogram(data, bin_edges, sums)
+    histogram = _histogram(data, bin_edges, sums)
+    if data.clusters is None:
+        return histogram
+    cells = _cells_of(data, bin_edges, slice(None))
+    table = ClusterTable.of(data.clusters, cells, data.weights, histogram.shares.size)
+    return replace(histogram, clusters=table)
 
 
 def bin_cumulants(data: Observations, bin_edges: Floats) -> tuple[Histogram, BinnedCumulants]:
@@ -74,15 +81,12 @@ def _sums(
     data: Observations, bin_edges: Floats, columns: Callable[[slice], list[Floats]]
 ) -> Floats:
     """Sums by (class, bin) of the weights, their squares, and the weighted `columns`."""
-    edges = _nudged(data, bin_edges)
     bins = len(bin_edges) + 1
     size = len(data.factors) * bins
     total: Any = 0.0
     for start in range(0, len(data.means), BLOCK):
         rows = slice(start, start + BLOCK)
-        cell = _bins_of(edges, data.means[rows])
-        if data.classes is not None:
-            cell += bins * data.classes[rows]
+        cell = _cells_of(data, bin_edges, rows)
         if data.weights is None:
             sums = [np.bincount(cell, minlength=size)] * 2
             terms = columns(rows)
@@ -93,6 +97,14 @@ def _sums(
         total += np.array(sums + [np.bincount(cell, term, size) for term in terms])
     tables: Floats = total.reshape(-1, len(data.factors), bins)
     return tables
+
+
+def _cells_of(data: Observations, bin_edges: Floats, rows: slice) -> Ints:
+    """The place of these scenarios in the flattened (class, bin)."""
+    cells = _bins_of(_nudged(data, bin_edges), data.means[rows])
+    if data.classes is not None:
+        cells += (len(bin_edges) + 1) * data.classes[rows]
+    return cells
 
 
 def _bins_of(edges: Floats, values: Floats) -> Ints:

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from deconv.data.clusters import cluster_codes
 from deconv.data.lattice import Lattice, find_lattice
 from deconv.data.precision import effective_size, variance_factors
 from deconv.data.sample import Sample, contents_of
@@ -70,6 +71,7 @@ class Observations:
     cells: Floats
     effective_n: float
     blind_spots: Floats
+    clusters: Ints | None = None
 
     def with_factors(self, factors: Floats) -> "Observations":
         """In classes by these factors, one for each scenario. Any lattice is then ignored."""
@@ -142,6 +144,7 @@ def observe(sample: Sample, *, whole: bool = False) -> Observations:
         cells=cells,
         effective_n=effective_n,
         blind_spots=np.array(blind_spots(contents) if lattice is None else [0, 0]) / scale.spread,
+        clusters=cluster_codes(None if sample.clusters is None else sample.clusters[order]),
     )
 
 

@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from deconv.data.clusters import cluster_codes
 from deconv.data.sample import Sample, contents_of
 from deconv.data.subsample import representative_rows, thin
 from deconv.grid.observations import Scale, canonical_order
-from variance.arrays import Floats
+from variance.arrays import Floats, Ints
 
 
 class Block(NamedTuple):
@@ -23,6 +24,7 @@ class Replicates:
     """The rows, by count. Their weights sum to the effective number of rows."""
 
     blocks: list[Block]
+    clusters: Ints | None = None  # of all rows, block after block
 
     @property
     def weights(self) -> Floats:
@@ -41,7 +43,9 @@ def replicates_of(sample: Sample, scale: Scale) -> Replicates | None:
         return None
     if contents.values is not None:
         rows = thin(rows, contents.moments)
-    chosen, weights = representative_rows(rows, contents.moments, contents.weights)
+    chosen, weights = representative_rows(
+        rows, contents.moments, contents.weights, contents.stands_for
+    )
     chosen = chosen[weights > 0]
     weights = weights[weights > 0]
     if not len(chosen):
@@ -58,4 +62,6 @@ def replicates_of(sample: Sample, scale: Scale) -> Replicates | None:
     tables = [part.reshape(-1, m) for part, m in zip(parts, counts, strict=True)]
     for table in tables:
         table.sort(axis=1)  # a replicate's position must play no part
-    return Replicates(list(map(Block, tables, np.split(weights, np.cumsum(sizes)[:-1]))))
+    blocks = list(map(Block, tables, np.split(weights, np.cumsum(sizes)[:-1])))
+    ids = None if sample.clusters is None else sample.clusters[positions]
+    return Replicates(blocks, cluster_codes(ids))

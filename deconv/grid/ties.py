@@ -35,7 +35,8 @@ def find_ties(contents: Contents) -> list[Tie]:
     counts = contents.moments.counts
     variances = contents.moments.cumulants[0]
     least = max(LEAST_SHARE * len(means), 3)
-    if np.count_nonzero(still := variances == 0) < least or contents.kind == "events":
+    counted = contents.kind == "events" or (contents.error_shape and contents.error_shape.counted)
+    if np.count_nonzero(still := variances == 0) < least or counted:
         return []
     noisy = variances > 0
     if np.count_nonzero(noisy) < MIN_SCENARIOS or np.ptp(means[noisy]) == 0:

@@ -16,8 +16,8 @@ from deconv.latent.model import (
     Group,
     LatentModel,
 )
-from deconv.regression.ridge import inverse_root, mackay_variances
-from variance.arrays import Floats
+from deconv.regression.ridge import inverse_root, mackay_variances, sandwich_root
+from variance.arrays import Floats, Ints
 from variance.numerics import FEW_ROWS, MANY_ROWS
 
 STRIDES = (24, 20, 16, 12, 8, 6)  # of the grid of θ: the finer ones are for precise means
@@ -44,6 +44,7 @@ class LatentFit:
     most_growth: float
     information: Floats = field(default_factory=lambda: np.empty(0))
     deviance: float = np.inf  # −2 log evidence, by Laplace's approximation
+    cluster_scores: Floats | None = None
 
     @cached_property
     def covariance_root(self) -> Floats:
@@ -73,7 +74,10 @@ class LatentFit:
         precisions = self.model.precisions(variances)
         root = inverse_root(self.information, precisions)
         released = (self.model.precisions(self.variances) - precisions) * self.coefficients
-        return root @ (released @ root), root
+        bias = root @ (released @ root)
+        if self.cluster_scores is None:
+            return bias, root
+        return bias, sandwich_root(root, self.information, self.cluster_scores)
 
 
 def fit_latent(replicates: Replicates) -> list[LatentFit]:
@@ -99,7 +103,14 @@ def fit_latent(replicates: Replicates) -> list[LatentFit]:
     # So rough an X(θ) may only imitate a law with several modes.
     if wiggle >= MOST_GROWTH * normal.first_variances[Group.WIGGLE]:
         fits.append(_settled(likelihood, from_start(FREE_SCORE)))
+    if replicates.clusters is not None:
+        fits = [_with_clusters(likelihood, fit, replicates.clusters) for fit in fits]
     return sorted(fits, key=lambda fit: fit.deviance)
+
+
+def _with_clusters(likelihood: Likelihood, fit: LatentFit, clusters: Ints) -> LatentFit:
+    scores = likelihood.cluster_scores(fit.model, fit.coefficients, clusters)
+    return replace(fit, cluster_scores=scores)
 
 
 def _settled(likelihood: Likelihood, fit: LatentFit) -> LatentFit:

@@ -1,9 +1,11 @@
 """The likelihood of the latent-score model, its gradient and its information."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from deconv.latent.model import LatentModel, Types
-from variance.arrays import Floats
+from variance.arrays import Floats, Ints
 from variance.numerics import BLOCK, MANY_ROWS
 
 
@@ -42,10 +44,25 @@ class Likelihood:
 
     def information(self, model: LatentModel, coefficients: Floats) -> Floats:
         """Fisher's information, as the sum of the outer products of the rows' scores."""
-        types = model.types(coefficients)
         some = self.thinned(MANY_ROWS)
-        rows = some.rows
         weights = some.weights * (self.weights.sum() / some.weights.sum())
+        information = np.zeros((len(coefficients), len(coefficients)))
+        for _, scores in some._scores(model, coefficients, np.sqrt(weights)):
+            information += scores @ scores.T
+        return information
+
+    def cluster_scores(self, model: LatentModel, coefficients: Floats, clusters: Ints) -> Floats:
+        """The sum of the weighted scores of each cluster's rows."""
+        sums = np.zeros((clusters.max() + 1, len(coefficients)))
+        for rows, scores in self._scores(model, coefficients, self.weights):
+            np.add.at(sums, clusters[rows], scores.T)
+        return sums
+
+    def _scores(
+        self, model: LatentModel, coefficients: Floats, weights: Floats
+    ) -> Iterator[tuple[slice, Floats]]:
+        """Some rows at a time, and their scores times `weights`, a column each."""
+        types = model.types(coefficients)
         means = types.probabilities @ model.cells.features
         tilts = model.tilt_gradients(types)
         expected = (model.basis[:, :, None] * means[:, None, :]).reshape(len(means), -1)
@@ -53,19 +70,15 @@ class Likelihood:
         tables = [model.basis, tilts, expected + means[:, :1] * tilts, of_prior]
         stacked = np.hstack(tables).astype(np.float32)
         ends = np.cumsum([t.shape[1] for t in tables])
-        information = np.zeros((len(coefficients), len(coefficients)))
         size = _block_rows(types)
-        for start in range(0, len(rows), size):
-            block = rows[start : start + size].T
-            weight = weights[start : start + size]
+        for rows in (slice(start, start + size) for start in range(0, len(self.rows), size)):
+            block = self.rows[rows].T
             joint, totals, _ = _joint(types, block.T)
-            joint *= (np.sqrt(weight) / totals).astype(np.float32)
+            joint *= (weights[rows] / totals).astype(np.float32)
             basis, tilt, mean, prior = np.split(stacked.T @ joint, ends[:-1])
             observed = (basis[:, None] * block[:-2]).reshape(len(tilt), -1) + tilt * block[0]
             # In double precision, or rounding leaves the sum of squares indefinite.
-            scores = np.vstack([observed - mean * block[-2], prior], dtype=float)
-            information += scores @ scores.T
-        return information
+            yield rows, np.vstack([observed - mean * block[-2], prior], dtype=float)
 
 
 def _block_rows(types: Types) -> int:

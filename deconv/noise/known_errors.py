@@ -1,15 +1,18 @@
 """Means that come with their standard errors."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from deconv.data.error_shape import ErrorShape
 from deconv.data.precision import moderated_errors
 from deconv.data.sample import Sample, contents_of
 from deconv.errors import InputError
 from deconv.grid.binned_model import BinnedModel
+from deconv.grid.observations import Scale
 from deconv.moments.iteration import pilot_under
 from deconv.moments.known import StudentT, standardise_law
 from deconv.moments.law import Continuous
@@ -22,19 +25,20 @@ from variance.family import NoiseMoments
 
 @dataclass(frozen=True)
 class KnownErrors(NoiseModel):
-    """h is one, and each mean's factor is its squared standard error."""
+    """h is one and a factor is a squared standard error, unless the errors follow their values."""
 
     name: str
     has_mean: bool = True  # a user's law may have none
+    source: str = "known errors"
 
     def describe(self) -> str:
-        return f"{self.name}; variance function: known errors"
+        return f"{self.name}; variance function: {self.source}"
 
     def factors(self, sample: Sample) -> Floats:
         return super().factors(sample) / self.scale.spread**2
 
     def replicate_variance(self, x: Floats, binned: BinnedModel) -> Floats:
-        return binned.mean_factor(x)
+        return binned.mean_factor(x) * self.law.variance(x)
 
     @property
     def unbiased(self) -> bool:
@@ -61,9 +65,19 @@ def propose(problem: NoiseProblem) -> Iterator[NoiseFit]:
             shape = StudentT(df)
             name = f"Student's t, for estimated errors ({df:.3g} df)"
     data = problem.data
-    model = KnownErrors(data.scale, unit_law(shape), name, options.name != "scipy")
-    pilot = pilot_under(model.law, data, problem.layout.constraints.extent())
-    yield NoiseFit.of(model, data, problem.layout, pilot, quarters=None)
+    law = unit_law(shape)
+    layout = problem.layout
+    model = KnownErrors(data.scale, law, name, options.name != "scipy")
+    if tied := contents.error_shape:
+        law = replace(law, curve=partial(_on_standard_scale, tied, data.scale))
+        model = replace(model, law=law, source=f"errors that follow their values ({tied.name})")
+        layout = problem.layout_within(tied.bounds)
+    pilot = pilot_under(law, data, layout.constraints.extent())
+    yield NoiseFit.of(model, data, layout, pilot, quarters=None)
+
+
+def _on_standard_scale(shape: ErrorShape, scale: Scale, x: Floats) -> Floats:
+    return shape(scale.outward(x))
 
 
 def unit_law(shape: Any) -> Continuous:

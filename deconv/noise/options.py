@@ -1,5 +1,6 @@
 """The `noise` and `variance` arguments of `fit`, checked."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -27,6 +28,14 @@ class NoiseOptions:
         if self.shape is None:
             return "normal"
         return f"scipy.stats.{self.shape.dist.name}" if self.name == "scipy" else self.name
+
+    @property
+    def fewest_replicates(self) -> float:
+        """Into which dependent ones may be averaged; infinite if these describe single ones."""
+        given = not (self.variance is None or isinstance(self.variance, str))
+        if given or self.name in ("binomial", "poisson", "laplace", "scipy"):
+            return math.inf
+        return 3 if self.name in ("skewed", "learned") else 2
 
     @property
     def automatic(self) -> bool:

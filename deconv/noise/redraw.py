@@ -2,13 +2,16 @@
 
 import numpy as np
 
+from deconv.data.clusters import ClusterTable
 from deconv.grid.binned_model import BinnedModel
 from deconv.noise.evidence import NoiseTest
 from variance.arrays import Floats
 
 
 def resampled_shares(binned: BinnedModel, rng: np.random.Generator) -> Floats:
-    """A multinomial draw of each bin's effective number of scenarios."""
+    """A multinomial draw of each bin's effective number of scenarios, or of whole clusters."""
+    if table := binned.histogram.clusters:
+        return _resampled_clusters(binned, table, rng)
     observed = binned.observed
     squares = binned.squares
     unit = squares / np.maximum(observed, 1e-300)
@@ -23,6 +26,20 @@ def resampled_shares(binned: BinnedModel, rng: np.random.Generator) -> Floats:
             drawn[present[np.argmax(side * bins[present])]] += change
     resampled: Floats = unit * drawn / (unit @ drawn)
     return resampled
+
+
+def _resampled_clusters(
+    binned: BinnedModel, table: ClusterTable, rng: np.random.Generator
+) -> Floats:
+    """Likewise, each end may gain or lose its outermost cluster."""
+    shape = binned.histogram.shares.shape
+    counts = table.draw_counts(rng)
+    bins = table.cells % shape[1]
+    for side, change in zip((1, -1), rng.integers(-1, 2, size=2), strict=True):
+        present = np.flatnonzero(counts[table.clusters] + (change > 0))
+        if counts.sum() > 2:
+            counts[table.clusters[present[np.argmax(side * bins[present])]]] += change
+    return binned.as_rows(table.shares(counts).reshape(shape))
 
 
 def form_error(binned: BinnedModel, test: NoiseTest, rng: np.random.Generator) -> Floats:

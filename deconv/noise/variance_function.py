@@ -67,6 +67,12 @@ def choose_variance(sample: Sample, data: Observations, variance: Any) -> Varian
     if sample.extra and (variance == "loess" or single):
         loess = loess_on_extra(sample.extra.means, sample.extra.sds)
         return VarianceFunction.of_loess(VarianceSource.LOESS_ON_EXTRA, loess, data.scale)
+    if single and sample.block > 1:
+        raise InputError(
+            f"Every row is one block of {sample.block:,}, so it has no independent replicates, and "
+            "the noise cannot be measured. Run two or more blocks a scenario, such as several "
+            "scrambles of a smaller Sobol set; or give the scenarios' inputs."
+        )
     if single:
         raise InputError(
             "Every scenario has one replicate, so the noise cannot be measured. Give "

@@ -121,8 +121,10 @@ def tail(record: FitRecord, ax: Axes | None, side: str, bootstrap: Resamples | N
 
 def variance(record: FitRecord, ax: Axes | None) -> Axes:
     """The variance function, the sample variances, and the paper's g and g_a."""
-    sample, known = record.sample, record.sample.kind == "errors"
-    label = "squared standard error" if known else "variance of one replicate"
+    sample = record.fitted_sample
+    known = sample.kind == "errors"
+    unit = "block's mean" if record.dependence or sample.block > 1 else "replicate"
+    label = "squared standard error" if known else f"variance of one {unit}"
     ax = axes(ax, xlabel="mean", ylabel=label)
     low, high = _view(record)
     rows = np.flatnonzero(~np.isnan(sample.sds) & (sample.means >= low) & (sample.means <= high))

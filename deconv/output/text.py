@@ -85,7 +85,8 @@ def model_facts(record: FitRecord) -> Table:
     each = f"{few:,}" if few == many else f"{few:,} to {many:,}"
     data = f"{sample.n:,} scenarios, "
     kinds = {"errors": "known errors", "events": "events over an exposure"}
-    data += kinds.get(sample.kind, f"{each} replicates each")
+    blocks = f"blocks of {sample.block:,} " * (sample.block > 1)
+    data += kinds.get(sample.kind, f"{each} {blocks}replicates each")
     data += ", weighted" * (sample.weights is not None)
     if record.set_aside:
         data += f"; {record.set_aside:,} more have no weight, or too large an error to count"
@@ -94,6 +95,7 @@ def model_facts(record: FitRecord) -> Table:
         data += " (stopped by the cost cap)" * sample.extra.capped
     return [
         ["data", data],
+        *([["dependence", record.dependence]] if record.dependence else []),
         *([["inputs", _inputs(record.inputs)]] if record.inputs else []),
         ["method", _method(record)],
         ["noise", _noise(record)],

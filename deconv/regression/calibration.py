@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from deconv.regression.ridge import block_precisions, inverse_root
+from deconv.data.clusters import sums_by_cluster
+from deconv.regression.ridge import block_precisions, inverse_root, sandwich_root
 from deconv.regression.splines import MOST_TERMS, SplineBasis, spline_basis
 from variance.arrays import Floats, Ints
 from variance.curves import shrinkage
@@ -25,6 +26,7 @@ class Means(NamedTuple):
     values: Floats
     factors: Floats
     noises: Floats  # NaN where there is none
+    clusters: Ints | None = None
 
 
 class Scatter(NamedTuple):
@@ -106,14 +108,16 @@ def calibrate(predictions: Floats, means: Means) -> Calibration:
     for _ in range(2):
         scatter = local_scatter(predictions, errors, means, basis)
         variances = scatter.at(predictions, means.factors)
-        bias = _smooth(design, means.values - predictions, 1 / variances, blocks)
+        bias = _smooth(design, means.values - predictions, 1 / variances, blocks, means.clusters)
         errors = means.values - predictions - design @ bias.coefficients
     known = ~np.isnan(means.noises)
     design = _design(basis, predictions[known].clip(*basis.knots[[1, -2]]), VARIANCE_TERMS)
     unit = scatter.at(predictions[known], typical)
     excess = (errors**2 - means.noises)[known] / unit
     weights = (unit / variances[known]) ** 2
-    return Calibration(basis, bias, scatter, typical, _unexplained(design, excess, weights))
+    clusters = None if means.clusters is None else means.clusters[known]
+    share = _unexplained(design, excess, weights, clusters)
+    return Calibration(basis, bias, scatter, typical, share)
 
 
 def local_scatter(
@@ -160,7 +164,9 @@ def _design(basis: SplineBasis, predictions: Floats, terms: int = 2 * MOST_TERMS
     return np.column_stack([np.ones(len(predictions)), splines])
 
 
-def _smooth(design: Floats, values: Floats, weights: Floats, blocks: Ints) -> Curve:
+def _smooth(
+    design: Floats, values: Floats, weights: Floats, blocks: Ints, clusters: Ints | None
+) -> Curve:
     """Shrunk toward zero by the marginal likelihood; its error is that of a far freer curve."""
     information = design.T * weights @ design
     score = (weights * values) @ design
@@ -168,15 +174,13 @@ def _smooth(design: Floats, values: Floats, weights: Floats, blocks: Ints) -> Cu
     root = inverse_root(information, precisions)
     free = inverse_root(information, np.minimum(precisions, information[0, 0] / LEAST_FREEDOM))
     coefficients = root @ (score @ root)
-    # A heavy-tailed row counts as it scatters, not as its weight expects.
-    scores = design @ free * (weights * (values - design @ coefficients))[:, None]
-    spread = np.eye(len(free)) + scores.T @ scores - free.T @ information @ free
-    sizes, vectors = np.linalg.eigh(spread)
-    errors = free @ vectors * np.sqrt(sizes.clip(0))
+    # A heavy-tailed row, or a cluster, counts as it scatters, not as its weights expect.
+    scores = design * (weights * (values - design @ coefficients))[:, None]
+    errors = sandwich_root(free, information, sums_by_cluster(scores, clusters))
     return Curve(coefficients, free @ (score @ free) - coefficients, errors)
 
 
-def _unexplained(design: Floats, excess: Floats, weights: Floats) -> Curve:
+def _unexplained(design: Floats, excess: Floats, weights: Floats, clusters: Ints | None) -> Curve:
     """The share of the scatter that is not noise: none, unless the data show some."""
     size = design.shape[1]
     if len(excess) < 2:
@@ -184,7 +188,7 @@ def _unexplained(design: Floats, excess: Floats, weights: Floats) -> Curve:
     level = float(np.average(excess, weights=weights))
     weights = weights / (np.mean(weights * (excess - level) ** 2) + 1e-12)
     kept = shrinkage(max(level, 0) ** 2 * weights.sum(), BELIEVED)
-    shape = _smooth(design, excess - level, weights, np.minimum(np.arange(size), 1))
+    shape = _smooth(design, excess - level, weights, np.minimum(np.arange(size), 1), clusters)
     coefficients = shape.coefficients + level * np.eye(size)[0]
     # Where none was believed, its level and its trend are in doubt. A whole curve would be cut at
     # zero somewhere in every draw, and so widen them all.

@@ -7,12 +7,14 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from deconv.data.clusters import ClusterTable, cluster_codes
 from deconv.data.contents import Contents
 from deconv.data.inputs import Inputs
 from deconv.data.moments import Moments
 from deconv.data.precision import noise_of_means, variance_factors
 from deconv.data.sample import Sample, contents_of
 from deconv.distribution import Distribution
+from deconv.errors import InputError
 from deconv.grid.observations import Scale, canonical_order
 from deconv.regression.calibration import Calibration, Means, calibrate
 from deconv.regression.out_of_fold import (
@@ -49,6 +51,7 @@ class GivenInputs:
     groups: Floats
     shares: Floats
     squares: Floats
+    clusters: ClusterTable | None  # over the groups, if the population is the sample's own
     own_error: float
     outside: float  # the population's share that lies where nothing was simulated
     mean_scatter: float  # of the means about their expectations, in the user's units
@@ -108,7 +111,10 @@ class GivenInputs:
 
     def draw(self, rng: np.random.Generator) -> "GivenInputs":
         """With a calibration that the data support as well, and a resample of the population."""
-        shares = rng.gamma(self.shares**2 / self.squares, self.squares / self.shares)
+        if self.clusters:
+            shares = self.clusters.draw(rng)
+        else:
+            shares = rng.gamma(self.shares**2 / self.squares, self.squares / self.shares)
         return replace(self, calibration=self.calibration.draw(rng), shares=shares / shares.sum())
 
     def scenarios(
@@ -135,7 +141,7 @@ class GivenInputs:
         scale = calibration.scale(self.predictions)
         means = (self.scale.inward(sample.means) - calibration.mean(self.predictions)) / scale
         units = (scale * self.scale.spread) ** np.arange(2, 5)[:, None]
-        if sample.kind in ("replicates", "summary", "errors"):
+        if sample.kind != "counts" and contents.exposure is None:
             moments = Moments(sample.counts, means, contents.moments.cumulants / units)
             values = contents.values
             if values is not None:
@@ -153,8 +159,7 @@ def regress_on_inputs(
     """The law with a normal residual, and the weights that make the sample like the population."""
     scale = Scale(float(np.median(sample.means)), float(sample.means.std()) or 1.0)
     means = _means_of(sample, scale)
-    folds = np.empty(sample.n, int)
-    folds[canonical_order(sample, np.arange(sample.n))] = assign_folds(sample.n)
+    folds = _folds_of(sample, means.clusters)
     if regressor is None:
         regression = regress(inputs, means, folds)
     else:
@@ -175,7 +180,8 @@ def regress_on_inputs(
         sample_weights = _matching_weights(predictions, sample.weights, targets, weights)
     own_error = _own_error(regression, inputs, folds, calibration.scale(predictions))
     normal = special.ndtri(RESIDUAL_EDGES)
-    groups = _grouped(targets, np.ones(len(targets)) if weights is None else weights)
+    weights = np.ones(len(targets)) if weights is None else weights
+    groups = _grouped(targets, weights, None if population else means.clusters)
     squares = (means.values - calibration.mean(predictions)) ** 2
     given = GivenInputs(
         scale,
@@ -196,19 +202,40 @@ def regress_on_inputs(
 def _means_of(sample: Sample, scale: Scale) -> Means:
     factors = variance_factors(contents_of(sample))
     noises = noise_of_means(contents_of(sample))
-    return Means(
-        scale.inward(sample.means), factors / (factors.mean() or 1), noises / scale.spread**2
-    )
+    factors = factors / (factors.mean() or 1)
+    clusters = cluster_codes(sample.clusters)
+    return Means(scale.inward(sample.means), factors, noises / scale.spread**2, clusters)
 
 
-def _grouped(predictions: Floats, weights: Floats) -> tuple[Floats, Floats, Floats]:
+def _folds_of(sample: Sample, clusters: Ints | None) -> Ints:
+    """A cluster stays whole, or its rows would predict each other."""
+    if clusters is None:
+        folds = np.empty(sample.n, int)
+        folds[canonical_order(sample, np.arange(sample.n))] = assign_folds(sample.n)
+        return folds
+    count = int(clusters.max()) + 1
+    if count < COSTLY_FOLDS:
+        raise InputError(
+            f"A regression needs at least {COSTLY_FOLDS} clusters, not {count}. Draw more, or give "
+            "regression=None."
+        )
+    return assign_folds(count)[clusters]
+
+
+def _grouped(
+    predictions: Floats, weights: Floats, clusters: Ints | None
+) -> tuple[Floats, Floats, Floats, ClusterTable | None]:
     order = np.argsort(predictions)[weights[np.argsort(predictions)] > 0]
     predictions = predictions[order]
     shares = weights[order] / weights.sum()
     reach = -special.ndtri(0.5 / max(len(order), 2))
     starts = np.unique((special.ndtr(np.linspace(-reach, reach, GROUPS)) * len(order)).astype(int))
     totals, sums, squares = np.add.reduceat([shares, shares * predictions, shares**2], starts, 1)
-    return sums / totals, totals, squares + 1e-300
+    table = None
+    if clusters is not None:
+        groups = np.repeat(np.arange(len(starts)), np.diff(starts, append=len(order)))
+        table = ClusterTable.of(clusters[order], groups, shares, len(starts))
+    return sums / totals, totals, squares + 1e-300, table
 
 
 def _own_error(regression: Regression, inputs: Inputs, folds: Ints, scales: Floats) -> float:

@@ -57,3 +57,11 @@ def inverse_root(information: Floats, precisions: Floats) -> Floats:
     # The ridge covers rounding error, where columns are collinear.
     lower = np.linalg.cholesky(information + np.diag(precisions + 1e-6 * information.diagonal()))
     return np.asarray(linalg.lapack.dtrtri(lower, lower=True)[0].T)
+
+
+def sandwich_root(root: Floats, information: Floats, scores: Floats) -> Floats:
+    """A posterior's `root`, with the scatter of independent `scores` in place of `information`."""
+    scores = scores @ root
+    spread = np.eye(len(root)) + scores.T @ scores - root.T @ information @ root
+    sizes, vectors = np.linalg.eigh(spread)
+    return np.asarray(root @ vectors * np.sqrt(sizes.clip(0)))

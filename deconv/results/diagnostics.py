@@ -3,10 +3,23 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from deconv.checks import means, outliers, replicates, seeds, signal
+import numpy as np
+
+from deconv.checks import (
+    clusters,
+    dependence,
+    means,
+    missing,
+    outliers,
+    replicates,
+    scatter,
+    seeds,
+    signal,
+)
 from deconv.checks.check import Check
 from deconv.data.sample import Sample
-from deconv.fits.fit import Fit
+from deconv.dependence.working import Working
+from deconv.fits.fit import TAIL_SCENARIOS, Fit
 
 
 @dataclass(frozen=True)
@@ -54,17 +67,25 @@ class Diagnostics:
     checks: Mapping[str, str] = field(default_factory=dict, hash=False)
 
 
-def run_checks(sample: Sample, fit: Fit) -> list[Check]:
+def run_checks(working: Working, fit: Fit) -> list[Check]:
     """Those of the fit's own assumptions, and those of the data that every fit needs."""
-    return [
+    sample = working.sample
+    found = [
         *fit.checks(sample, fit, 1.0),
-        seeds.check_shared_numbers(sample),
-        seeds.check_replicates_differ(sample),
+        seeds.check_shared_numbers(working),
+        seeds.check_replicates_differ(working.given),
+        dependence.check_rows(working),
+        missing.check_missing_runs(working.given),
+        missing.check_floor(sample),
+        scatter.check_scatter(sample, fit.mean_variance()),
         outliers.check_outliers(sample, fit.noise.model.scale if fit.noise else None),
     ]
+    if sample.clusters is not None or not _of_population(fit):
+        found.append(clusters.check_clusters(sample))
+    return found
 
 
-def diagnose(checks: list[Check], fit: Fit) -> Diagnostics:
+def diagnose(checks: list[Check], sample: Sample, fit: Fit) -> Diagnostics:
     """A test that does not apply has found nothing, and so has a p-value of one."""
     named = {check.name: check for check in checks}
     of_means = named[means.NAME]
@@ -80,9 +101,28 @@ def diagnose(checks: list[Check], fit: Fit) -> Diagnostics:
         shared_random_numbers=of_columns.failed,
         column_share=of_columns.figures.get("share", 0.0),
         column_p_value=of_columns.figures.get("p_value", 1.0),
-        supported_levels=fit.supported_levels(),
+        supported_levels=_supported_levels(sample, fit),
         warnings=tuple(check.warning for check in checks if check.failed),
         noise_misfit=of_replicates.failed,
         noise_p_value=of_replicates.figures.get("p_value"),
         checks={check.name: check.verdict.value for check in checks},
     )
+
+
+def _of_population(fit: Fit) -> bool:
+    """Whether the law is that of other scenarios than the sample's."""
+    return bool(fit.regression and fit.regression.population)
+
+
+def _supported_levels(sample: Sample, fit: Fit) -> tuple[float, float]:
+    """A quantile needs `TAIL_SCENARIOS` clusters beyond it, and not only so many scenarios."""
+    low, high = fit.supported_levels()
+    if sample.clusters is None or _of_population(fit):
+        return low, high
+    tails = []
+    for y in sample.means, -sample.means:
+        order = np.argsort(y)
+        firsts = np.sort(np.unique(sample.clusters[order], return_index=True)[1])
+        cut = y[order[firsts[: int(TAIL_SCENARIOS)][-1]]]
+        tails.append(min(float(np.average(y < cut, weights=sample.weights)), 0.5))
+    return max(low, tails[0]), min(high, 1 - tails[1])

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from deconv.checks.check import Check
 from deconv.checks.means import Residuals, residuals
 from deconv.data.sample import Sample
+from deconv.dependence.working import Working
 from deconv.distribution import Distribution
 from deconv.fits.fit import Fit
 from deconv.fitting.constraints import Bounds
@@ -29,6 +30,8 @@ class FitRecord:
     """
 
     sample: Sample
+    fitted_sample: Sample  # with independent replicates
+    dependence: str  # within rows, if any was found and allowed for
     law: Distribution
     method: str
     means_share: float  # of the law, that comes from deconvolving the means
@@ -58,15 +61,19 @@ class Resamples(Protocol):
 
 
 def record_fit(
-    sample: Sample, fit: Fit, checks: list[Check], diagnostics: Diagnostics
+    working: Working, fit: Fit, checks: list[Check], diagnostics: Diagnostics
 ) -> FitRecord:
     """Gather the record."""
+    sample = working.sample
+    pattern = working.pattern
     described = fit.describe()
     constraints = fit.shape.constraints
     noise = fit.noise
     given = fit.regression
     return FitRecord(
-        sample=sample,
+        sample=working.given,
+        fitted_sample=sample,
+        dependence=pattern.describe() if pattern and working.changed else "",
         law=fit.law,
         method=described.method,
         means_share=described.means_share,

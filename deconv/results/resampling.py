@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from deconv.dependence.shared_numbers import SharedNumbers, Shift
 from deconv.errors import warn
 from deconv.fits.fit import TAIL_SCENARIOS, Fit
 from deconv.limits import MAX_RESAMPLES, MIN_RESAMPLES, check_integer
@@ -48,7 +49,16 @@ def unseen_mass(fit: Fit) -> float:
     return TAIL_SCENARIOS * fit.scenario_weight()
 
 
-def resample(fit: Fit, n_resamples: int, rng: Any, n_jobs: int | None) -> list[Fit]:
+class Resample(NamedTuple):
+    """A fit to resampled data, and the `shift` that shared random numbers add to its error."""
+
+    fit: Fit
+    shift: Shift | None
+
+
+def resample(
+    fit: Fit, shared: SharedNumbers | None, n_resamples: int, rng: Any, n_jobs: int | None
+) -> list[Resample]:
     """Fits to resampled data. Each has its own seed, so the workers cannot change them."""
     total = check_integer("n_resamples", n_resamples, MIN_RESAMPLES, MAX_RESAMPLES)
     constraints = fit.shape.constraints
@@ -58,14 +68,19 @@ def resample(fit: Fit, n_resamples: int, rng: Any, n_jobs: int | None) -> list[F
             "Give the centre, or drop symmetric or the constraints that fix a location."
         )
     entropy = draw_entropy(rng)
-    batches = [(fit, entropy, range(i, min(i + BATCH, total))) for i in range(0, total, BATCH)]
+    batches = [
+        (fit, shared, entropy, range(i, min(i + BATCH, total))) for i in range(0, total, BATCH)
+    ]
     results = run_tasks(_batch, batches, total=len(batches), n_jobs=n_jobs, label="bootstrap")
     return [draw for batch in results for draw in batch]
 
 
-def _batch(fit: Fit, entropy: int, indices: range) -> list[Fit]:
+def _batch(fit: Fit, shared: SharedNumbers | None, entropy: int, indices: range) -> list[Resample]:
+    draws = []
     with single_threaded():
-        draws = [fit.resample(stream(entropy, index)) for index in indices]
-        for draw in draws:
-            draw.heights()  # a fit keeps what this works out, which belongs in the worker
+        for index in indices:
+            rng = stream(entropy, index)
+            drawn = fit.resample(rng)
+            drawn.heights()  # a fit keeps what this works out, which belongs in the worker
+            draws.append(Resample(drawn, shared.draw(rng) if shared else None))
     return draws

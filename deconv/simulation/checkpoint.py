@@ -17,7 +17,7 @@ from deconv.simulation.chunks import PROBE, Design, apply_rule
 from deconv.simulation.model import draw_all, replicate
 
 FORMAT = "nested-deconv checkpoint"
-VERSION = 2  # its chunks are samples of version 2; those of version 1 still serve
+VERSION = 3  # that of its chunks, which are samples; earlier ones have no block, and still serve
 VECTOR_PROBES, SCALAR_PROBES = 32, 4  # single replicates run to recognise the model
 
 
@@ -38,7 +38,8 @@ class Checkpoint:
         if stored is None:
             self._start(manifest, {"settings": settings, "probe": probe})
             return
-        changed = [name for name in settings if settings[name] != stored["settings"].get(name)]
+        earlier = {"block": 1} | stored["settings"]
+        changed = [name for name in settings if settings[name] != earlier.get(name)]
         # A tolerance, since another machine's maths library may round differently.
         if not changed and not (
             len(probe) == len(stored["probe"]) and np.allclose(probe, stored["probe"], 1e-12, 0)
@@ -101,6 +102,7 @@ def _settings(design: Design) -> dict[str, Any]:
         "keep_replicates": design.keep,
         "chunk size": len(design.chunks()[0]),
         "weight": design.model.weight is not None,
+        "block": design.model.block,
     }
 
 

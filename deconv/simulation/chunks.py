@@ -27,7 +27,7 @@ class Design:
 
     model: Model
     n: int
-    m: int  # of the first stage, when there is a rule
+    m: int  # blocks of replicates; those of the first stage, when there is a rule
     rule: Callable[[Any], Any] | None
     entropy: int
     keep: bool
@@ -35,7 +35,7 @@ class Design:
     def chunks(self) -> list[range]:
         """The positions of the scenarios in each chunk."""
         parts = VECTOR_CHUNKS if self.model.vectorized else SCALAR_CHUNKS
-        longest = RULE_ROWS if self.rule else max(CHUNK_VALUES // self.m, 1)
+        longest = RULE_ROWS if self.rule else max(CHUNK_VALUES // (self.m * self.model.block), 1)
         size = min(-(-self.n // parts), longest)
         return [range(start, min(start + size, self.n)) for start in range(0, self.n, size)]
 
@@ -64,7 +64,8 @@ class Design:
             values = replicate(self.model, scenarios, names, self.m, rng)
             flat, counts = values.ravel(), np.full(len(names), self.m)
             if self.rule:
-                counts = apply_rule(self.rule, values.mean(axis=1))
+                asked = apply_rule(self.rule, values.mean(axis=1))
+                counts = -(-asked // self.model.block)
                 flat = self._second_stage(scenarios, names, counts, rng)
             weights, run_size = self.weights(scenarios), self.n * (1 if self.rule else self.m)
             contents = contents_of_rows(flat, counts, weights, None, self.keep, run_size)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from deconv.data.blocks import check_block
 from deconv.errors import InputError
 from deconv.limits import MAX_MAGNITUDE
 from variance.arrays import Floats, Ints
@@ -31,6 +32,10 @@ class Model:
     weight : callable, optional
         For importance sampling: the likelihood ratio of scenarios, ``weight(scenarios)``, or of one
         scenario with ``vectorized=False``.
+    block : int, default 1
+        Each run of so many replicates is drawn together, such as an antithetic pair or a set of
+        strata. `inner` is then always asked for whole blocks; with ``vectorized=False``, it gives
+        one block, as a sequence.
 
     Examples
     --------
@@ -49,8 +54,10 @@ class Model:
     _: KW_ONLY
     truth: Any = None
     weight: Callable[[Any], Any] | None = None
+    block: int = 1
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "block", check_block(self.block))
         if not (callable(self.outer) and callable(self.inner)):
             raise InputError(
                 "A Model takes two functions: outer(n, rng), inner(scenarios, m, rng)."
@@ -94,9 +101,12 @@ def take(scenarios: Any, rows: Ints) -> Any:
 def replicate(
     model: Model, scenarios: Any, names: Ints, m: int, rng: np.random.Generator
 ) -> Floats:
-    """`m` checked replicates of each scenario. `names` are their positions in the whole run."""
+    """`m` checked replicates of each scenario, or means of blocks of them.
+
+    `names` are the scenarios' positions in the whole run.
+    """
     if model.vectorized:
-        values = _replicate_together(model, scenarios, names, m, rng)
+        values = _replicate_together(model, scenarios, names, m * model.block, rng)
     else:
         pairs = zip(scenarios, names, strict=True)
         values = np.array([_replicate_one(model, one, name, m, rng) for one, name in pairs])
@@ -108,12 +118,13 @@ def replicate(
             f"inner returned {values[row, column]} for scenario {names[row]} ({shown}). Every "
             "replicate must be a finite number, not None or masked; correct the simulator there."
         )
-    return values
+    return values if model.block == 1 else values.reshape(len(names), m, -1).mean(axis=2)
 
 
 def _replicate_one(model: Model, one: Any, name: int, m: int, rng: np.random.Generator) -> Floats:
     what = f"inner, on scenario {name} ({_show(one)}),"
-    return _shaped(what, call(what, lambda: [model.inner(one, rng) for _ in range(m)]), (m,))
+    results = call(what, lambda: [model.inner(one, rng) for _ in range(m)])
+    return _shaped(what, results, (m,) if model.block == 1 else (m, model.block)).ravel()
 
 
 def _replicate_together(

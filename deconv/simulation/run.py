@@ -79,7 +79,8 @@ def simulate(
         The number of scenarios.
     m : int or callable, default 20
         The number of replicates of each; or a rule, from a scenario's first-stage mean to that
-        number.
+        number. With a model's `block`, a number must be a multiple of it, and a rule's counts and
+        the first stage are rounded up to one.
     rng : int or numpy.random.Generator, optional
         A seed or a generator. One seed gives one sample, whatever the number of workers.
     refine : bool or Refinement, default True
@@ -123,6 +124,11 @@ def simulate(
             f"{n:,} scenarios of {count:,} replicates are past the limit of {MAX_RUN:,} in one "
             "run. Use fewer, or join several runs with Sample.concatenate."
         )
+    if count % model.block and not rule:
+        raise InputError(
+            f"m = {count:,} does not make whole blocks of {model.block:,}. Give a multiple of that."
+        )
+    count = -(-count // model.block)
     if keep_replicates is None:
         keep_replicates = n * (TYPICAL_RULE_COUNT if rule else count) <= KEPT_VALUES
     design = Design(model, n, count, rule, draw_entropy(rng), keep_replicates)
@@ -130,7 +136,8 @@ def simulate(
     design = store.design if store else design
     drawn = design.draw()
     own, further = draw_inputs(design, drawn, inputs, population)
-    contents = replace(_run_chunks(design, drawn, n_jobs, store), inputs=own, population=further)
+    contents = _run_chunks(design, drawn, n_jobs, store)
+    contents = replace(contents, inputs=own, population=further, block=model.block)
     as_weights(contents.weights, n)  # a chunk's weights may all be zero, but not a run's
     if refine:
         settings = Refinement() if refine is True else refine

@@ -3,13 +3,15 @@
 import tempfile
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from deconv.data.arrays import as_weights, check_size
+from deconv.data.arrays import as_weights, check_size, without_missing
+from deconv.data.blocks import block_means, name_of_scenario
 from deconv.data.contents import KEPT_VALUES, Contents, contents_of_rows, join_stream
 from deconv.data.inputs import Inputs, as_inputs
 from deconv.data.sample import Sample
@@ -50,6 +52,7 @@ def assemble(blocks: Iterable[Block], layout: TableLayout, log: ReadLog) -> Samp
         weights=given.get("weights"),
         labels=labels,
         inputs=_inputs(whole.values[:, : len(layout.roles)], layout),
+        clusters=_clusters(given.get("clusters"), layout),
     )
 
 
@@ -102,7 +105,7 @@ def _chunks(blocks: Iterable[Block]) -> Iterator[Block]:
 
 
 def _wide(blocks: Iterable[Block], layout: TableLayout, log: ReadLog) -> Sample:
-    beside: list[Floats] = []  # the weights and the inputs
+    beside: list[Floats] = []  # the weights, the clusters and the inputs
     labels: list[NDArray[Any]] = []
 
     def rows() -> Iterator[tuple[Floats, Ints]]:
@@ -110,8 +113,9 @@ def _wide(blocks: Iterable[Block], layout: TableLayout, log: ReadLog) -> Sample:
             beside.append(chunk.values[:, : len(layout.roles)].copy())
             labels.extend([] if chunk.labels is None else [chunk.labels.array()])
             values = chunk.values[:, len(layout.roles) :]
-            present = ~np.isnan(values)
-            yield values.reshape(-1) if present.all() else values[present], present.sum(axis=1)
+            counts = np.full(len(values), values.shape[1])
+            name_of = partial(_name_of_row, chunk.rows)
+            yield without_missing(*block_means(values.reshape(-1), counts, layout.block, name_of))
 
     contents = _reduce(rows())
     names = typed(join_names(labels), log) if labels else None
@@ -138,8 +142,19 @@ def _long(blocks: Iterable[Block], layout: TableLayout, log: ReadLog) -> Sample:
         for watch in layout.watched if scenarios.scattered else ():
             if len(watch.seen.cells(True)) > 1:
                 log.note(watch.doubt, doubt=True)
-        contents = _reduce(scenarios.chunks())
+        contents = _reduce(_in_blocks(scenarios, layout.block))
     return _finish(contents, scenarios.constants, layout, typed(scenarios.labels, log))
+
+
+def _name_of_row(numbers: Ints, row: int) -> str:
+    return f"Row {numbers[row]}"
+
+
+def _in_blocks(scenarios: Scenarios, block: int) -> Iterator[tuple[Floats, Ints]]:
+    labels = scenarios.labels
+    for flat, counts in scenarios.chunks():
+        yield block_means(flat, counts, block, partial(name_of_scenario, labels))
+        labels = labels[len(counts) :]
 
 
 def _reduce(chunks: Iterable[tuple[Floats, Ints]]) -> Contents:
@@ -158,10 +173,25 @@ def _reduce(chunks: Iterable[tuple[Floats, Ints]]) -> Contents:
 def _finish(
     contents: Contents, beside: Floats, layout: TableLayout, labels: NDArray[Any] | None
 ) -> Sample:
-    """`beside` holds each scenario's weight, if it has one, and then its inputs."""
-    weights = as_weights(beside[:, 0], len(beside)) if "weights" in layout.roles else None
-    inputs = _inputs(beside, layout)
-    return Sample._of(replace(contents, weights=weights, labels=labels, inputs=inputs))
+    """`beside` holds each scenario's weight and cluster, if it has them, and then its inputs."""
+    roles = [role for role in layout.roles if role != "value"]
+    given = dict(zip(roles, beside.T, strict=True))
+    contents = replace(
+        contents,
+        weights=as_weights(given.get("weights"), len(beside)),
+        labels=labels,
+        inputs=_inputs(beside, layout),
+        block=layout.block,
+        clusters=_clusters(given.get("clusters"), layout),
+    )
+    return Sample._of(contents)
+
+
+def _clusters(codes: Any, layout: TableLayout) -> NDArray[Any] | None:
+    if codes is None:
+        return None
+    names = as_integers(np.array(list(layout.cluster_ids.codes)))
+    return np.asarray(names[codes.astype(int)])
 
 
 def _inputs(table: Floats, layout: TableLayout) -> Inputs | None:

@@ -26,6 +26,7 @@ RULES: dict[str, Rule] = {
     "exposure": ("above 0", lambda x: x > 0),
     "weights": NOT_NEGATIVE,
     "inputs": ("a number", lambda x: ~np.isnan(x)),
+    "clusters": ("named in every row", lambda x: ~np.isnan(x)),
     "count": COUNTING,
     "trials": COUNTING,
     "successes": WHOLE,
@@ -71,7 +72,7 @@ def usable_rows(
             empty = absent.all(axis=1)
             missing += int(absent.sum() - empty.sum() * absent.shape[1])
         else:
-            optional = "weights", "inputs", *["sd", "var"] * (layout.name == "summary")
+            optional = "weights", "inputs", "clusters", *["sd", "var"] * (layout.name == "summary")
             needed = [i for i, role in enumerate(layout.roles) if role not in optional]
             empty = absent[:, needed].any(axis=1)
         if empty.any():

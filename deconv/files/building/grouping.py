@@ -16,6 +16,7 @@ from deconv.files.common.table import Block
 from variance.arrays import Floats, Ints
 
 CODE, VALUE = np.dtype(np.int32), np.dtype(float)
+CONSTANTS = {"weights": "weight", "clusters": "cluster", "inputs": "value of an input"}
 
 
 class Scenarios:
@@ -66,7 +67,7 @@ class Scenarios:
         self.constants = np.vstack([self.constants, new])
         if (differs := self.constants[codes] != constants).any():
             at, column = np.argwhere(differs)[0]
-            what = "weight" if self._roles[column] == "weights" else "value of an input"
+            what = CONSTANTS[self._roles[column]]
             raise InputError(
                 f"Row {block.rows[at]} gives scenario {quote(str(self.labels[codes[at]]))} a "
                 f"second {what}. Give each one {what}, or leave them out with {spell('ignore')}."

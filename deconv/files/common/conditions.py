@@ -1,4 +1,4 @@
-"""Tests on cells: the rows that `where` keeps, and the grades that `success` counts."""
+"""Cells read as text: the rows that `where` keeps, the grades of `success`, and clusters' ids."""
 
 import math
 import operator
@@ -50,6 +50,18 @@ class Condition:
         if is_number(value):
             return ours is not None and theirs is not None and ORDERS[self.sign](ours, theirs)
         return bool(text and ORDERS[self.sign](text, value))
+
+
+@dataclass(frozen=True)
+class Ids:
+    """Numbers for the names in a column, so that they can travel among the values."""
+
+    codes: dict[str, int] = field(default_factory=dict)
+
+    def grade(self, cell: Cell) -> float:
+        """The name's number, or NaN for an empty cell."""
+        name = as_text(cell)
+        return self.codes.setdefault(name, len(self.codes)) if name else math.nan
 
 
 def parse_where(where: Any) -> list[tuple[Any, str, tuple[str, ...]]]:

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from deconv.data.blocks import check_block
 from deconv.errors import InputError, check_choice
 from deconv.limits import MAX_SCENARIOS, check_integer, check_positive
 
@@ -27,7 +28,7 @@ LAYOUTS = {
 SPREADS = (("se",), ("var",), ("low", "high"), ("margin",))
 ROLES = (
     *("id", "scenario", "value", "se", "var", "low", "high", "margin", "df", "mean", "sd", "count"),
-    *("successes", "trials", "events", "exposure", "weights"),
+    *("successes", "trials", "events", "exposure", "weights", "clusters"),
 )
 DELIMITER_NAMES = {"comma": ",", "semicolon": ";", "tab": "\t", "space": " ", "bar": "|"}
 
@@ -58,6 +59,8 @@ class Options:
     where: Any = None
     by: Columns | None = None
     weights: Column | None = None
+    clusters: Column | None = None
+    block: int | None = None
     columns: Columns | None = None
     ignore: Columns | None = None
     inputs: Columns | None = None
@@ -88,6 +91,8 @@ class Options:
         if not (self.decimal is None or self.decimal in (".", ",")):
             raise InputError(f"{spell('decimal')} takes '.' or ',', not {self.decimal!r}.")
         object.__setattr__(self, "skip", check_integer(spell("skip"), self.skip, 0, MAX_SCENARIOS))
+        if self.block is not None:
+            object.__setattr__(self, "block", check_block(self.block))
         if self.delimiter is not None:
             object.__setattr__(self, "delimiter", _checked_delimiter(self.delimiter))
         if self.encoding is not None:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from deconv.files.common.cells import Cell, parse
-from deconv.files.common.conditions import Condition
+from deconv.files.common.conditions import Condition, Ids
 from deconv.files.common.labels import Labels, as_texts, join_labels, numbered
 from deconv.files.common.limits import MAX_COLUMNS, MAX_PADDED_CELLS, check_limit
 from deconv.files.common.read_log import quote
@@ -36,7 +36,7 @@ class Wanted(NamedTuple):
     keep_totals: bool = False
     group: Sequence[int] = ()
     where: Sequence[tuple[int, Condition]] = ()
-    graded: Mapping[int, Condition] = {}  # numeric columns whose words stand for 1 and 0
+    graded: Mapping[int, Condition | Ids] = {}  # numeric columns whose words stand for numbers
 
     @property
     def coded(self) -> list[int]:

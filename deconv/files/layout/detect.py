@@ -1,10 +1,11 @@
 """Decide a table's layout and which of its columns are read."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from deconv.errors import InputError
+from deconv.files.common.conditions import Ids
 from deconv.files.common.options import LAYOUTS, Options, spell
 from deconv.files.common.read_log import ReadLog, listed, quote
 from deconv.files.common.table import Table, Wanted
@@ -54,6 +55,8 @@ class TableLayout:
     input_names: tuple[str, ...] = ()  # of the last roles, which are all "inputs"
     level: float | None = None  # of the intervals that state the errors
     watched: tuple[Watch, ...] = ()
+    block: int = 1
+    cluster_ids: Ids = field(default_factory=Ids)
 
 
 def detect_layout(table: Table, options: Options, log: ReadLog) -> TableLayout:
@@ -104,7 +107,20 @@ def _detect(roles: Roles, options: Options, log: ReadLog) -> TableLayout:
     wanted = wanted._replace(where=[(watch.column, watch.seen) for watch in watched])
     taken = *roles.taken, *["inputs"] * len(roles.inputs)
     names = tuple(table.names[column] for column in roles.inputs)
-    return TableLayout(layout, taken, roles.constants, wanted, names, level, tuple(watched))
+    ids = Ids()
+    if "clusters" in roles.taken:
+        wanted = wanted._replace(graded={roles.taken["clusters"]: ids})
+    return TableLayout(
+        layout,
+        taken,
+        roles.constants,
+        wanted,
+        names,
+        level,
+        tuple(watched),
+        options.block or 1,
+        ids,
+    )
 
 
 def _stated_layout(options: Options) -> str | None:
@@ -164,15 +180,16 @@ def _summarises_own_row(roles: Roles) -> bool:
 def _refuse_unused(layout: str, options: Options) -> None:
     given = [*options.roles, *["columns"] * (options.columns is not None)]
     given += ["transpose"] * bool(options.transpose)
-    allowed = {*LAYOUTS[layout], "id", "scenario", "weights"}
+    allowed = {*LAYOUTS[layout], "id", "scenario", "weights", "clusters"}
     allowed |= {"columns", "transpose"} if layout == "wide" else set()
     allowed |= {"mean"} if layout == "errors" and options.value is None else set()
     allowed |= {"var", "low", "high", "margin", "df"} if layout == "errors" else set()
     allowed |= {"var"} if layout == "summary" and options.sd is None else set()
     given += ["success"] * (options.success is not None and layout not in ("wide", "long"))
+    given += ["block"] * (options.block is not None and layout not in ("wide", "long"))
     allowed -= {"id"} if options.scenario is not None else set()
     given += ["inputs"] * (options.inputs is not None and options.transpose)
-    allowed -= {"weights"} if options.transpose else set()
+    allowed -= {"weights", "clusters"} if options.transpose else set()
     for name in given:
         if name not in allowed:
             raise InputError(

@@ -8,7 +8,7 @@ import numpy as np
 
 from deconv.errors import InputError
 from deconv.files.common.cells import Cell, as_text, find_decimal, is_number, is_word, parse
-from deconv.files.common.conditions import Condition, as_values
+from deconv.files.common.conditions import Condition, Ids, as_values
 from deconv.files.common.labels import Coded, as_labels
 from deconv.files.common.limits import MAX_COLUMNS, MAX_PADDED_CELLS, check_limit
 from deconv.files.common.options import Options, spell
@@ -65,11 +65,11 @@ class Converter:
         parts = wanted.label, wanted.group
         return Block(rows, values, *(as_labels([coded[j] for j in part], rows) for part in parts))
 
-    def _decoded(self, column: Coded, rows: Ints, j: int, success: Condition | None) -> Floats:
+    def _decoded(self, column: Coded, rows: Ints, j: int, words: Condition | Ids | None) -> Floats:
         numbers = np.empty(len(column.cells))
         for code, first in zip(*np.unique(column.codes, return_index=True), strict=True):
             cell = column.cells[code]
-            numbers[code] = success.grade(cell) if success else self.number(cell, rows[first], j)
+            numbers[code] = words.grade(cell) if words else self.number(cell, rows[first], j)
         return numbers[column.codes]
 
     def number(self, cell: Cell, row: int, column: int) -> float:

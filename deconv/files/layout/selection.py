@@ -40,7 +40,8 @@ def select(table: Table, options: Options, log: ReadLog) -> Table:
     def blocks(wanted: Wanted) -> Iterator[Block]:
         label, rows = [*wanted.label, *further], 0
         conditions = [*where, *wanted.where]
-        wanted = wanted._replace(label=label, group=group, where=conditions, graded=graded)
+        worded = {**graded, **wanted.graded}
+        wanted = wanted._replace(label=label, group=group, where=conditions, graded=worded)
         for block in progress(table.blocks(wanted), "read"):
             rows += len(block.rows)
             yield block
@@ -68,7 +69,7 @@ def _graded(table: Table, options: Options) -> dict[int, Condition]:
     columns = columns or named_columns(table, "columns", options.columns)
     if not columns:
         others = {*table.keys, *named_columns(table, "ignore", options.ignore)}
-        for role in "id", "scenario":
+        for role in "id", "scenario", "clusters":
             others.update(named_columns(table, role, getattr(options, role)))
         cells = {j: set(table.texts(j)) - {""} for j in range(len(table.names)) if j not in others}
         cells = {
