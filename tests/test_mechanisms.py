@@ -1,18 +1,15 @@
 """Each correction lowers the error on the problem that `benchmarks/ablation.py` finds it is for."""
 
-import sys
 from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import BETA, ROOT, cdf_error, portfolio, quiet_fit
-
-import deconv
-
-sys.path.append(str(ROOT / "benchmarks"))
 from ablation import SWITCHES, WIDENED, distance, interval_score, switched_off
 from battery import BATTERIES, LEVELS, lumpy, smooth, with_inputs
 from scipy import stats
+from support import BETA, cdf_error, portfolio, quiet_fit
+
+import deconv
 
 pytestmark = pytest.mark.filterwarnings("ignore::deconv.DeconvWarning")
 NEEDED = {

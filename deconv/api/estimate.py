@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -64,15 +64,16 @@ class Estimate(Distribution):
 
     def __init__(
         self,
-        working: Working,
+        sample: Sample,
         fitted: Fit,
         *,
         resampled: bool = False,
+        working: Working | None = None,
         shift: Shift | None = None,
         options: FitOptions | None = None,
     ) -> None:
         super().__init__(*shifted_law(fitted, shift))
-        self._working = working
+        self._working = working or Working(sample, sample)
         self._shift = shift
         self._fitted = fitted
         self._resampled = resampled
@@ -350,10 +351,9 @@ class Estimate(Distribution):
         True
         """
         working = self._working
-        resamples = (
-            Estimate(working, drawn, resampled=True, shift=shift, options=self._options)
-            for drawn, shift in resample(self._fitted, working.shared, n_resamples, rng, n_jobs)
-        )
+        like_this = partial(Estimate, self.sample, working=working, options=self._options)
+        draws = resample(self._fitted, working.shared, n_resamples, rng, n_jobs)
+        resamples = (like_this(drawn, resampled=True, shift=shift) for drawn, shift in draws)
         return Bootstrap(self, tuple(resamples))
 
     def summary(self) -> str:
@@ -551,7 +551,9 @@ class Estimate(Distribution):
         return f"Estimate({self.method}, n={self.sample.n}, {moments})"
 
     def _extrapolation_checked(self) -> Estimate:
-        checked = _ExtrapolationChecked(self._working, self._fitted, options=self._options)
+        checked = _ExtrapolationChecked(
+            self.sample, self._fitted, working=self._working, options=self._options
+        )
         checked.diagnostics = self.diagnostics  # running them again would read every scenario
         return checked
 

@@ -123,7 +123,7 @@ def fit(
             raise SolverError(
                 f"The fit broke down numerically ({error}). Look for wild values."
             ) from error
-        estimate = Estimate(working, fitted, options=options)
+        estimate = Estimate(sample, fitted, working=working, options=options)
         for message in (*idle_options(options, fitted), *estimate.diagnostics.warnings):
             warn(message)
     return estimate

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from deconv.api.estimate import Estimate
 from deconv.api.fit import fit
 from deconv.api.study import simulate_studies, simulate_studies_with_inputs
-from deconv.data.sample import as_sample
+from deconv.data.sample import Sample, as_sample, contents_of
+from deconv.data.table_checks import column_effect
 from deconv.distribution import Distribution, plain_law
 from deconv.errors import InputError, warn
 from deconv.limits import MAX_SCENARIOS, check_integer, check_number, check_positive
@@ -38,7 +40,8 @@ class Plan:
     Attributes
     ----------
     n, m : int
-        The numbers of scenarios and of replicates to run.
+        The numbers of scenarios and of replicates to run. If the pilot's replicates came in
+        pairs or blocks, the plan is for those, and m makes whole ones.
     error : float
         The predicted error of that design.
     measure : str
@@ -182,21 +185,20 @@ def plan(
         raise InputError(
             "A plan needs a pilot with replicates; known errors and events have no m to choose."
         )
-    estimate = fit(sample)
+    estimate = _fit_pilot(sample)
     fitted = estimate._fitted
+    # The studies draw independent replicates, each of which may take several runs.
+    runs = estimate._working.runs_per_replicate
     inputs = fitted.regression
     if fitted.noise is None:
         raise InputError("A plan needs two or more replicates of the pilot's scenarios. Run more.")
-    if sample.weights is not None:
-        warn("The plan is for scenarios drawn without importance sampling, unlike the pilot's.")
-    ms = _candidates(
-        estimate.variance_split().noise_per_replicate / estimate.var(), budget, outer_cost
-    )
-    ns = (budget / (ms + outer_cost)).astype(np.int64)
+    noise_ratio = estimate.variance_split().noise_per_replicate / estimate.var()
+    ms = _candidates(noise_ratio, budget, outer_cost, runs)
+    ns = (budget / (runs * ms + outer_cost)).astype(np.int64)
     designs = [(int(n), int(m)) for m, n in zip(ms, ns, strict=True)]
     entropy = draw_entropy(rng)
     truth = plain_law(estimate)
-    study = partial(simulate_studies_with_inputs, pilot_cost=sample.cost)
+    study = partial(simulate_studies_with_inputs, pilot_cost=sample.cost // runs)
     test = fitted.noise.test
     if test and test.failed and not estimate.diagnostics.noise_misfit:
         # A regression that explains X needs no noise law, but the studies draw from one.
@@ -217,7 +219,7 @@ def plan(
     if inputs:  # a squared error falls no faster than one over the budget
         without, _, counts = _race(partial(losses_of, partial(study, used=False)), ms, repeats)
         saving = _best(ms, without, counts)[1] / error
-    n = int(budget / (m + outer_cost))
+    n = int(budget / (runs * m + outer_cost))
     measure = "tail error"
     if quantile is not None:
         measure = f"rms error of the {100 * quantile:g}% quantile"
@@ -225,16 +227,37 @@ def plan(
         errors = errors**0.5
         spread = spread / (2 * errors + 1e-300)
         estimate.ppf(quantile)  # warns if the pilot cannot speak for that quantile
-    return Plan(n, m, error, measure, ms, ns, errors, spread, saving)
+    return Plan(n, runs * m, error, measure, runs * ms, ns, errors, spread, saving)
 
 
-def _candidates(noise_ratio: float, budget: float, outer_cost: float) -> Ints:
-    most = int(budget / FEWEST_SCENARIOS - outer_cost)
-    if most < FEWEST_REPLICATES:
-        least = FEWEST_SCENARIOS * (FEWEST_REPLICATES + outer_cost)
+def _fit_pilot(sample: Sample) -> Estimate:
+    """With a warning of each way in which the planned run is to differ from the pilot."""
+    if sample.weights is not None:
+        warn("The plan is for scenarios drawn without importance sampling, unlike the pilot's.")
+    if sample.clusters is not None:
+        warn("The plan is for scenarios that are drawn independently, and not in clusters.")
+    contents = contents_of(sample)
+    if column_effect(contents.moments).material:
+        warn(
+            "The pilot's scenarios share their random numbers, so the plan is rough. It is for a "
+            "run in which each has its own; with shared ones, only more replicates help."
+        )
+        # All of the noise would then be each scenario's own.
+        moments = replace(contents.moments, column_squares=0.0, column_freedom=0)
+        sample = Sample._of(replace(contents, moments=moments))
+    return fit(sample)
+
+
+def _candidates(noise_ratio: float, budget: float, outer_cost: float, runs: int) -> Ints:
+    """The numbers of independent replicates to try, each of which takes so many `runs`."""
+    least = FEWEST_SCENARIOS * (FEWEST_REPLICATES * runs + outer_cost)
+    if budget < least:
         raise InputError(
             f"A budget of {budget:g} is too small to plan. It needs at least {least:g}."
         )
+    budget /= runs
+    outer_cost /= runs
+    most = max(int(budget / FEWEST_SCENARIOS - outer_cost), FEWEST_REPLICATES)
     # Costly scenarios, and large budgets, both call for more replicates.
     high = max(noise_ratio / NOISE_RANGE[1], 4 * np.sqrt(outer_cost * noise_ratio), 12)
     high = min(high * max(budget / max(noise_ratio, 1) / 1e5, 1) ** 0.25, most)

@@ -18,17 +18,15 @@ def check_rows(working: Working) -> Check:
             f"{pattern.groups} independent ones that a row has. The width is wrong: leave them out."
         )
         return Check.of(NAME, True, warning, "not allowed for")
+    warning = (
+        "The replicates of a row depend on each other in a way that cannot be modelled, so the "
+        "estimate's width may be wrong. Put those that were drawn together side by side, and give "
+        "their number as block= (--block)."
+    )
     if pattern.serial:
-        warning = (
-            "The replicates are serially correlated, and that does not die out within half a row, "
-            "so the estimate's width may be wrong. Run longer batches, or several independent runs "
-            "of each scenario, and give each run's mean as one replicate."
-        )
-    else:
-        warning = (
-            "Some replicates of a row depend on each other in a pattern that cannot be modelled, "
-            "so the estimate's width may be wrong. Put those that were drawn together side by "
-            "side, and give their number as block= (--block)."
+        warning += (
+            " If they are a series, its correlation does not die out within half a row: run it "
+            "longer, or run several series and give each one's mean as one replicate."
         )
     outcome = "allowed for" if pattern.groupings else "none found"
     return Check.of(NAME, not pattern.complete, warning, outcome if pattern.complete else "remains")

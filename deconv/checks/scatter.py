@@ -21,7 +21,9 @@ def check_scatter(sample: Sample, mean_variance: float) -> Check:
     if sample.n < FEWEST_SCENARIOS or (sample.kind == "replicates" and sample.counts.max() == 1):
         return Check.not_applicable(NAME, "")
     if sample.kind == "errors" and not contents.error_shape:
-        tests = _by_error(sample.means, moderated_errors(contents)[0])
+        # The largest of estimated errors are so partly by chance.
+        shares = NOISIEST if contents.df is None else NOISIEST[:1]
+        tests = _by_error(sample.means, moderated_errors(contents)[0], shares)
     else:  # errors that follow their values would choose the values with them
         noises = noise_of_means(contents, mean_variance)
         # The noise is estimated too, and its few largest terms may make most of it.
@@ -35,7 +37,8 @@ def check_scatter(sample: Sample, mean_variance: float) -> Check:
     if sample.kind == "errors":
         cause = (
             "Either they were already shrunk toward their mean, or the errors are overstated, as "
-            "when they are sds or margins. Fit the raw values with their standard errors."
+            "when they are sds or margins. Fit the raw values with their standard errors, and give "
+            "df= if those rest on few replicates."
         )
     else:
         cause = (
@@ -49,10 +52,12 @@ def check_scatter(sample: Sample, mean_variance: float) -> Check:
     return Check.of(NAME, bool(ratios), warning)
 
 
-def _by_error(values: Floats, variances: Floats) -> list[tuple[float, float]]:
+def _by_error(
+    values: Floats, variances: Floats, shares: tuple[float, ...]
+) -> list[tuple[float, float]]:
     """Cochran's Q over its degrees of freedom, and those, for each share of the rows."""
     tests: list[tuple[float, float]] = []
-    for least in np.quantile(variances, 1 - np.array(NOISIEST)):
+    for least in np.quantile(variances, 1 - np.array(shares)):
         rows = (variances >= least) & (variances > 0)
         if (df := np.count_nonzero(rows) - 1) >= FEWEST_SCENARIOS:
             weights = variances[rows].min() / variances[rows]

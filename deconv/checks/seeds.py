@@ -16,14 +16,15 @@ def check_shared_numbers(working: Working) -> Check:
     columns = column_effect(contents_of(working.given).moments)
     if not columns.tested:
         return Check.not_applicable(NAME, UNTESTED)
+    share = max(columns.share, working.shared.share) if working.shared else columns.share
     warning = (
-        f"{columns.share:.0%} of the noise is common to a column, as when scenarios share inner "
+        f"{share:.0%} of the noise is common to a column, as when scenarios share inner "
         f"random numbers. {_consequence(working, columns.share)} Give each scenario its own random "
         "numbers; check that every column is a replicate."
     )
-    detail = f"{columns.share:.0%} of the noise"
+    detail = f"{share:.0%} of the noise"
     figures = {"share": columns.share, "p_value": columns.p_value}
-    return Check.of(NAME, columns.material, warning, detail, **figures)
+    return Check.of(NAME, columns.material or bool(working.shared), warning, detail, **figures)
 
 
 def _consequence(working: Working, share: float) -> str:

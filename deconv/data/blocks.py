@@ -38,7 +38,8 @@ def block_means(
         values = np.insert(values.astype(float), np.repeat(ends, lacking), np.nan)
     table = values.reshape(-1, block)
     blocks = (counts + lacking) // block
-    means = table.mean(axis=1, dtype=float)
+    with np.errstate(over="ignore", invalid="ignore"):
+        means = table.mean(axis=1, dtype=float)
     suspects = np.flatnonzero(np.isnan(means))
     missing = np.isnan(table[suspects])
     broken = suspects[missing.any(axis=1) & ~missing.all(axis=1)]

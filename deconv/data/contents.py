@@ -1,6 +1,6 @@
 """What a sample holds, and how the holdings of several samples are joined."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
@@ -11,7 +11,7 @@ from deconv.data import arrays
 from deconv.data.error_shape import ErrorShape
 from deconv.data.inputs import Inputs, join_inputs
 from deconv.data.moments import Moments, join, reduce_rows
-from deconv.data.subsample import BUDGET, Rows, thin
+from deconv.data.subsample import BUDGET, Rows, evenly, thin
 from deconv.errors import InputError
 from variance.arrays import Floats, Ints
 from variance.refinement import FEWEST_SCENARIOS, ExtraReplicates
@@ -39,6 +39,8 @@ class Contents:
     population: Inputs | None = None  # further scenarios' inputs, without replicates
     block: int = 1  # each replicate here is the mean of so many runs
     clusters: NDArray[Any] | None = None
+    # On a lattice, the subsample has one row for many, and so cannot show how they are ordered.
+    spread_rows: Rows | None = None
     # The rest is never stored: only the sample that a fit works on has it.
     error_shape: ErrorShape | None = None
     stands_for: Floats | None = None  # the scenarios, for each row of a subsample that is no hash's
@@ -49,6 +51,13 @@ class Contents:
         if self.values is None:
             return self.subsample
         return Rows(np.arange(len(self.moments.means)), self.values)
+
+    @property
+    def ordered_rows(self) -> Rows | None:
+        """Likewise, but with enough rows to show how a row's replicates depend on each other."""
+        rows = self.rows
+        thinned = rows and len(rows.positions) < len(self.moments.means)
+        return self.spread_rows if thinned and self.moments.lattice else rows
 
 
 def contents_of_rows(
@@ -70,9 +79,14 @@ def contents_of_rows(
     keep = flat.size <= KEPT_VALUES if keep is None else keep
     if keep:
         return Contents("replicates", moments, weights, labels, flat.astype(float, copy=not owned))
-    positions, values = thin(Rows(np.arange(len(counts)), flat), moments, run_size)
+    rows = Rows(np.arange(len(counts)), flat)
+    positions, values = thin(rows, moments, run_size)
     subsample = Rows(positions, values.astype(float, copy=values is flat))
-    return Contents("replicates", moments, weights, labels, subsample=subsample)
+    contents = Contents("replicates", moments, weights, labels, subsample=subsample)
+    if moments.lattice is None:
+        return contents
+    positions, values = evenly(rows, counts, BUDGET / max(flat.size, run_size))
+    return replace(contents, spread_rows=Rows(positions, values.astype(float, copy=False)))
 
 
 def join_stream(parts: Iterable[Contents]) -> Contents:
@@ -82,7 +96,7 @@ def join_stream(parts: Iterable[Contents]) -> Contents:
     for part in parts:
         held.append(part)
         scenarios += len(part.moments.means)
-        sampled += part.subsample.values.size if part.subsample else 0
+        sampled += sum(rows.values.size for rows in (part.subsample, part.spread_rows) if rows)
         # A join reads every scenario's statistics, so it waits until as much can be dropped.
         if sampled > 4 * max(BUDGET, scenarios):
             held, sampled = [join_contents(held)], 0
@@ -131,12 +145,27 @@ def join_contents(parts: list[Contents]) -> Contents:
         block=parts[0].block,
         clusters=_join_if_all([part.clusters for part in parts]),
     )
-    rows = [(part.rows, start) for part, start in zip(parts, starts, strict=True)]
-    if joined.values is not None or not all(kept for kept, _ in rows):
+    if joined.values is not None or not (rows := _join_rows([p.rows for p in parts], starts)):
         return joined
-    positions = np.concatenate([kept.positions + start for kept, start in rows if kept])
-    values = np.concatenate([kept.values for kept, _ in rows if kept])
-    return replace(joined, subsample=thin(Rows(positions, values), joined.moments))
+    spread = _join_spread_rows(parts, starts) if joined.moments.lattice else None
+    return replace(joined, subsample=thin(rows, joined.moments), spread_rows=spread)
+
+
+def _join_rows(parts: Sequence[Rows | None], starts: Ints) -> Rows | None:
+    if not all(parts):
+        return None
+    positions = [rows.positions + start for rows, start in zip(parts, starts, strict=True) if rows]
+    return Rows(np.concatenate(positions), np.concatenate([rows.values for rows in parts if rows]))
+
+
+def _join_spread_rows(parts: list[Contents], starts: Ints) -> Rows | None:
+    """The same share of every part."""
+    pairs = [(rows, part.moments.counts) for part in parts if (rows := part.ordered_rows)]
+    if len(pairs) < len(parts):
+        return None
+    share = BUDGET / sum(int(counts.sum()) for _, counts in pairs)
+    share = min(share, *((len(rows.positions) + 1) / len(counts) for rows, counts in pairs))
+    return _join_rows([evenly(rows, counts, share) for rows, counts in pairs], starts)
 
 
 def take(contents: Contents, kept: NDArray[np.bool_]) -> Contents:
@@ -170,7 +199,7 @@ def take(contents: Contents, kept: NDArray[np.bool_]) -> Contents:
         columns = {name: getattr(extra, name)[stay] for name in ("means", "sds", "counts")}
         extra = replace(extra, scenarios=positions[extra.scenarios[stay]], **columns)
         fields["extra"] = extra if stay.all() or stay.sum() >= FEWEST_SCENARIOS else None
-    return replace(contents, moments=moments, **fields)
+    return replace(contents, moments=moments, spread_rows=None, **fields)
 
 
 def _join_df(parts: list[Contents]) -> Floats | None:

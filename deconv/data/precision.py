@@ -55,6 +55,22 @@ def effective_size(weights: Floats) -> float:
     return float(weights.sum() ** 2 / (weights @ weights))
 
 
+def _log_variances(variances: Floats, df: Floats) -> tuple[float, float] | None:
+    """The mean and variance of the true log variances: those of log S², less those of χ²/df."""
+    usable = np.isfinite(df) & np.isfinite(variances) & (variances > 0)
+    if usable.sum() < 2:
+        return None
+    bias, scatter = log_chi_square(df[usable])
+    logs = np.log(variances[usable]) - bias
+    return float(logs.mean()), float(logs.var(ddof=1) - scatter.mean())
+
+
+def df_of_errors(totals: Floats) -> float:
+    """Of one t law for errors with these degrees of freedom; infinite if it is all but normal."""
+    typical = max(float(1 / np.mean(1 / totals)), LEAST_DF)
+    return typical if typical < NORMAL_DF else np.inf
+
+
 class VarianceLaw(NamedTuple):
     """A scaled inverse χ² law of the scenarios' true variances (Smyth 2004, section 6.2)."""
 
@@ -63,17 +79,12 @@ class VarianceLaw(NamedTuple):
 
     @staticmethod
     def of(variances: Floats, df: Floats) -> "VarianceLaw | None":
-        """From the mean and variance of log S², less those of the χ² laws with these `df`."""
-        usable = np.isfinite(df) & np.isfinite(variances) & (variances > 0)
-        if usable.sum() < 2:
+        """From the mean and variance of log S², which has these `df`."""
+        if (moments := _log_variances(variances, df)) is None:
             return None
-        bias, scatter = log_chi_square(df[usable])
-        logs = np.log(variances[usable]) - bias
         tried = np.geomspace(1e6, 0.1, 400)
-        scatters = log_chi_square(tried)[1]
-        own = float(np.interp(logs.var(ddof=1) - scatter.mean(), scatters, tried))
-        level = np.exp(logs.mean() + log_chi_square(own)[0])
-        return VarianceLaw(float(level), own)
+        own = float(np.interp(moments[1], log_chi_square(tried)[1], tried))
+        return VarianceLaw(float(np.exp(moments[0] + log_chi_square(own)[0])), own)
 
     def moderate(self, variances: Floats, df: Floats) -> Floats:
         """The posterior mean of each true variance."""
@@ -81,19 +92,25 @@ class VarianceLaw(NamedTuple):
         weighted = (self.df * self.level + df * variances) / total
         return np.asarray(weighted / (1 - 2 / np.maximum(total, LEAST_DF)))
 
-    def df_of_errors(self, df: Floats) -> float:
-        """Of the t law that the errors then have, on average; infinite if it is all but normal."""
-        typical = max(float(1 / np.mean(1 / (self.df + df))), LEAST_DF)
-        return typical if typical < NORMAL_DF else np.inf
-
 
 def moderated_errors(contents: Contents) -> tuple[Floats, float]:
-    """Each error's variance, and the degrees of freedom of its t law: infinite if it was known."""
+    """Each error's variance, and the degrees of freedom of its t law: infinite if it was known.
+
+    A table's errors may span orders of magnitude. A `VarianceLaw` is then so skewed that it
+    inflates all the smallest, so the true log variances u are taken as N(μ, τ²). The t law's
+    squared scale is eᵘ at the posterior's mode, where a(S²e⁻ᵘ − 1) = u − μ with a = df·τ²/2.
+    """
     variances = contents.moments.cumulants[0]
     df = contents.df
-    if df is None or (law := VarianceLaw.of(variances, df)) is None:
+    if df is None or (moments := _log_variances(variances, df)) is None:
         return variances, np.inf
+    mean, spread = moments
+    prior_df = 2 / max(spread, 1e-6)  # those of an inverse χ² law with the same curvature
     estimated = np.isfinite(df) & np.isfinite(variances)
+    a = df[estimated] / prior_df
+    with np.errstate(divide="ignore"):
+        modes = mean - a + special.wrightomega(np.log(a * variances[estimated]) + a - mean)
+    totals = np.where(estimated, df + prior_df, np.inf)
     moderated = variances.copy()
-    moderated[estimated] = law.moderate(variances[estimated], df[estimated])
-    return moderated, law.df_of_errors(np.where(estimated, df, np.inf))
+    moderated[estimated] = np.exp(modes) / (1 - 2 / np.maximum(totals[estimated], LEAST_DF))
+    return moderated, df_of_errors(totals)

@@ -16,7 +16,8 @@ from deconv.errors import InputError
 from variance.refinement import ExtraReplicates
 
 FORMAT = "nested-deconv sample"
-VERSION = 3  # version 2 has no block or clusters; version 1 no subsample, exposure, df or inputs
+VERSION = 3  # docs/simulation.md lists what the earlier ones lack
+ROW_FIELDS = ("subsample", "spread_rows")
 INPUT_FIELDS = ("inputs", "population")
 EXTRA_COLUMNS = ("scenarios", "means", "sds", "counts")
 
@@ -43,8 +44,9 @@ def save_contents(contents: Contents, path: str | os.PathLike[str]) -> None:
         "clusters": contents.clusters,
         "first_stage_cost": contents.first_stage_cost,
     }
-    if contents.subsample:
-        fields["subsample_positions"], fields["subsample_values"] = contents.subsample
+    for name in ROW_FIELDS:
+        if rows := getattr(contents, name):
+            fields |= {f"{name}_positions": rows.positions, f"{name}_values": rows.values}
     for name in INPUT_FIELDS:
         if inputs := getattr(contents, name):
             fields |= {name: inputs.values, f"{name}_weights": inputs.weights}
@@ -96,8 +98,9 @@ def _contents(fields: dict[str, Any]) -> Contents:
         for name in ("weights", "labels", "values", "exposure", "df", "clusters")
     }
     optional["block"] = int(fields.get("block", 1))
-    if "subsample_values" in fields:
-        optional["subsample"] = Rows(fields["subsample_positions"], fields["subsample_values"])
+    for name in ROW_FIELDS:
+        if f"{name}_values" in fields:
+            optional[name] = Rows(fields[f"{name}_positions"], fields[f"{name}_values"])
     optional |= {name: _inputs(fields, name) for name in INPUT_FIELDS if name in fields}
     cost = int(fields["first_stage_cost"])
     return Contents(fields["kind"].item(), moments, **optional, extra=extra, first_stage_cost=cost)
@@ -129,9 +132,8 @@ def _checked(contents: Contents) -> Contents:
         and np.isfinite(moments.means).all()
         and (contents.values is None or contents.values.shape == (moments.counts.sum(),))
     )
-    if sound and contents.subsample:
-        positions, values = contents.subsample
-        sound = (np.diff(positions, prepend=-1) > 0).all() and np.isfinite(values).all()
+    for positions, values in filter(None, (contents.subsample, contents.spread_rows)):
+        sound = sound and (np.diff(positions, prepend=-1) > 0).all() and np.isfinite(values).all()
         sound = sound and values.shape == (moments.counts[positions].sum(),)
     if not sound:
         raise ValueError("its arrays do not agree")

@@ -56,6 +56,12 @@ def thin(rows: Rows, moments: Moments, run_size: int = 0) -> Rows:
     return rows.take(chosen, moments.counts)
 
 
+def evenly(rows: Rows, counts: Ints, share: float) -> Rows:
+    """About this `share` of all the scenarios, spread evenly over `rows`, whatever their values."""
+    size = int(np.clip(round(share * len(counts)), 1, len(rows.positions)))
+    return rows.take(np.arange(size) * len(rows.positions) // size, counts)
+
+
 def representative_rows(
     rows: Rows, moments: Moments, weights: Floats | None, stands_for: Floats | None = None
 ) -> tuple[Ints, Floats]:

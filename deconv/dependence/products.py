@@ -48,8 +48,12 @@ class Products:
         best = max(scores, key=scores.__getitem__)
         if not self._beyond_chance(scores[best], len(scores)):
             return None
-        runs = best.size > 1 and not best.strided
-        return SERIAL if runs and self._beyond_chance(self._of_boundaries(best), 1) else best
+        if best == SERIAL or best.strided:
+            return best
+        # Where neighbouring runs are related, they lie within longer ones, or else in a series.
+        longer = (Grouping(size) for size in sizes if size % best.size == 0)
+        apart = (runs for runs in longer if not self._beyond_chance(self._of_boundaries(runs), 1))
+        return next(apart, SERIAL)
 
     def related_across(self, groups: Ints) -> bool:
         """Whether some pair of columns from different `groups`, a row each, stands out."""

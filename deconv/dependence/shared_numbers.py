@@ -12,12 +12,13 @@ from scipy import special
 
 from deconv.data.contents import Contents
 from deconv.data.subsample import BUDGET
-from deconv.data.table_checks import column_effect
+from deconv.data.table_checks import LEVEL, column_effect
 from deconv.dependence.tables import main_table, with_changed_rows
 from variance.arrays import Floats
 from variance.numerics import FEWEST_SCENARIOS
 
 KNOTS = 40
+CURVES_SHARE = 0.075  # of the noise, from which the curves matter; they hold more than their means
 
 
 @dataclass(frozen=True)
@@ -33,11 +34,12 @@ class Shift:
 
 @dataclass(frozen=True)
 class SharedNumbers:
-    """The `curves[knot, column]`, and their variance `pooled` over all scenarios."""
+    """The `curves[knot, column]`, their variance `pooled` over scenarios, and its `share`."""
 
     knots: Floats
     curves: Floats
     pooled: float
+    share: float  # of the noise's, less what chance would give
 
     @staticmethod
     def of(table: Floats) -> "SharedNumbers":
@@ -56,7 +58,10 @@ class SharedNumbers:
         sizes = np.diff(starts, append=n)
         knots = np.add.reduceat(means, starts) / sizes
         curves = np.add.reduceat(table[order], starts) / sizes[:, None] - knots[:, None]
-        return SharedNumbers(knots, curves, float(sizes @ curves.var(axis=1, ddof=1) / n))
+        pooled = float(sizes @ curves.var(axis=1, ddof=1) / n)
+        chance = len(knots) / n
+        share = (pooled / (table.var(axis=1, ddof=1).mean() + 1e-300) - chance) / (1 - chance)
+        return SharedNumbers(knots, curves, pooled, float(share))
 
     @property
     def df(self) -> int:
@@ -85,13 +90,19 @@ class SharedNumbers:
 
 
 def find_shared(contents: Contents) -> SharedNumbers | None:
-    """If a material part of the noise is common to a column, and the replicates were kept."""
-    if not column_effect(contents.moments).material:
+    """If a material part of the noise is common to a column, and the replicates were kept.
+
+    A column may raise some scenarios and lower others, as a straddle's paths do. Its own mean then
+    shows little of that, and its curve more.
+    """
+    columns = column_effect(contents.moments)
+    if columns.p_value >= LEVEL:
         return None
     table = main_table(contents, BUDGET)
-    if table is None or table.shape[1] < 2 or not np.ptp(table, axis=1).any():
+    if table is None or min(table.shape) < 2 or not np.ptp(table, axis=1).any():
         return None
-    return SharedNumbers.of(table)
+    shared = SharedNumbers.of(table)
+    return shared if columns.material or shared.share > CURVES_SHARE else None
 
 
 def sharing_parts(contents: Contents, shared: SharedNumbers) -> int:
@@ -101,8 +112,7 @@ def sharing_parts(contents: Contents, shared: SharedNumbers) -> int:
     the whole show under half of it, then the parts do not share their numbers with each other.
     """
     moments = contents.moments
-    within_parts = column_effect(moments).share * np.nanmean(moments.cumulants[0])
-    if shared.pooled > within_parts / 2:
+    if shared.share > column_effect(moments).share / 2:
         return 1
     return max(round(moments.column_freedom / shared.df), 1)
 

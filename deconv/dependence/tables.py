@@ -17,7 +17,7 @@ ROUNDING = 1e-9  # of a row's own range: a smaller scatter is no noise
 
 def main_table(contents: Contents, most_values: int) -> Floats | None:
     """The rows of the count that has the most values, evenly thinned; None if none were kept."""
-    rows = contents.rows
+    rows = contents.ordered_rows
     if rows is None or not len(rows.positions):
         return None
     counts = contents.moments.counts
@@ -45,12 +45,12 @@ def with_changed_rows(contents: Contents, change: Callable[[Floats], Floats | No
     order = np.argsort(positions)
     rows = Rows(positions, values).take(order, sizes)
     moments = reduce_rows(rows.values, sizes[order])
-    contents = replace(contents, extra=None)  # the extra replicates were kept only as statistics
+    result = replace(contents, extra=None, spread_rows=None)  # those are of the old replicates
     if len(positions) == len(old.means):
-        return replace(contents, moments=moments, values=rows.values, subsample=None)
+        return replace(result, moments=moments, values=rows.values, subsample=None)
     return replace(
-        contents,
-        moments=_borrowed(old, rows.positions, moments),
+        result,
+        moments=_borrowed(old, rows.positions, moments, _tied_bound(rows.values)),
         values=None,
         subsample=rows,
         stands_for=_stands_for(contents)[rows.positions],
@@ -58,7 +58,7 @@ def with_changed_rows(contents: Contents, change: Callable[[Floats], Floats | No
 
 
 def _tables(contents: Contents) -> Iterator[tuple[Ints, Floats]]:
-    rows = contents.rows
+    rows = contents.ordered_rows
     assert rows, "a pattern was found in them"
     counts = contents.moments.counts
     order = np.argsort(counts[rows.positions], kind="stable")
@@ -78,31 +78,45 @@ def _without_rounding(new: Floats, old: Floats) -> Floats:
 def _stands_for(contents: Contents) -> Floats:
     """For each scenario whose row is at hand, the number of scenarios that it represents."""
     n = len(contents.moments.means)
+    if contents.spread_rows and contents.ordered_rows is contents.spread_rows:
+        return np.full(n, n / len(contents.spread_rows.positions))
     if contents.subsample is None:
         return np.ones(n)
     chosen, weights = representative_rows(contents.subsample, contents.moments, None)
     return np.bincount(contents.subsample.positions[chosen], weights, n).astype(float)
 
 
-def _borrowed(old: Moments, known: Ints, new: Moments) -> Moments:
-    """The change of each row is that of its donor, scaled by the ratio of their standard errors."""
+def _borrowed(old: Moments, known: Ints, new: Moments, bound: float | None) -> Moments:
+    """Each row changes as its donor did, scaled by the ratio of their standard errors.
+
+    Where the means change, they are scaled about any `bound`, so that ties on it remain ties.
+    """
     errors = np.sqrt(np.nan_to_num(old.cumulants[0]) / old.counts)
     donors = _nearest(old.means, errors, known)
     donors[known] = np.arange(len(known))
-    ratios = np.divide(errors, errors[known][donors], out=np.zeros(len(errors)), where=errors > 0)
     shifts = new.means - old.means[known]
-    counts = (
-        np.round(old.counts * (new.counts / old.counts[known])[donors]).clip(1).astype(np.int64)
-    )
-    # The variance of a mean is its replicates' over their count.
-    scales = ratios * np.sqrt(counts / new.counts[donors])
+    shifted = bool((np.abs(shifts) > ROUNDING * errors.max()).any())
+    sizes = old.means - bound if shifted and bound is not None else errors
+    ratios = np.divide(sizes, sizes[known][donors], out=np.zeros(len(sizes)), where=errors > 0)
+    means = old.means + shifted * ratios * shifts[donors]
+    if shifted and bound is not None:  # the same, but exact on the bound
+        means = np.where(errors > 0, bound + ratios * (new.means[donors] - bound), old.means)
+
+    counts = np.round(old.counts * (new.counts / old.counts[known])[donors]).clip(1)
+    scales = ratios * np.sqrt(counts / new.counts[donors])  # a mean's variance is S² over the count
     orders = np.arange(2, 5)[:, None]
     cumulants = np.nan_to_num(new.cumulants)[:, donors] * scales**orders
     cumulants[counts < orders] = np.nan
-    means = (
-        old.means + np.where(np.abs(shifts) > ROUNDING * errors[known], shifts, 0)[donors] * ratios
-    )
+    counts = counts.astype(np.int64)
     return Moments(counts, means, cumulants, _lattice_if_kept(new.lattice, means, counts))
+
+
+def _tied_bound(values: Floats) -> float | None:
+    """The lowest or the highest value, if several share it: whichever more do."""
+    ties, bound = max(
+        (np.count_nonzero(values == end), end) for end in (values.min(), values.max())
+    )
+    return float(bound) if ties > 1 else None
 
 
 def _nearest(means: Floats, errors: Floats, known: Ints) -> Ints:

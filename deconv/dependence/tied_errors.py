@@ -16,7 +16,7 @@ from deconv.data.error_shape import ErrorShape
 from variance.arrays import Floats
 from variance.numerics import FEWEST_SCENARIOS, LEVEL, MANY_ROWS
 
-EXACT = 0.01  # of the variance of log se²: if no more is left, the error is a function of the value
+EXACT = 0.02  # a variance of log se² that rounding can cause: an error of 7% in se
 KNOTS = 40
 
 
@@ -54,36 +54,35 @@ def untied(contents: Contents) -> Contents:
     values = contents.moments.means
     variances = contents.moments.cumulants[0]
     finite = np.isfinite(variances)
-    if (shape := _find_shape(values[finite], variances[finite])) is None:
-        return contents
-    g = shape(values)
-    shape = shape._replace(unit=float(np.median(g[g > 0])))
-    g /= shape.unit
-    # An error of zero at a bound hides its factor, so the nearest values' typical one stands in.
-    hidden = g == 0
-    factors = variances / np.where(hidden, 1, g)
-    factors[hidden & finite] = np.median(factors[~hidden & finite])
-    exposure = 1 / factors.clip(1e-300, 1e300)
-    return replace(contents, error_shape=shape, exposure=exposure)
-
-
-def _find_shape(values: Floats, variances: Floats) -> ErrorShape | None:
-    """The formula that leaves the least of log se² unexplained, if it has the right power."""
-    low = values.min(initial=np.inf)
-    high = values.max(initial=-np.inf)
-    rows = np.flatnonzero(variances > 0)
+    rows = np.flatnonzero(finite & (variances > 0))
     rows = rows[np.argsort(values[rows])][:: len(rows) // MANY_ROWS + 1]
     y = values[rows]
     logs = np.log(variances[rows])
     if len(y) < FEWEST_SCENARIOS or logs.var() < 1e-12:
-        return None
+        return contents
+    # Neighbours in the value differ only by what no function of it explains (von Neumann 1941).
+    one_cause = np.mean(np.diff(logs) ** 2) / 2 < EXACT * min(logs.var(), 1) / 2
+    low = values[finite].min()
+    high = values[finite].max()
     possible = [shape for shape in FORMULAS if shape.bounds[0] <= low and high <= shape.bounds[1]]
     left, shape = min(_unexplained(possible, y, logs), default=(np.inf, None), key=lambda p: p[0])
-    # Neighbours in the value differ only by what no function of it explains (von Neumann 1941).
-    least = np.mean(np.diff(logs) ** 2) / 2
-    if least < EXACT * logs.var() and left > max(2 * least, EXACT * logs.var()):
-        return _curve_through(y, logs)
-    return shape if shape and _follows(shape, y, logs) else None
+    if shape is None or not _follows(shape, y, logs) or (one_cause and left > EXACT):
+        shape = _curve_through(y, logs) if one_cause else None
+    if shape is None or (not one_cause and _follows_x(y, logs)):
+        return contents
+    return _with_shape(contents, shape, one_cause)
+
+
+def _with_shape(contents: Contents, shape: ErrorShape, one_cause: bool) -> Contents:
+    """With `one_cause`, the factors differ only by rounding, and all get the typical one."""
+    variances = contents.moments.cumulants[0]
+    g = shape(contents.moments.means)
+    shape = shape._replace(unit=float(np.median(g[g > 0])))
+    factors = variances * shape.unit / np.where(g > 0, g, 1)
+    finite = np.isfinite(variances)
+    shown = finite & (g > 0)  # an error of zero at a bound hides its factor
+    factors[finite & (one_cause | ~shown)] = np.median(factors[shown])
+    return replace(contents, error_shape=shape, exposure=1 / factors.clip(1e-300, 1e300))
 
 
 def _unexplained(
@@ -96,11 +95,7 @@ def _unexplained(
 
 
 def _follows(shape: ErrorShape, y: Floats, logs: Floats) -> bool:
-    """Whether the slope of log se² on log g(y) is one, and plainly not zero.
-
-    An error that follows X itself does say more of X. Its slope is flatter: it is the share of the
-    variance of log g(y) that is not noise.
-    """
+    """Whether the slope of log se² on log g(y) is one, and plainly not zero."""
     inside = shape(y) > 0
     y = y[inside]
     logs = logs[inside] - logs[inside].mean()
@@ -111,6 +106,16 @@ def _follows(shape: ErrorShape, y: Floats, logs: Floats) -> bool:
     slope = x @ logs / (x @ x)
     chance = -special.ndtri(LEVEL / 2) * np.linalg.norm(x * (logs - slope * x)) / (x @ x)
     return bool(slope > max(2 * chance, 0.5) and abs(slope - 1) < max(chance, 0.1))
+
+
+def _follows_x(y: Floats, logs: Floats) -> bool:
+    """Whether rows with one error differ by just that error, which is then a function of X itself.
+
+    Such an error does say more of X than the value does.
+    """
+    order = np.argsort(logs)
+    ratios = np.diff(y[order]) ** 2 / np.exp(logs[order][1:]) / 2
+    return bool(abs(ratios.mean() - 1) < -special.ndtri(LEVEL / 2) * np.sqrt(3 / len(ratios)))
 
 
 def _curve_through(y: Floats, logs: Floats) -> ErrorShape:

@@ -9,7 +9,7 @@ from deconv.data.sample import Sample, contents_of, with_rows
 from deconv.distribution import NO_ATOMS, Atoms
 from deconv.fitting.constraints import Constraints
 from deconv.grid.informative import void_rows
-from deconv.grid.ties import find_ties
+from deconv.grid.ties import Tie, find_ties, near_tie, on_value
 from variance.arrays import Bools, Floats
 
 
@@ -24,6 +24,7 @@ class Screening:
     atoms: Atoms = NO_ATOMS
     squares: Floats | None = None
     clusters: ClusterTable | None = None  # over the same places
+    largest_errors: tuple[float, ...] = ()  # of the rows on each atom
 
     @property
     def noisy_share(self) -> float:
@@ -32,7 +33,10 @@ class Screening:
 
     def on_atom(self, sample: Sample) -> Bools:
         """Which rows of `sample` lie on an atom."""
-        return np.isin(sample.means, self.atoms.locations) & ~(sample.sds > 0)
+        found = np.zeros(sample.n, bool)
+        for location, largest in zip(self.atoms.locations, self.largest_errors, strict=True):
+            found |= on_value(sample.means, sample.sds, location, largest)
+        return found
 
     def constraints_on_the_rest(self, constraints: Constraints) -> Constraints:
         """What the constraints on X ask of the noisy rows' law."""
@@ -74,7 +78,7 @@ def screen(
         informative[informative] = ~void_rows(sample.means[informative], sample.sds[informative])
     sample = with_rows(sample, informative)
     (low, high) = constraints.support
-    ties = find_ties(contents_of(sample)) if seek_atoms else []
+    ties = _ties_of(sample) if seek_atoms else []
     ties = [tie for tie in ties if tie.atom and low <= tie.value <= high]
     if not ties:
         return Screening(informative), sample, sample
@@ -86,4 +90,13 @@ def screen(
     atoms = Atoms(np.array([tie.value for tie in ties]), masses[:-1])
     places = np.argmax([*(tie.rows for tie in ties), noisy], axis=0)
     clusters = ClusterTable.of(cluster_codes(sample.clusters), places, shares, len(parts))
-    return Screening(informative, atoms, squares, clusters), sample, with_rows(sample, noisy)
+    errors = tuple(tie.largest_error for tie in ties)
+    screening = Screening(informative, atoms, squares, clusters, errors)
+    return screening, sample, with_rows(sample, noisy)
+
+
+def _ties_of(sample: Sample) -> list[Tie]:
+    exact = find_ties(contents_of(sample))
+    if (near := near_tie(contents_of(sample))) is None:
+        return exact
+    return [near, *(tie for tie in exact if not (tie.rows & near.rows).any())]

@@ -15,6 +15,19 @@ def steering_rows(means: Floats, errors: Floats) -> Bools:
     return ~_swamped(means, errors, VAGUE)
 
 
+def steering_events(rates: Floats, factors: Floats) -> Bools:
+    """Likewise for events, whose `factors` are one over their exposures.
+
+    A rate from a tiny exposure is huge after a chance event or two. It may not stretch the grid
+    past the highest rate that some row's count is strong evidence for.
+    """
+    events = np.round(rates / factors)
+    counts, inverse = np.unique(events, return_inverse=True)
+    least = special.gammaincinv(counts.clip(1e-9), 1 / len(rates))[inverse] * factors
+    most = max(least.max(), np.quantile(rates, 0.95))
+    return np.asarray(rates <= VAGUE * most) if most > 0 else np.ones(len(rates), bool)
+
+
 def void_rows(means: Floats, errors: Floats) -> Bools:
     """The rows that say nothing of the law of X."""
     void = np.isinf(errors)

@@ -10,7 +10,7 @@ from deconv.data.lattice import Lattice, find_lattice
 from deconv.data.precision import effective_size, variance_factors
 from deconv.data.sample import Sample, contents_of
 from deconv.errors import InputError
-from deconv.grid.informative import steering_rows
+from deconv.grid.informative import steering_events, steering_rows
 from deconv.grid.ties import blind_spots
 from deconv.limits import MAX_MAGNITUDE, MIN_SCENARIOS
 from variance.arrays import Floats, Ints
@@ -108,6 +108,8 @@ def observe(sample: Sample, *, whole: bool = False) -> Observations:
     steering: Any = slice(None)
     if known:
         steering = steering_rows(means, np.sqrt(variance_factors(contents)[order]))
+    elif sample.kind == "events":
+        steering = steering_events(means, variance_factors(contents)[order])
     scale, quantiles = _scale_and_quantiles(means[steering], cumulants[0, steering])
 
     # Replicates on a lattice put the means of each count on a finer one.

@@ -2,7 +2,8 @@
 
 Either they have no noise, and X has an atom there. Or a rare event never came, as with a worthless
 option or no claim; then other scenarios saw it just once. Such a value bounds X if nothing lies
-beyond it, and no bin edge may fall on it.
+beyond it, and no bin edge may fall on it. Values with negligible errors tie if they agree within
+those errors.
 """
 
 from typing import NamedTuple
@@ -19,6 +20,8 @@ LONE_SHARE = 0.05  # rows with a lone event, for each tied row, that chance ties
 NOISY = 0.6  # a standard error over this share of a mean's distance: it rests on a replicate or two
 POINT_MASS = 0.001  # of the means: fewer on the wrong side of an edge do no harm
 CLEARANCE = 0.02  # on the standard scale
+NEGLIGIBLE = 0.01  # of the other values' spread: no grid resolves such an error
+AGREEING = 6.0  # standard errors
 
 
 class Tie(NamedTuple):
@@ -27,6 +30,7 @@ class Tie(NamedTuple):
     value: float
     rows: Bools
     atom: bool
+    largest_error: float = 0.0  # of its rows
 
 
 def find_ties(contents: Contents) -> list[Tie]:
@@ -53,6 +57,43 @@ def find_ties(contents: Contents) -> list[Tie]:
         atom = excess < LONE_SHARE * size and size >= FEWEST_SCENARIOS
         ties.append(Tie(float(value), (means == value) & ~noisy, bool(atom)))
     return ties
+
+
+def near_tie(contents: Contents) -> Tie | None:
+    """The value on which most of the most precise rows agree, if their errors are negligible.
+
+    No density on a grid could match their histogram, so they are counted as an atom.
+    """
+    if contents.kind != "errors" or contents.error_shape:
+        return None
+    values = contents.moments.means
+    errors = np.sqrt(contents.moments.cumulants[0])
+    inexact = np.flatnonzero(errors > 0)
+    if len(inexact) < 2 * FEWEST_SCENARIOS or errors[inexact].min() > NEGLIGIBLE * np.ptp(values):
+        return None
+    best = inexact[np.argpartition(errors[inexact], FEWEST_SCENARIOS)[:FEWEST_SCENARIOS]]
+    value = float(np.median(values[best]))
+    value = value if abs(value) > errors[best].max() else 0.0
+    distances = np.abs(values - value)
+    largest = np.inf
+    spread = float(np.quantile(distances, 0.99))
+    for _ in range(2):  # first of all the values, and then of those off the tie
+        largest = min(largest, NEGLIGIBLE * spread)
+        rows = on_value(values, errors, value, largest)
+        if np.count_nonzero(~rows) < MIN_SCENARIOS:
+            return None
+        spread = float(np.median(distances[~rows]))
+    # Rows of a continuous law agree too, but then many more lie a little further off.
+    crowd = np.count_nonzero(rows[inexact])
+    beside = np.count_nonzero(on_value(values, 3 * errors, value, 3 * largest)[inexact])
+    tied = crowd >= max(FEWEST_SCENARIOS, 0.9 * beside, LEAST_SHARE * len(values))
+    return Tie(value, rows, True, largest) if tied and np.ptp(values[~rows]) > 0 else None
+
+
+def on_value(values: Floats, errors: Floats, value: float, largest_error: float) -> Bools:
+    """The rows that lie on `value`: exactly, or within errors that are negligible."""
+    errors = np.nan_to_num(errors)
+    return np.asarray((np.abs(values - value) <= AGREEING * errors) & (errors <= largest_error))
 
 
 def tied_bounds(contents: Contents) -> tuple[float, float]:

@@ -195,7 +195,11 @@ def _update_variances(fit: LatentFit) -> LatentFit:
         # The mode under an inverse χ² prior that is worth half a coefficient.
         variances = (squares + LEAST_VARIANCE * first / 2) / (edfs + 1 / 2)
         variances[Group.LEVEL] = first[Group.LEVEL]
-        return np.asarray(np.minimum(variances, fit.most_growth * first))
+        most = fit.most_growth * first
+        # X(θ) may not grow rough on its own: it would then only imitate a law with several modes.
+        curved = min(variances[Group.CURVE] / first[Group.CURVE], fit.most_growth)
+        most[Group.WIGGLE] = max(MOST_GROWTH, curved) * first[Group.WIGGLE]
+        return np.asarray(np.minimum(variances, most))
 
     found = mackay_variances(
         fit.information, score, groups, relative, fit.variances, bounded, ROUNDS

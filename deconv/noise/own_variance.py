@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from deconv.data.precision import VarianceLaw, log_chi_square
+from deconv.data.precision import VarianceLaw, df_of_errors, log_chi_square
 from deconv.data.sample import Sample
 from deconv.grid.binned_model import BinnedModel
 from deconv.grid.observations import Observations, Scale
@@ -60,7 +60,7 @@ def propose(problem: NoiseProblem) -> Iterator[NoiseFit]:
     law = VarianceLaw.of(data.cumulants[0], df)
     assert law, "variances that differ are positive"
     own = data.with_factors(_factors(law, data.cumulants[0], data.counts, data.scale))
-    t = law.df_of_errors(df)
+    t = df_of_errors(law.df + df)
     count = float(1 / np.mean(1 / data.counts))
     model = OwnVariance(data.scale, unit_law(StudentT(t) if np.isfinite(t) else None), law, count)
     quarters = problem.quarters.for_classes(own)

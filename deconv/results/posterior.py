@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
+from scipy import special
 
 from deconv.data.sample import Sample, contents_of
 from deconv.data.subsample import Rows
@@ -21,6 +22,7 @@ TABLE, TABLE_VARIANCES = 601, 33  # with one count, a summary is a smooth functi
 SURFACE = 170, 26  # means and log variances, at which those of unequal errors are worked out
 PROBES = np.array([0.1, 0.5, 0.9])  # where in a cell of that table two splines are compared
 SMOOTH = 0.005  # in sds of the error: with a larger gap between them, neither is trusted
+OWN_LEVELS = np.linspace(0, 1, 41).clip(1e-3, 1 - 1e-3)
 CALIBRATION_POINTS = 32  # of each scenario's X, for fitting the likelihood of S²
 
 
@@ -30,8 +32,12 @@ def summarise(sample: Sample, fit: Fit, prior: Prior, summaries: Sequence[Summar
         return _from_prior(sample, prior, summaries)
     on_atom = fit.screening.on_atom(sample)
     found = _of_noisy(sample, Bayes(prior, fit.noise), on_atom, summaries)
-    edges = prior.scale.inward(sample.means[on_atom])[:, None] * np.ones(2)
-    found[:, on_atom] = [summary(edges, np.ones((len(edges), 1))) for summary in summaries]
+    # A row on an atom has no error, or a negligible one that needs no prior.
+    reach = special.ndtri(OWN_LEVELS) if (sample.sds[on_atom] > 0).any() else np.zeros(2)
+    errors = np.nan_to_num(sample.sds[on_atom, None])
+    edges = prior.scale.inward(sample.means[on_atom, None] + errors * reach)
+    probabilities = np.full((len(edges), len(reach) - 1), 1 / (len(reach) - 1))
+    found[:, on_atom] = [summary(edges, probabilities) for summary in summaries]
     return found
 
 

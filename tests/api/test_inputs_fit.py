@@ -24,11 +24,6 @@ def distance(law, truth):
     return np.abs(law.ppf(LEVELS) - truth.ppf(LEVELS)).mean() / truth.std()
 
 
-@pytest.fixture
-def rng():
-    return np.random.default_rng(0)
-
-
 def partly_known(rng, n=4000):
     z = rng.normal(size=n)
     return z, z + rng.normal(0, 0.5, n)

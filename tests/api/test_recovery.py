@@ -22,11 +22,6 @@ from deconv import Sample
 GAMMA = stats.gamma(4)
 
 
-@pytest.fixture
-def rng():
-    return np.random.default_rng(0)
-
-
 @pytest.mark.parametrize(
     ("values", "truth", "method", "bound"),
     [
@@ -185,7 +180,7 @@ def test_almost_no_signal_gives_a_warning_and_a_narrow_answer(method, rng):
 
 
 def test_galaxy_with_the_noise_added_back(rng):
-    table = pd.read_csv(public_data("galaxy.csv"))
+    table = pd.read_csv(public_data("galaxy.csv")).sample(frac=1, random_state=0)  # it is by slit
     estimate = deconv.fit(Sample.from_errors(table.V, table.Err))
     again = estimate.rvs((100, len(table)), rng=rng) + rng.normal(0, table.Err, (100, len(table)))
     assert stats.ks_2samp(again.ravel(), table.V).pvalue > 0.2

@@ -15,7 +15,12 @@ RNG = np.random.default_rng(0)
 Z = RNG.normal(size=1000)
 EXPLAINED = Sample(noisy(Z, 1, 4, RNG), inputs=Z)
 LONG_TAIL = noisy(RNG.lognormal(0, 2.5, 2000), 1, 4, RNG)
+LOST = np.where(RNG.random((2000, 8)) < 0.03, np.nan, normal())
+EVENTS = RNG.poisson(RNG.gamma(4, 2, 1000))
+HALF = RNG.normal(size=(1000, 4))
 SOUND = [
+    (LOST, {}),
+    (Sample.from_events(EVENTS, 1), {}),
     (normal(), {}),
     (normal(), {"method": "qp-plain", "penalty": "reml"}),
     (EXPLAINED, {"population": Z / 2, "constraints": {"unimodal": True}}),
@@ -30,6 +35,11 @@ FAULTS = {
     "reused seed": (noisy(Z, 0, 4, RNG), {}),
     "outliers": (np.vstack([normal(), np.full(8, 1e6)]), {}),
     "shared random numbers": (normal() + RNG.normal(0, 2, 8), {}),
+    "dependence within rows": (Z[:, None] + np.hstack([HALF, -HALF[:, ::-1] / 2]), {}),
+    "independent scenarios": (noisy(Z[:200].repeat(5), 1, 4, RNG), {}),
+    "missing runs": (np.where(normal() > 6, np.nan, normal()), {}),
+    "counts left out": (Sample.from_events(EVENTS[EVENTS >= 5], 1), {}),
+    "scatter": (Sample.from_errors(Z, 2), {}),
     "population": (EXPLAINED, {"population": 3 * Z}),
     "constraints": (EXPLAINED, {"constraints": {"mean": 1}}),
 }

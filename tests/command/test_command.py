@@ -92,8 +92,8 @@ def test_framingham(capsys):
     assert main(["fit", str(public_data("framingham.csv")), "--json"]) == 0
     printed = json.loads(capsys.readouterr().out)
     assert printed["mean"] == pytest.approx(130.8, abs=0.3)
-    assert printed["sd"] == pytest.approx(18.0, abs=0.4)
-    assert printed["variance_split"]["scenarios_anova"] ** 0.5 == pytest.approx(18.04, abs=0.005)
+    assert printed["sd"] == pytest.approx(17.5, abs=0.4)  # by visit
+    assert printed["variance_split"]["scenarios_anova"] ** 0.5 == pytest.approx(17.53, abs=0.005)
 
 
 def test_atoms_reach_the_json_the_table_and_the_report(tmp_path, monkeypatch, capsys):

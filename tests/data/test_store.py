@@ -7,6 +7,7 @@ from support import STORED, normal
 
 import deconv
 from deconv.atomic_write import atomic_write
+from deconv.data.sample import contents_of
 
 
 def everything(sample):
@@ -47,14 +48,27 @@ def test_version_1_opens_whole():
     assert (sample.extra.scenarios[0], sample.extra.sds[0], sample.extra.capped) == (1, 3.5, True)
 
 
+def test_version_3_opens_whole():
+    sample = deconv.read(STORED / "sample-v3.npz")
+    assert (sample.block, sample.cost, sample.means.tolist()) == (2, 12, [0.5, 0.75, 0.25])
+    assert sample.clusters.tolist() == ["a", "a", "b"]
+    assert contents_of(sample).spread_rows.values.tolist() == [0, 1, 1, 0.5, 0.5, 0]
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_earlier_versions_have_no_blocks_or_clusters(version):
+    sample = deconv.read(STORED / f"sample-v{version}.npz")
+    assert (sample.block, sample.clusters) == (1, None)
+
+
 def test_truncated_and_newer_files_are_refused(tmp_path):
     whole, path = (STORED / "sample-v1.npz").read_bytes(), tmp_path / "run.npz"
     for size in range(10, len(whole) - 22, 97):
         path.write_bytes(whole[:size])
         with pytest.raises(deconv.InputError, match="truncated or damaged"):
             deconv.read(path)
-    np.savez(path, **{**np.load(STORED / "sample-v1.npz"), "version": 3})
-    with pytest.raises(deconv.InputError, match=r"version 3.*Upgrade"):
+    np.savez(path, **{**np.load(STORED / "sample-v1.npz"), "version": 4})
+    with pytest.raises(deconv.InputError, match=r"version 4.*Upgrade"):
         deconv.read(path)
 
 

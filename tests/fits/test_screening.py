@@ -13,11 +13,6 @@ from deconv import DeconvWarning, InputError, Sample
 pytestmark = pytest.mark.filterwarnings("error::deconv.DeconvWarning")
 
 
-@pytest.fixture
-def rng():
-    return np.random.default_rng(0)
-
-
 def test_a_noiseless_atom_takes_only_its_own_rows(rng):
     x = rng.normal(size=3000) * (rng.random(3000) > 0.3)
     estimate = deconv.fit(noisy(x, 2 * (x != 0), 8, rng), {"mean": 0.05})

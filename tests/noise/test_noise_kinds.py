@@ -11,11 +11,6 @@ from deconv import DeconvWarning, Sample
 pytestmark = pytest.mark.filterwarnings("error::deconv.DeconvWarning")
 
 
-@pytest.fixture
-def rng():
-    return np.random.default_rng(0)
-
-
 @pytest.mark.parametrize("truth", [stats.beta(2, 200), stats.beta(200, 2), stats.beta(4, 4)])
 def test_hundreds_of_different_trial_counts(truth, rng):
     x, trials = truth.rvs(5000, random_state=rng), 1 + rng.lognormal(4.7, 1.3, 5000).astype(int)

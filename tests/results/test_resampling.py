@@ -67,7 +67,7 @@ def uncentred_resamples(estimate, count):
     """Without the families, whose gain in precision has no closed form."""
     fitted = estimate._fitted
     fitted = replace(fitted, density=replace(fitted.density, centred_share=0))
-    return [draw.law for draw in resampling.resample(fitted, count, 0, 1)]
+    return [draw.fit.law for draw in resampling.resample(fitted, None, count, 0, 1)]
 
 
 def test_resamples_have_the_bayesian_covariance_of_the_penalised_fit():

@@ -1,4 +1,4 @@
-"""Data that break the assumption of independence: python benchmarks/dependence.py [study ...]"""
+"""Data that break the assumption of independence: python benchmarks/dependent.py [study ...]"""
 
 import timeit
 from functools import partial
