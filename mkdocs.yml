@@ -41,6 +41,7 @@ nav:
       - Inputs and proxies: inputs.md
       - Groups: groups.md
       - Simulation and planning: simulation.md
+      - How to run your simulator: running.md
       - Files: files.md
       - The command: command.md
       - Built-in models: models.md

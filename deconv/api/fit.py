@@ -116,7 +116,10 @@ def fit(
     )
     sample = as_sample(data, weights)
     with single_threaded():
-        working = prepare(sample, fewest_replicates=options.noise.fewest_replicates)
+        asked = options.noise
+        working = prepare(
+            sample, fewest_replicates=asked.fewest_replicates, any_law=asked.unspecified
+        )
         try:
             fitted = fit_sample(working.sample, options)
         except np.linalg.LinAlgError as error:

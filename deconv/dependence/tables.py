@@ -78,12 +78,12 @@ def _without_rounding(new: Floats, old: Floats) -> Floats:
 def _stands_for(contents: Contents) -> Floats:
     """For each scenario whose row is at hand, the number of scenarios that it represents."""
     n = len(contents.moments.means)
-    if contents.spread_rows and contents.ordered_rows is contents.spread_rows:
-        return np.full(n, n / len(contents.spread_rows.positions))
-    if contents.subsample is None:
-        return np.ones(n)
-    chosen, weights = representative_rows(contents.subsample, contents.moments, None)
-    return np.bincount(contents.subsample.positions[chosen], weights, n).astype(float)
+    rows = contents.ordered_rows
+    assert rows
+    if rows is not contents.subsample:
+        return np.full(n, n / len(rows.positions))
+    chosen, weights = representative_rows(rows, contents.moments, None)
+    return np.bincount(rows.positions[chosen], weights, n).astype(float)
 
 
 def _borrowed(old: Moments, known: Ints, new: Moments, bound: float | None) -> Moments:

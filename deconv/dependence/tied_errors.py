@@ -39,7 +39,7 @@ def _interpolated(y: Floats, knots: Floats, heights: Floats) -> Floats:
 FORMULAS = (
     ErrorShape("a count's", partial(_power, power=1), (0, np.inf), counted=True),
     ErrorShape("a share of the value", partial(_power, power=2), (0, np.inf)),
-    ErrorShape("a share of the value", partial(_power, power=2), (-np.inf, 0)),
+    ErrorShape("a share of the value", partial(_power, power=2)),
     ErrorShape("a proportion's", partial(_of_share, whole=1), (0, 1), counted=True),
     ErrorShape("a percentage's", partial(_of_share, whole=100), (0, 100), counted=True),
     ErrorShape("a correlation's", partial(_of_correlation, power=2), (-1, 1)),
@@ -61,14 +61,18 @@ def untied(contents: Contents) -> Contents:
     if len(y) < FEWEST_SCENARIOS or logs.var() < 1e-12:
         return contents
     # Neighbours in the value differ only by what no function of it explains (von Neumann 1941).
-    one_cause = np.mean(np.diff(logs) ** 2) / 2 < EXACT * min(logs.var(), 1) / 2
+    slight = EXACT * min(logs.var(), 1) / 2
     low = values[finite].min()
     high = values[finite].max()
     possible = [shape for shape in FORMULAS if shape.bounds[0] <= low and high <= shape.bounds[1]]
     left, shape = min(_unexplained(possible, y, logs), default=(np.inf, None), key=lambda p: p[0])
+    one_cause = min(left, np.mean(np.diff(logs) ** 2) / 2) < slight
     if shape is None or not _follows(shape, y, logs) or (one_cause and left > EXACT):
         shape = _curve_through(y, logs) if one_cause else None
-    if shape is None or (not one_cause and _follows_x(y, logs)):
+    if shape is None:
+        return contents
+    # Among values of both signs, small errors near zero are those of small X, and of no formula.
+    if not one_cause and (np.isinf(shape.bounds[0]) or _follows_x(y, logs)):
         return contents
     return _with_shape(contents, shape, one_cause)
 

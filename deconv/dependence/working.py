@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from deconv.data.sample import Sample, contents_of, with_rows
+from deconv.dependence.hidden_counts import as_counts
 from deconv.dependence.shared_numbers import (
     SharedNumbers,
     find_shared,
@@ -46,6 +47,12 @@ class Working:
         """The inner runs behind each replicate of the `sample`."""
         return self.given.block * (self.pattern.span if self.pattern and self.changed else 1)
 
+    def describe(self) -> str:
+        """What was found and allowed for, if the noise model and the warnings do not say it."""
+        if self.sample.kind != self.given.kind:
+            return "errors that follow their values, as those of counts do"
+        return self.pattern.describe() if self.pattern and self.changed else ""
+
     def take(self, kept: Bools) -> "Working":
         """Only the `kept` scenarios."""
         given = with_rows(self.given, kept)
@@ -54,9 +61,14 @@ class Working:
         )
 
 
-def prepare(given: Sample, *, fewest_replicates: float = 2) -> Working:
-    """The replicates stay as they are unless a row is left with `fewest_replicates`."""
+def prepare(given: Sample, *, fewest_replicates: float = 2, any_law: bool = True) -> Working:
+    """The replicates stay as they are unless a row is left with `fewest_replicates`.
+
+    Values with errors may turn into counts only if the noise may have `any_law`.
+    """
     contents = contents_of(given)
+    if any_law and (counts := as_counts(contents)):
+        return Working(given, Sample._of(counts))
     if (mended := untied(contents)) is not contents:
         return Working(given, Sample._of(mended))
     if shared := find_shared(contents):

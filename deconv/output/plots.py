@@ -123,7 +123,7 @@ def variance(record: FitRecord, ax: Axes | None) -> Axes:
     """The variance function, the sample variances, and the paper's g and g_a."""
     sample = record.fitted_sample
     known = sample.kind == "errors"
-    unit = "block's mean" if record.dependence or sample.block > 1 else "replicate"
+    unit = "block's mean" if sample.block > 1 or sample.cost < record.sample.cost else "replicate"
     label = "squared standard error" if known else f"variance of one {unit}"
     ax = axes(ax, xlabel="mean", ylabel=label)
     low, high = _view(record)

@@ -76,7 +76,7 @@ def run_checks(working: Working, fit: Fit) -> list[Check]:
         seeds.check_replicates_differ(working.given),
         dependence.check_rows(working),
         missing.check_missing_runs(working.given),
-        missing.check_floor(sample),
+        missing.check_floor(working.given),
         scatter.check_scatter(sample, fit.mean_variance()),
         outliers.check_outliers(sample, fit.noise.model.scale if fit.noise else None),
     ]

@@ -31,7 +31,7 @@ class FitRecord:
 
     sample: Sample
     fitted_sample: Sample  # with independent replicates
-    dependence: str  # within rows, if any was found and allowed for
+    dependence: str  # that was found and allowed for, if any
     law: Distribution
     method: str
     means_share: float  # of the law, that comes from deconvolving the means
@@ -65,7 +65,6 @@ def record_fit(
 ) -> FitRecord:
     """Gather the record."""
     sample = working.sample
-    pattern = working.pattern
     described = fit.describe()
     constraints = fit.shape.constraints
     noise = fit.noise
@@ -73,7 +72,7 @@ def record_fit(
     return FitRecord(
         sample=working.given,
         fitted_sample=sample,
-        dependence=pattern.describe() if pattern and working.changed else "",
+        dependence=working.describe(),
         law=fit.law,
         method=described.method,
         means_share=described.means_share,

@@ -40,6 +40,35 @@ def test_a_rounded_table_of_shares_or_percentages(scale, digits):
     assert not estimate.atoms and estimate.ppf(1) <= scale
 
 
+@pytest.mark.parametrize("whole", [1, 100])
+@pytest.mark.parametrize("less", [0, 1])
+def test_proportions_give_away_their_counts(whole, less, rng):
+    trials = rng.integers(5, 60, 500)
+    hits = rng.binomial(trials, 0.5).clip(1, trials - 1)
+    shares = hits / trials
+    errors = np.sqrt(shares * (1 - shares) / (trials - less))
+    found = prepare(Sample.from_errors(whole * shares, whole * errors)).sample
+    assert np.array_equal(found.counts, trials) and found.means == pytest.approx(whole * shares)
+
+
+def test_low_counts_get_their_exact_law_unless_another_is_asked_for(rng):
+    exposure = rng.lognormal(0, 0.5, 3000)
+    events = rng.poisson(rng.gamma(3, 1, 3000) * exposure)
+    table = Sample.from_errors(np.round(events / exposure, 2), np.round(events**0.5 / exposure, 2))
+    exact = deconv.fit(Sample.from_events(events, exposure))
+    estimate = deconv.fit(table)
+    assert estimate.ppf([0.25, 0.5, 0.95]) == pytest.approx(exact.ppf([0.25, 0.5, 0.95]), rel=0.04)
+    assert (
+        "poisson" in estimate.summary() and "normal" in quiet_fit(table, noise="normal").summary()
+    )
+
+
+def test_a_share_of_values_of_both_signs(rng):
+    x = rng.normal(1, 1, 2000)
+    y = x * rng.normal(1, 0.2, 2000)
+    assert 0.87 < coverage(quiet_fit(Sample.from_errors(y, 0.2 * np.abs(y))), x) < 0.93
+
+
 def test_the_variance_function_is_the_formula():
     estimate = deconv.fit(designs.tied("15% of the value", 0)[1])
     assert estimate.variance_function([0.7, 1.5]) == pytest.approx([0.105**2, 0.225**2])

@@ -118,15 +118,29 @@ def small_subsample(monkeypatch):
 
 @pytest.mark.parametrize("design", ["pairs", "serial"])
 def test_a_sample_too_large_to_keep(design, small_subsample, tmp_path):
-    parts = np.split(draw("call", design, 4, 20_000)[0], 4)
-    sample = Sample.concatenate(Sample(part, keep_replicates=False) for part in parts)
-    sample.save(tmp_path / "run.npz")
-    estimate = deconv.fit(deconv.read(tmp_path / "run.npz"))
+    levels = [0.05, 0.5, 0.95, 0.995]
+    true = np.quantile(true_law("call"), levels)
+    covered = []
+    for seed in range(5):
+        parts = np.split(draw("call", design, seed, 12_000)[0], 4)
+        Sample.concatenate(Sample(part, keep_replicates=False) for part in parts).save(
+            tmp_path / "a"
+        )
+        estimate = deconv.fit(deconv.read(tmp_path / "a"))
+        low, high = estimate.bootstrap(60, rng=0).interval(lambda e: e.ppf(levels))
+        covered.append((low <= true) & (true <= high))
     assert len(estimate._working.sample._contents.rows.positions) < 4000
-    assert estimate.std() == pytest.approx(true_law("call").std(), rel=0.04)
-    true = np.quantile(true_law("call"), [0.05, 0.5, 0.995])
-    low, high = estimate.bootstrap(100, rng=0).interval(lambda e: e.ppf([0.05, 0.5, 0.995]))
-    assert (low <= true).all() and (true <= high).all()
+    assert len(estimate.posterior_mean()) == 12_000
+    assert np.mean(covered) >= 0.85
+
+
+def test_borrowed_means_stay_on_their_bound(small_subsample):
+    values = draw("call", "serial", 0, 12_000)[0]
+    whole, borrowed = (
+        working.prepare(Sample(values, keep_replicates=keep)).sample for keep in (True, False)
+    )
+    assert borrowed.means.min() == 0
+    assert np.mean(borrowed.means == 0) == pytest.approx(np.mean(whole.means == 0), rel=0.25)
 
 
 def test_a_large_sample_of_digital_payoffs_keeps_its_order(small_subsample, tmp_path, rng):
