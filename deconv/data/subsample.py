@@ -72,7 +72,7 @@ def representative_rows(
     rate = min(BUDGET / int(moments.counts.sum()), 1)
     own = np.ones(len(rows.positions)) if weights is None else weights[rows.positions]
     if stands_for is not None:
-        expected = stands_for / stands_for.min(initial=1 / rate)
+        expected = stands_for / stands_for.min(initial=np.inf)
         totals = own * stands_for
     elif rate == 1:
         return np.arange(len(rows.positions)), own

@@ -13,6 +13,8 @@ import deconv
 from deconv import Sample
 from deconv.data import contents, subsample
 from deconv.dependence import tables, working
+from deconv.grid.observations import Scale
+from deconv.grid.replicates import replicates_of
 
 NAME = "dependence within rows"
 
@@ -136,11 +138,20 @@ def test_a_sample_too_large_to_keep(design, small_subsample, tmp_path):
 
 def test_borrowed_means_stay_on_their_bound(small_subsample):
     values = draw("call", "serial", 0, 12_000)[0]
-    whole, borrowed = (
-        working.prepare(Sample(values, keep_replicates=keep)).sample for keep in (True, False)
+    found = working.prepare(Sample(values, keep_replicates=False))
+    borrowed = found.sample.means
+    assert borrowed.min() == 0
+    assert np.mean(borrowed == 0) == pytest.approx(
+        np.mean(~found.pattern.means(values).any(axis=1)), rel=0.25
     )
-    assert borrowed.means.min() == 0
-    assert np.mean(borrowed.means == 0) == pytest.approx(np.mean(whole.means == 0), rel=0.25)
+
+
+def test_the_kept_rows_count_for_no_more_than_they_are(small_subsample):
+    sample = working.prepare(
+        Sample(draw("call", "pairs", 0, 12_000)[0], keep_replicates=False)
+    ).sample
+    rows = replicates_of(sample, Scale(0, 1)).weights.sum()
+    assert rows == pytest.approx(60_000 / 24, rel=0.1)
 
 
 def test_a_large_sample_of_digital_payoffs_keeps_its_order(small_subsample, tmp_path, rng):
