@@ -14,7 +14,16 @@ FLOORS = ["__main__", "command", "__init__", "api", "output", "results", "fits",
 FLOORS += ["moments", "latent", "regression", "fitting", "solvers", "grid"]
 FLOORS += ["dependence", "files", "models", "simulation", "distribution", "data"]
 FLOORS += ["parallel", "atomic_write", "limits", "errors", "shadowing"]
-READER = ["__init__", "arguments", "reader", "building", "formats", "layout", "common"]
+READER = [
+    "__init__",
+    "arguments",
+    "population",
+    "reader",
+    "building",
+    "formats",
+    "layout",
+    "common",
+]
 
 
 def imports(path):

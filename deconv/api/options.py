@@ -10,6 +10,7 @@ from deconv.fitting import logspline
 from deconv.fitting.constraints import Constraints, parse_constraints
 from deconv.limits import MAX_GRID, MIN_GRID, check_integer, check_number
 from deconv.noise.options import check_noise_options
+from deconv.regression.users import check_regressor
 from deconv.solvers import SOLVERS
 
 METHODS = ("qp", "qp-plain", "logspline")
@@ -39,10 +40,8 @@ def check_options(
         grid_size = check_integer("grid_size", grid_size, MIN_GRID, MAX_GRID)
     if isinstance(regression, str):
         check_choice("regression", regression, ("auto",))
-    elif regression is not None and not all(hasattr(regression, x) for x in ("fit", "predict")):
-        raise InputError(
-            f"regression must be 'auto', None or a scikit-learn regressor, not {regression!r}."
-        )
+    elif regression is not None:
+        check_regressor(regression)
     given = parse_constraints(constraints)
     _check_combination(given, method, solver)
     return FitOptions(

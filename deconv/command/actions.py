@@ -4,8 +4,8 @@ import json
 import os
 import sys
 from argparse import Namespace
-from collections.abc import Callable, Sequence
-from dataclasses import asdict
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -15,10 +15,12 @@ import deconv
 from deconv.api.estimate import exceedance, record_of
 from deconv.api.groups import results_of
 from deconv.command.records import JSON_FORMAT, as_json, density_table
+from deconv.data.groups import Groups
 from deconv.data.sample import contents_of
 from deconv.errors import InputError, warn
-from deconv.files import read_from_arguments, read_population
+from deconv.files import read_from_arguments
 from deconv.files.arguments import options_from_arguments
+from deconv.files.population import EVERY_GROUP, read_population
 from deconv.files.reader import read_groups_with
 from deconv.limits import check_number
 from deconv.output import groups, text
@@ -55,7 +57,8 @@ def fit(arguments: Namespace) -> None:
         return _fit_groups(arguments)
     reading = read_from_arguments(arguments)
     _print_reading(arguments, reading.notes, reading.doubts)
-    estimate = deconv.fit(reading.sample, **_model(arguments, reading.sample))
+    (sample,) = _with_populations({EVERY_GROUP: reading.sample}, arguments).values()
+    estimate = deconv.fit(sample, **_model(arguments))
     bootstrap, threshold = _resampled(estimate, arguments), arguments.threshold
     levels, chance = arguments.quantiles, _chance(estimate, bootstrap, threshold)
     if arguments.plot:
@@ -78,8 +81,8 @@ def fit(arguments: Namespace) -> None:
 def _fit_groups(arguments: Namespace) -> None:
     samples, log = read_groups_with(arguments.file, options_from_arguments(arguments))
     _print_reading(arguments, log.notes, log.doubts)
-    model = _model(arguments, next(iter(samples.values())))
-    fits = deconv.fit_groups(samples, n_jobs=arguments.jobs, **model)
+    samples = Groups(_with_populations(samples, arguments), samples.failures)
+    fits = deconv.fit_groups(samples, n_jobs=arguments.jobs, **_model(arguments))
     bootstraps, threshold = _resampled(fits, arguments) or {}, arguments.threshold
     levels = list(groups.LEVELS if arguments.quantiles is text.LEVELS else arguments.quantiles)
     results = results_of(fits, levels, bootstraps or None)
@@ -109,14 +112,30 @@ def _fit_groups(arguments: Namespace) -> None:
     return print(summary, *["", *chances] * bool(chances), sep="\n")
 
 
-def _model(arguments: Namespace, sample: deconv.Sample) -> dict[str, Any]:
+def _model(arguments: Namespace) -> dict[str, Any]:
     names = ("constraints", "method", "variance", "noise", "penalty", "solver", "grid_size")
-    options = {name: getattr(arguments, name) for name in names}
-    if arguments.population:
-        if not (inputs := contents_of(sample).inputs):
-            raise InputError("--population needs the sample's inputs. Name them with --inputs.")
-        options["population"] = read_population(arguments.population, inputs.names)
-    return options
+    return {name: getattr(arguments, name) for name in names}
+
+
+def _with_populations(
+    samples: Mapping[Any, deconv.Sample], arguments: Namespace
+) -> Mapping[Any, deconv.Sample]:
+    """Each group with its own rows of the population's file, or with all if that has no groups."""
+    if not arguments.population:
+        return samples
+    if not (inputs := contents_of(next(iter(samples.values()))).inputs):
+        raise InputError("--population needs the sample's inputs. Name them with --inputs.")
+    options = options_from_arguments(arguments)
+    populations = read_population(arguments.population, inputs.names, options)
+    found = {}
+    for name, sample in samples.items():
+        if not (population := populations.get(str(name)) or populations.get(EVERY_GROUP)):
+            raise InputError(
+                f"The population has no rows of the group {str(name)!r}. Add some, or leave that "
+                "group out with --where."
+            )
+        found[name] = deconv.Sample._of(replace(contents_of(sample), population=population))
+    return found
 
 
 def _resampled(fitted: deconv.Estimate | deconv.GroupFits, arguments: Namespace) -> Any:

@@ -17,12 +17,14 @@ class Inputs:
     """A row for each scenario. A column with `categories` holds their positions in that list.
 
     `names` are empty if the columns had none. A population may have importance `weights`.
+    `texts` are the columns of categories that came as plain text.
     """
 
     values: Floats
     names: tuple[str, ...]
     categories: tuple[tuple[str, ...], ...]
     weights: Floats | None = None
+    texts: tuple[int, ...] = ()
 
     def title(self, column: int) -> str:
         """A column as messages call it."""
@@ -44,6 +46,16 @@ class Inputs:
             for column, levels in zip(self.values.T, self.categories, strict=True)
         ]
         return pd.DataFrame(dict(zip(self.names or range(len(columns)), columns, strict=True)))
+
+    def with_own_types(self) -> Any:
+        """The same, with text as text, since a pipeline may pick its columns by their type."""
+        given = self.as_given()
+        return given.astype({given.columns[j]: object for j in self.texts}) if self.texts else given
+
+    @property
+    def width(self) -> int:
+        """The columns of `numeric`."""
+        return sum(len(levels) or 1 for levels in self.categories)
 
     def numeric(self) -> Floats:
         """With an indicator column for each category, in place of its codes."""
@@ -79,9 +91,13 @@ class Inputs:
                 f"{found}: {name} has {len(self.categories)} and the sample's inputs have "
                 f"{len(model.categories)}. Give both the same columns."
             )
-        if not (self.names and model.names) or self.names == model.names:
+        # A frame whose columns are numbered from 0 has no names, unless they are out of order.
+        places = tuple(map(str, range(len(self.categories))))
+        own = self.names or places
+        wanted = model.names or places
+        if own == wanted or set(own) != set(wanted):
             return self
-        order = [self.names.index(one) for one in model.names]
+        order = [own.index(one) for one in wanted]
         categories = tuple(self.categories[j] for j in order)
         return replace(self, values=self.values[:, order], names=model.names, categories=categories)
 
@@ -91,16 +107,18 @@ def as_inputs(data: Any, n: int | None = None, name: str = "inputs") -> Inputs |
     if data is None or isinstance(data, Inputs):
         inputs = data
     else:
-        names, columns = _columns(data, name)
+        names, columns = _with_vectors_spread(*_columns(data, name))
         if not 1 <= len(columns) <= MAX_INPUTS:
             raise InputError(
-                f"{name} has {len(columns):,} columns, but must have 1 to {MAX_INPUTS}. Keep those "
-                "that matter most, or a proxy's value."
+                f"{name} has {len(columns):,} columns, but must have 1 to {MAX_INPUTS:,}. Keep "
+                "those that matter most, or a proxy's value."
             )
         check_size(len(columns[0]))
         titles = Inputs(np.empty(0), names, ()).title
         coded = [_coded(x, f"Column {titles(j)} of {name}") for j, x in enumerate(columns)]
-        inputs = Inputs(np.column_stack([x for x, _ in coded]), names, tuple(c for _, c in coded))
+        numbers, categories = zip(*coded, strict=True)
+        texts = tuple(j for j, x in enumerate(columns) if categories[j] and not _is_declared(x))
+        inputs = Inputs(np.column_stack(numbers), names, categories, texts=texts)
     if inputs and n is not None and len(inputs.values) != n:
         raise InputError(
             f"{name} has {len(inputs.values):,} rows for {n:,} scenarios. Give one row each."
@@ -157,6 +175,33 @@ def _columns(data: Any, name: str) -> tuple[tuple[str, ...], list[Any]]:
         ) from error
 
 
+def _with_vectors_spread(
+    names: tuple[str, ...], columns: list[Any]
+) -> tuple[tuple[str, ...], list[Any]]:
+    """A field z that holds a vector for each scenario becomes the columns z[0], z[1], ..."""
+    vectors = [len(column) > 0 and np.ndim(next(iter(column))) > 0 for column in columns]
+    if not any(vectors):
+        return names, columns
+    spread = {}
+    for name, column, vector in zip(names or range(len(columns)), columns, vectors, strict=True):
+        if not vector:
+            spread[str(name)] = column
+        elif len({np.shape(entry) for entry in column}) > 1:
+            raise InputError(
+                f"The input {name!r} holds vectors of unequal length. Give each scenario the same "
+                "number of values, or summarise them."
+            )
+        else:
+            table = np.array([np.ravel(entry) for entry in column])
+            spread |= {f"{name}[{k}]": part for k, part in enumerate(table.T)}
+    return tuple(spread), list(spread.values())
+
+
+def _is_declared(column: Any) -> bool:
+    """Whether its type says that it holds categories."""
+    return str(getattr(column, "dtype", "")).lower().startswith(("categor", "enum"))
+
+
 def _distinct(keys: list[Any]) -> tuple[str, ...]:
     names = list(map(str, keys))
     return tuple(f"{x}.{k}" if (k := names[:j].count(x)) else x for j, x in enumerate(names))
@@ -164,8 +209,10 @@ def _distinct(keys: list[Any]) -> tuple[str, ...]:
 
 def _coded(column: Any, title: str) -> tuple[Floats, tuple[str, ...]]:
     """A column's numbers, or its codes and its sorted categories."""
-    declared = str(getattr(column, "dtype", "")).lower().startswith(("categor", "enum"))
+    declared = _is_declared(column)
     array = np.asarray(column.to_numpy() if hasattr(column, "to_numpy") else column)
+    if array.ndim != 1:
+        raise InputError(f"{title} must hold one number or one word for each scenario.")
     if array.dtype.kind == "O" or declared:
         import pandas as pd
 

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from deconv.data import arrays
+from deconv.data.alignment import aligned, aligned_long, index_of
 from deconv.data.blocks import block_means, check_block, name_of_scenario
 from deconv.data.clusters import as_clusters, clusters_by_scenario
 from deconv.data.contents import (
@@ -82,6 +83,9 @@ class Sample:
         block = check_block(block)
         flat, counts = arrays.as_rows(values, block)
         n = len(counts)
+        weights, inputs, clusters = aligned(
+            index_of(values), weights=weights, inputs=inputs, clusters=clusters
+        )
         labels = arrays.as_labels(labels, values, n)
         contents = contents_of_rows(flat, counts, weights, labels, keep_replicates)
         contents = replace(
@@ -139,6 +143,7 @@ class Sample:
         """
         import pandas as pd
 
+        (scenario,) = aligned(index_of(value), scenario=scenario)
         values = arrays.as_column("value", value, missing=True)
         names = pd.Series(scenario.to_numpy() if hasattr(scenario, "to_numpy") else scenario)
         if len(names) != len(values):
@@ -147,6 +152,9 @@ class Sample:
         if codes.min() < 0:
             raise InputError(f"Row {codes.argmin()} names no scenario. Fill it in or drop it.")
         labels = arrays.as_labels(list(distinct), None, len(distinct))
+        weights, inputs, clusters = aligned_long(
+            index_of(value), distinct, weights=weights, inputs=inputs, clusters=clusters
+        )
         if weights is not None and np.size(weights) == len(values):
             by_row = arrays.as_column("weights", weights)
             weights = by_row[np.unique(codes, return_index=True)[1]]
@@ -204,6 +212,7 @@ class Sample:
         >>> Sample.from_summary([2.0, 6.0], sd=[1.0, 1.5], count=10).cost
         20
         """
+        sd, count = aligned(index_of(mean), sd=sd, count=count)
         means = arrays.as_column("mean", mean)
         counts = arrays.as_counts("count", count, len(means), least=1)
         sds = arrays.as_column("sd", sd, len(means), missing=True)
@@ -256,6 +265,7 @@ class Sample:
         >>> Sample.from_errors([0.2, 0.5], se=[0.1, 0.3], df=3).sds
         array([0.1, 0.3])
         """
+        se, df = aligned(index_of(value), se=se, df=df)
         means = arrays.as_column("value", value)
         errors = arrays.as_unbounded("se", se, len(means))
         arrays.require("se", errors, errors >= 0, "0 or more")
@@ -308,6 +318,7 @@ class Sample:
         >>> Sample.from_events([3, 0], exposure=[1.5, 0.2]).means
         array([2., 0.])
         """
+        (exposure,) = aligned(index_of(events), exposure=exposure)
         seen = arrays.as_counts("events", events, None, least=0)
         times = arrays.as_column("exposure", exposure, len(seen))
         arrays.require("exposure", times, times > 1e-30, "above 0")
@@ -362,6 +373,7 @@ class Sample:
         >>> Sample.from_counts([3, 9], trials=12).means
         array([0.25, 0.75])
         """
+        (trials,) = aligned(index_of(successes), trials=trials)
         hits = arrays.as_counts("successes", successes, None, least=0)
         counts = arrays.as_counts("trials", trials, len(hits), least=1)
         rates = hits / counts
@@ -377,8 +389,10 @@ class Sample:
         cls, kind: Kind, moments: Moments, weights: Any, labels: Any, source: Any, **more: Any
     ) -> Sample:
         n = len(moments.means)
-        more["inputs"] = as_inputs(more["inputs"], n)
-        more["clusters"] = as_clusters(more["clusters"], n)
+        weights, inputs, clusters = aligned(
+            index_of(source), weights=weights, inputs=more["inputs"], clusters=more["clusters"]
+        )
+        more |= {"inputs": as_inputs(inputs, n), "clusters": as_clusters(clusters, n)}
         labels = arrays.as_labels(labels, source, n)
         return cls._of(Contents(kind, moments, arrays.as_weights(weights, n), labels, **more))
 
@@ -539,4 +553,6 @@ def as_sample(data: Any, weights: Any = None) -> Sample:
         return Sample(data, weights)
     if weights is None:
         return data
+    if (labels := data._contents.labels) is not None:
+        (weights,) = aligned_long(None, labels, weights=weights)
     return Sample._of(replace(data._contents, weights=arrays.as_weights(weights, data.n)))

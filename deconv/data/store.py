@@ -50,7 +50,7 @@ def save_contents(contents: Contents, path: str | os.PathLike[str]) -> None:
     for name in INPUT_FIELDS:
         if inputs := getattr(contents, name):
             fields |= {name: inputs.values, f"{name}_weights": inputs.weights}
-            fields[f"{name}_columns"] = json.dumps([inputs.names, inputs.categories])
+            fields[f"{name}_columns"] = json.dumps([inputs.names, inputs.categories, inputs.texts])
     if contents.extra:
         fields |= {f"extra_{name}": value for name, value in vars(contents.extra).items()}
     with atomic_write(path) as file:
@@ -107,12 +107,17 @@ def _contents(fields: dict[str, Any]) -> Contents:
 
 
 def _inputs(fields: dict[str, Any], name: str) -> Inputs:
-    names, categories = json.loads(str(fields[f"{name}_columns"]))
+    names, categories, *rest = json.loads(str(fields[f"{name}_columns"]))
+    texts = rest[0] if rest else ()  # which version 2 lacks
     values = fields[name].astype(float).reshape(len(fields[name]), len(categories))
     if not np.isfinite(values).all():
         raise ValueError(f"its {name} are not finite")
     return Inputs(
-        values, tuple(names), tuple(map(tuple, categories)), fields.get(f"{name}_weights")
+        values,
+        tuple(names),
+        tuple(map(tuple, categories)),
+        fields.get(f"{name}_weights"),
+        tuple(texts),
     )
 
 

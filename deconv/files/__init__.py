@@ -5,7 +5,7 @@
 """
 
 from deconv.files.arguments import add_reading_arguments, read_from_arguments
-from deconv.files.reader import Reading, read, read_groups, read_population
+from deconv.files.reader import Reading, read, read_groups
 
 __all__ = [
     "Reading",
@@ -13,5 +13,4 @@ __all__ = [
     "read",
     "read_from_arguments",
     "read_groups",
-    "read_population",
 ]

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from deconv.data.groups import Groups
-from deconv.data.inputs import Inputs, as_inputs
 from deconv.data.sample import Sample
 from deconv.data.store import load_contents
 from deconv.errors import InputError, check_choice, held_warnings
@@ -19,9 +18,8 @@ from deconv.files.building.checks import check_stated_size, usable_rows, within_
 from deconv.files.building.totals import without_totals
 from deconv.files.common.options import Column, Columns, Options, spell
 from deconv.files.common.read_log import ReadLog, quote
-from deconv.files.common.table import Block, Table, Wanted, join_blocks
+from deconv.files.common.table import Block, Table
 from deconv.files.formats.tables import IN_MEMORY, open_table, opened
-from deconv.files.layout.columns import named_columns
 from deconv.files.layout.detect import TableLayout, detect_layout
 from deconv.files.layout.selection import select
 
@@ -240,20 +238,6 @@ def read_groups_with(
                 next(iter(failures.values()), f"No row names a group. Correct {spell('by')}.")
             )
     return Groups(samples, failures), log
-
-
-def read_population(path: str | os.PathLike[str], names: Sequence[str]) -> Inputs:
-    """Further scenarios' inputs: the columns of these `names`, or all if there are none."""
-    with (
-        opened(path, Options(), log := ReadLog()) as source,
-        open_table(source, Options(), log) as table,
-    ):
-        named = named_columns(table, "inputs", names) if names and any(table.names) else None
-        columns = named or list(range(len(table.names)))
-        values = join_blocks(list(table.blocks(Wanted(columns, keep_totals=True)))).values
-        inputs = as_inputs(dict(zip(names, values.T, strict=True)) if named else values)
-    assert inputs
-    return inputs
 
 
 def _understand(whole: Table, options: Options, log: ReadLog) -> tuple[Table, TableLayout]:

@@ -4,10 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from deconv.data.contents import Contents
+from deconv.data.inputs import Inputs
 from deconv.data.precision import effective_size
 from deconv.data.sample import Sample, as_sample, contents_of
 from deconv.distribution import NO_ATOMS
-from deconv.errors import InputError
+from deconv.errors import InputError, warn
 from deconv.fits.fit import Fit
 from deconv.fits.means import MeansFit, fit_means
 from deconv.fits.mixture import MixtureFit
@@ -17,6 +19,7 @@ from deconv.fits.regression import RegressionFit
 from deconv.fits.screening import Screening, screen
 from deconv.fitting.constraints import EVERYWHERE, Bounds
 from deconv.fitting.layout import user_grid
+from deconv.limits import MAX_CELLS, MAX_WIDTH
 from deconv.regression.given_inputs import RESIDUAL_EDGES, GivenInputs, regress_on_inputs
 from variance.arrays import Floats
 from variance.numerics import FEWEST_SCENARIOS
@@ -74,10 +77,34 @@ def _regress(
         )
     contents = contents_of(sample)
     assert contents.inputs
-    population = options.population or contents.population
-    population = population and population.like(contents.inputs, "the population")
+    width = contents.inputs.width
+    if width > MAX_WIDTH or width * rows.n > MAX_CELLS:
+        raise InputError(
+            f"With a column for each category, the inputs make {width:,} columns of {rows.n:,} "
+            f"rows. A regression takes {MAX_WIDTH:,} columns and {MAX_CELLS:,} cells. Keep the "
+            "inputs that matter most, or merge categories."
+        )
+    population = _population(contents, options)
     inputs = contents.inputs.take(screening.informative)
     return regress_on_inputs(rows, inputs, population, options.regressor)
+
+
+def _population(contents: Contents, options: FitOptions) -> Inputs | None:
+    """The one that was given, or else the sample's own, whose weights a plain copy of it lacks."""
+    assert contents.inputs
+    own = contents.population and contents.population.like(contents.inputs, "the population")
+    if options.population is None:
+        return own
+    given = options.population.like(contents.inputs, "the population")
+    if own is None or own.weights is None or given.weights is not None:
+        return given
+    if np.array_equal(given.values, own.values):
+        return own
+    warn(
+        "The sample's own population has importance weights, but population= is taken as drawn "
+        "without any. Leave population= out to use the sample's own."
+    )
+    return given
 
 
 def _regression_fit(

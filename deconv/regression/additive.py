@@ -1,11 +1,11 @@
 """The default regression's first stage: a spline in each input, and products of pairs."""
 
 from dataclasses import dataclass, replace
-from itertools import combinations
 
 import numpy as np
 from scipy import linalg, special
 
+from deconv.data.inputs import Inputs
 from deconv.regression.ridge import block_precisions
 from deconv.regression.splines import MOST_TERMS, SplineBasis, spline_basis, with_powers
 from variance.arrays import Floats, Ints
@@ -13,7 +13,7 @@ from variance.arrays import Floats, Ints
 TERMS = 160  # of all the inputs' splines together
 DEGREE, BROAD = 3, 3  # a cubic, the smoothest few splines and the others have a penalty each
 SURFACES, SURFACE_TERMS = 3, 5  # the strongest pairs get a smooth surface, of so many terms a side
-MOST_PRODUCTS = 300
+MOST_CURVES, MOST_PRODUCTS = 200, 300
 FALSE_PRODUCTS = 0.5  # expected among those that pass the screening
 ROWS = 4096  # at a time, so that the design matrix is never whole
 
@@ -45,23 +45,38 @@ class Additive:
             np.repeat(range(len(sizes)), sizes), return_inverse=True
         )[1]
 
-    def predict(self, z: Floats) -> Floats:
-        """A column for each fold's fit."""
-        blocks = np.split(z, range(ROWS, len(z), ROWS))
-        return np.vstack([self.features(block)[0] @ self.coefficients for block in blocks])
+    def predict(self, inputs: Inputs, folds: Ints) -> Floats:
+        """Each row by the fit without its fold."""
+        predictions = np.empty(len(folds))
+        for fold in np.unique(folds):
+            members = np.flatnonzero(folds == fold)
+            for rows in np.split(members, range(ROWS, len(members), ROWS)):
+                features = self.features(inputs.take(rows).numeric())[0]
+                predictions[rows] = features @ self.coefficients[:, fold]
+        return predictions
 
 
-def without_pairs(z: Floats) -> Additive:
-    """The model of each input alone, not yet fitted."""
+def without_pairs(z: Floats, y: Floats) -> Additive:
+    """The model of each input alone, not yet fitted. Of very many, only some get curves."""
     terms = int(np.clip(TERMS // z.shape[1], BROAD, MOST_TERMS))
     bases = {
         j: with_powers(basis, x, DEGREE)
         for j, x in enumerate(z.T)
         if (basis := spline_basis(x, terms))
     }
+    curved = [j for j, basis in bases.items() if basis.values.shape[1] > 1]
+    if len(curved) > MOST_CURVES:
+        curved.sort(key=lambda j: -_relevance(bases[j](z[:, j]), y))
+        for j in curved[MOST_CURVES:]:
+            bases[j] = SplineBasis(bases[j].knots, bases[j].values[:, :1])
     return Additive(
         np.array([*bases], int), [*bases.values()], np.empty((0, 2), int), [], np.empty(0)
     )
+
+
+def _relevance(terms: Floats, y: Floats) -> float:
+    """The largest covariance of `y` with one of the standardised terms."""
+    return float(np.max(np.abs((y - y.mean()) @ terms) / (np.linalg.norm(terms, axis=0) + 1e-300)))
 
 
 def with_pairs(model: Additive, z: Floats, residuals: Floats) -> Additive:
@@ -74,7 +89,7 @@ def with_pairs(model: Additive, z: Floats, residuals: Floats) -> Additive:
     )
     lines *= np.sqrt(np.abs(residuals))[:, None]
     scores = (lines.T * np.sign(residuals)) @ lines / np.sqrt((lines**2).T @ lines**2 + 1e-300)
-    every = np.array(list(combinations(range(len(scores)), 2)))
+    every = np.column_stack(np.triu_indices(len(scores), 1))
     strengths = np.abs(scores[every[:, 0], every[:, 1]])
     ranked = np.argsort(-strengths)[:MOST_PRODUCTS]
     ranked = ranked[strengths[ranked] > -special.ndtri(min(FALSE_PRODUCTS / len(every), 1) / 2)]

@@ -163,7 +163,7 @@ def regress_on_inputs(
     if regressor is None:
         regression = regress(inputs, means, folds)
     else:
-        regression = regress_with(regressor, inputs, means, folds, scale)
+        regression = regress_with(regressor, inputs, sample.means, means, folds, scale)
     predictions = regression.predict(inputs, folds)
     calibration = calibrate(predictions, means)
     targets = predictions

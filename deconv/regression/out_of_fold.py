@@ -11,6 +11,7 @@ from deconv.errors import InputError
 from deconv.parallel import one_openmp_thread, progress
 from deconv.regression.additive import Additive, fit_additive, with_pairs, without_pairs
 from deconv.regression.calibration import Calibration, Means, calibrate, local_scatter
+from deconv.regression.users import call, inputs_for, weight_keyword
 from variance.arrays import Floats, Ints
 
 FOLDS, COSTLY_FOLDS = 20, 5  # of the default's first stage, and of anything that is refitted
@@ -31,14 +32,14 @@ class Regression:
         """Each row's prediction by the fit without the fold that `folds` names for it."""
         predictions: Floats = np.zeros(len(folds))
         if self.additive:
-            predictions = self.additive.predict(inputs.numeric())[np.arange(len(folds)), folds]
+            predictions = self.additive.predict(inputs, folds)
         if self.link:
             predictions = self.link.mean(predictions)
         for fold, model in enumerate(self.models):
             if (rows := folds % len(self.models) == fold).any():
                 some = inputs.take(rows)
                 with one_openmp_thread() if self.additive else nullcontext():
-                    found = _call(model.predict, _for(model, some))
+                    found = call(model.predict, inputs_for(model, some))
                 predictions[rows] += (np.ravel(found) - self.units[0]) / self.units[1]
         if not np.isfinite(predictions).all():
             raise InputError("The regression predicted values that are not finite. Use another.")
@@ -54,7 +55,7 @@ def regress(inputs: Inputs, means: Means, folds: Ints) -> Regression:
     """The default: splines and products, a link, and boosted trees on what they leave, if any."""
     z = inputs.numeric()
     y = means.values
-    model = without_pairs(z)
+    model = without_pairs(z, y)
     predictions: Floats = np.zeros(len(y))
     for stage in progress(
         range(3), "regression"
@@ -78,21 +79,19 @@ def regress(inputs: Inputs, means: Means, folds: Ints) -> Regression:
 
 
 def regress_with(
-    regressor: Any, inputs: Inputs, means: Means, folds: Ints, units: tuple[float, float]
+    regressor: Any, inputs: Inputs, y: Floats, means: Means, folds: Ints, units: tuple[float, float]
 ) -> Regression:
-    """A user's scikit-learn regressor, fitted to the means in the user's `units`."""
+    """A user's scikit-learn regressor, fitted to `y`: the `means` in the user's `units`."""
     from sklearn.base import clone
-    from sklearn.utils.validation import has_fit_parameter
 
-    y = units[0] + units[1] * means.values
     models = []
     weights = 1 / local_scatter(0 * y, means.values, means).at(0 * y, means.factors)
-    weighted = np.ptp(means.factors) > 0 and has_fit_parameter(regressor, "sample_weight")
+    keyword = weight_keyword(regressor) if np.ptp(means.factors) > 0 else None
     for fold in progress(range(COSTLY_FOLDS), "regression"):
         rows = folds % COSTLY_FOLDS != fold
         model = clone(regressor, safe=False)
-        more = {"sample_weight": weights[rows] / weights.mean()} if weighted else {}
-        _call(model.fit, _for(model, inputs.take(rows)), y[rows], **more)
+        more = {keyword: weights[rows] / weights.mean()} if keyword else {}
+        call(model.fit, inputs_for(model, inputs.take(rows)), y[rows], **more)
         models.append(model)
     return replace(Regression(models=models), units=units)
 
@@ -115,25 +114,3 @@ def _boost(z: Floats, residuals: Floats, weights: Floats, folds: Ints) -> list[A
             if gains.sum() <= np.linalg.norm(gains):
                 return []
     return models
-
-
-def _for(model: Any, inputs: Inputs) -> Any:
-    """A pipeline may pick columns by name and encode categories; any other model needs numbers."""
-    return (
-        inputs.as_given() if hasattr(model, "named_steps") and _selects(model) else inputs.numeric()
-    )
-
-
-def _selects(pipeline: Any) -> bool:
-    first = next(iter(pipeline.named_steps.values()))
-    return hasattr(first, "transformers")
-
-
-def _call(method: Any, *arguments: Any, **options: Any) -> Any:
-    try:
-        return method(*arguments, **options)
-    except Exception as error:
-        raise InputError(
-            f"The regression raised {type(error).__name__}: {error}. Correct it, or leave "
-            "regression= out."
-        ) from error
