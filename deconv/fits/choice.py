@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from deconv.data.contents import Contents
+from deconv.data.contents import Contents, from_variances
 from deconv.data.inputs import Inputs
 from deconv.data.precision import effective_size
 from deconv.data.sample import Sample, as_sample, contents_of
@@ -39,15 +39,18 @@ def fit_sample(sample: Sample, options: FitOptions) -> Fit:
 
 def _fit_with_inputs(sample: Sample, options: FitOptions) -> Fit:
     screening, rows, _ = screen(sample, options.constraints, seek_atoms=False)
-    given, weights = _regress(sample, rows, screening, options)
+    unchecked = sample.kind not in ("errors", "events") and not _shows_noise(rows, options)
+    regressed = _without_noise(rows) if unchecked else _with_given_noise(rows, options)
+    given, weights = _regress(sample, regressed, screening, options)
     effective_n = float(rows.n) if weights is None else effective_size(weights)
-    if sample.kind not in ("errors", "events") and rows.counts.max() == 1:
+    if unchecked:
         lattice = contents_of(rows).moments.lattice
         bounds = (lattice.low, lattice.high) if lattice and lattice.two_valued else EVERYWHERE
         return _regression_fit(given, effective_n, screening, options, bounds)
 
     if given.calibration.share.coefficients.any():
-        given = given.with_residual(fit_means(given.residual_sample(rows), FitOptions()).law)
+        residuals = as_sample(given.residual_sample(regressed), weights if given.tilted else None)
+        given = given.with_residual(fit_means(residuals, FitOptions()).law)
     means = fit_means(as_sample(rows, weights), options)
     means = replace(means, screening=means.screening.within(screening))
     # The fit to the means needs no model of the residual, so it counts for more as that grows.
@@ -65,6 +68,42 @@ def _fit_with_inputs(sample: Sample, options: FitOptions) -> Fit:
         noise=means.noise,
         regression=given,
     )
+
+
+def _shows_noise(rows: Sample, options: FitOptions) -> bool:
+    """A few second replicates cannot show that the regression leaves nothing."""
+    repeated = int(np.count_nonzero(rows.counts > 1))
+    return options.noise.fixes_variance or repeated >= FEWEST_SCENARIOS
+
+
+def _without_noise(rows: Sample) -> Sample:
+    contents = contents_of(rows)
+    if (repeated := np.count_nonzero(rows.counts > 1)) > 0:
+        warn(
+            f"Only {repeated} of the scenarios have a second replicate, too few to tell the noise "
+            "from what the regression misses. So X is taken as E[Y | inputs]. Repeat at least "
+            f"{FEWEST_SCENARIOS}, and better some hundreds."
+        )
+    moments = from_variances(rows.counts, rows.means, np.full(rows.n, np.nan))
+    return Sample._of(replace(contents, moments=moments))
+
+
+def _with_given_noise(rows: Sample, options: FitOptions) -> Sample:
+    """Lone replicates with a known variance, as values with errors, whose factors stay 1/m."""
+    contents = contents_of(rows)
+    if (
+        rows.kind in ("errors", "events")
+        or rows.counts.min() > 1
+        or not options.noise.fixes_variance
+    ):
+        return rows
+    fit = fit_means(rows, options)
+    variances = fit.variance_function(rows.means)
+    # h at a noisy value is biased if h is curved, so its mean is set to that of h(X).
+    variances *= fit.mean_variance() / (np.average(variances, weights=rows.weights) + 1e-300)
+    moments = from_variances(np.ones(rows.n, int), rows.means, variances / rows.counts)
+    errors = Contents("errors", moments, rows.weights, exposure=rows.counts.astype(float))
+    return Sample._of(replace(errors, clusters=contents.clusters))
 
 
 def _regress(

@@ -30,10 +30,15 @@ class NoiseOptions:
         return f"scipy.stats.{self.shape.dist.name}" if self.name == "scipy" else self.name
 
     @property
+    def fixes_variance(self) -> bool:
+        """Whether the noise of a lone replicate is known."""
+        given = not (self.variance is None or isinstance(self.variance, str))
+        return given or self.name in ("poisson", "scipy")
+
+    @property
     def fewest_replicates(self) -> float:
         """Into which dependent ones may be averaged; infinite if these describe single ones."""
-        given = not (self.variance is None or isinstance(self.variance, str))
-        if given or self.name in ("binomial", "poisson", "laplace", "scipy"):
+        if self.fixes_variance or self.name in ("binomial", "laplace"):
             return math.inf
         return 3 if self.name in ("skewed", "learned") else 2
 

@@ -4,13 +4,14 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from deconv.data.clusters import sums_by_cluster
 from deconv.regression.ridge import block_precisions, inverse_root, sandwich_root
 from deconv.regression.splines import MOST_TERMS, SplineBasis, spline_basis
 from variance.arrays import Floats, Ints
 from variance.curves import shrinkage
-from variance.numerics import BELIEVED
+from variance.numerics import BELIEVED, LEVEL
 from variance.smoothing import blur
 
 VARIANCE_TERMS = 3
@@ -93,31 +94,54 @@ class Calibration:
         return replace(self, bias=self.bias.draw(rng), share=self.share.draw(rng))
 
 
-def calibrate(predictions: Floats, means: Means) -> Calibration:
-    """Smooth the residuals, and then their squares less the noise, against the predictions."""
+def calibrate(predictions: Floats, means: Means, importance: Floats | None = None) -> Calibration:
+    """Smooth the residuals, and then their squares less the noise, against the predictions.
+
+    Each row counts by its `importance`, if there is any, as well as by its precision.
+    """
+    importance = np.ones(len(predictions)) if importance is None else importance
     basis = _basis_of(predictions)
-    errors = means.values - predictions
+    residuals = errors = means.values - predictions
     curves = basis.values.shape[1] - 1
     typical = float(np.median(means.factors))
     # Where the noise is large, so may a bias be: a second set of curves grows with it.
     logs = np.log(local_scatter(predictions, errors, means, basis).at(basis.knots, typical)) / 2
     growth = np.exp(blur(len(logs), 4.0) @ (logs - logs.max()))[:, None]
-    basis = replace(basis, values=np.hstack([basis.values, growth * basis.values[:, 1:]]))
-    design = _design(basis, predictions)
-    blocks = np.repeat(range(4), [1, 1, curves, curves])
+    splines = np.hstack([basis.values, growth * basis.values[:, 1:]])
+    blocks = np.repeat(range(5), [1, 1, curves, curves, 1])
     for _ in range(2):
         scatter = local_scatter(predictions, errors, means, basis)
         variances = scatter.at(predictions, means.factors)
-        bias = _smooth(design, means.values - predictions, 1 / variances, blocks, means.clusters)
-        errors = means.values - predictions - design @ bias.coefficients
+        # Under skewed noise, these weights are low just where the noise fell high. A free term in
+        # the variance undoes that: its normal equation makes the plain residuals sum to zero.
+        term = scatter.at(basis.knots, typical)
+        basis = replace(basis, values=np.column_stack([splines, term / term.max()]))
+        design = _design(basis, predictions)
+        weights = importance / variances
+        bias = _smooth(design, residuals, weights, blocks, means.clusters, last_is_free=True)
+        errors = residuals - design @ bias.coefficients
     known = ~np.isnan(means.noises)
     design = _design(basis, predictions[known].clip(*basis.knots[[1, -2]]), VARIANCE_TERMS)
     unit = scatter.at(predictions[known], typical)
     excess = (errors**2 - means.noises)[known] / unit
-    weights = (unit / variances[known]) ** 2
+    weights = importance[known] * (unit / variances[known]) ** 2
     clusters = None if means.clusters is None else means.clusters[known]
     share = _unexplained(design, excess, weights, clusters)
     return Calibration(basis, bias, scatter, typical, share)
+
+
+def precision_follows_residual(calibration: Calibration, predictions: Floats, means: Means) -> bool:
+    """Whether the less precise means lie to one side, so that weights by precision bias the fit.
+
+    That is so of errors from a few skewed replicates, and of counts that were chosen by X.
+    """
+    if np.ptp(means.factors) == 0:
+        return False
+    precisions = 1 / calibration.scatter.at(predictions, means.factors)
+    logs = np.log(precisions * calibration.scale(predictions) ** 2)
+    logs -= np.average(logs, weights=precisions)
+    terms = precisions * logs * (means.values - calibration.mean(predictions))
+    return bool(special.chdtrc(1, terms.sum() ** 2 / (terms @ terms + 1e-300)) < LEVEL)
 
 
 def local_scatter(
@@ -159,18 +183,26 @@ def _basis_of(predictions: Floats) -> SplineBasis:
     return SplineBasis(halves @ basis.knots, halves @ basis.values)
 
 
-def _design(basis: SplineBasis, predictions: Floats, terms: int = 2 * MOST_TERMS) -> Floats:
+def _design(basis: SplineBasis, predictions: Floats, terms: int = 2 * MOST_TERMS + 1) -> Floats:
     splines = basis(predictions, np.eye(basis.values.shape[1])[:, : terms + 1])
     return np.column_stack([np.ones(len(predictions)), splines])
 
 
 def _smooth(
-    design: Floats, values: Floats, weights: Floats, blocks: Ints, clusters: Ints | None
+    design: Floats,
+    values: Floats,
+    weights: Floats,
+    blocks: Ints,
+    clusters: Ints | None,
+    *,
+    last_is_free: bool = False,
 ) -> Curve:
     """Shrunk toward zero by the marginal likelihood; its error is that of a far freer curve."""
     information = design.T * weights @ design
     score = (weights * values) @ design
     precisions = block_precisions(information, score, blocks)
+    if last_is_free:
+        precisions[-1] = 1e-6 * information[-1, -1]
     root = inverse_root(information, precisions)
     free = inverse_root(information, np.minimum(precisions, information[0, 0] / LEAST_FREEDOM))
     coefficients = root @ (score @ root)

@@ -16,7 +16,8 @@ from deconv.data.sample import Sample, contents_of
 from deconv.distribution import Distribution
 from deconv.errors import InputError
 from deconv.grid.observations import Scale, canonical_order
-from deconv.regression.calibration import Calibration, Means, calibrate
+from deconv.regression.calibration import Calibration, Means, calibrate, precision_follows_residual
+from deconv.regression.matching import Scenarios, match, unsimulated_share
 from deconv.regression.out_of_fold import (
     COSTLY_FOLDS,
     Regression,
@@ -30,7 +31,6 @@ from variance.ranks import weighted_quantiles
 
 GROUPS = 600  # of the population, by prediction; the outermost hold single scenarios
 RESIDUAL_EDGES = special.ndtr(np.linspace(-4.5, 4.5, 91))
-STRATA = 30
 
 
 @dataclass(frozen=True)
@@ -54,19 +54,16 @@ class GivenInputs:
     clusters: ClusterTable | None  # over the groups, if the population is the sample's own
     own_error: float
     outside: float  # the population's share that lies where nothing was simulated
+    tilted: bool  # whether the sample's weights differ among scenarios with one prediction
+    imbalance: float  # that remains between the weighted sample and the population
     mean_scatter: float  # of the means about their expectations, in the user's units
     residual: Floats
 
     def predict(self, inputs: Inputs) -> Floats:
         """E[X | inputs], in the user's units."""
         return np.asarray(
-            self.scale.outward(self.calibration.mean(self.average_prediction(inputs)))
+            self.scale.outward(self.calibration.mean(self.regression.average(inputs)))
         )
-
-    def average_prediction(self, inputs: Inputs) -> Floats:
-        """Over a few folds' fits, and so over all of the refitted ones."""
-        folds = (np.full(len(inputs.values), fold) for fold in range(COSTLY_FOLDS))
-        return np.asarray(np.mean([self.regression.predict(inputs, f) for f in folds], axis=0))
 
     def of_scenarios(self, inputs: Inputs) -> tuple[Floats, Floats]:
         """The mean and sd of each simulated scenario's X, with the regression's own error."""
@@ -165,23 +162,20 @@ def regress_on_inputs(
     else:
         regression = regress_with(regressor, inputs, sample.means, means, folds, scale)
     predictions = regression.predict(inputs, folds)
-    calibration = calibrate(predictions, means)
-    targets = predictions
-    weights = sample.weights
-    sample_weights = sample.weights
-    outside = 0.0
+    simulated = targets = Scenarios(inputs, predictions, sample.weights)
     if population:
         # By one fold's fit each, so that these predictions err as the sample's do.
-        targets = regression.predict(
-            population, np.arange(len(population.values)) % (folds.max() + 1)
-        )
-        weights = population.weights
-        outside = _outside(inputs, population)
-        sample_weights = _matching_weights(predictions, sample.weights, targets, weights)
+        turns = np.arange(len(population.values)) % (folds.max() + 1)
+        targets = Scenarios(population, regression.predict(population, turns), population.weights)
+    matching = match(simulated, targets if population else None)
+    calibration = calibrate(predictions, means, matching.within)
+    if precision_follows_residual(calibration, predictions, means):
+        means = means._replace(factors=np.ones(sample.n))
+        calibration = calibrate(predictions, means, matching.within)
     own_error = _own_error(regression, inputs, folds, calibration.scale(predictions))
     normal = special.ndtri(RESIDUAL_EDGES)
-    weights = np.ones(len(targets)) if weights is None else weights
-    groups = _grouped(targets, weights, None if population else means.clusters)
+    weights = np.ones(len(targets.predictions)) if targets.weights is None else targets.weights
+    groups = _grouped(targets.predictions, weights, None if population else means.clusters)
     squares = (means.values - calibration.mean(predictions)) ** 2
     given = GivenInputs(
         scale,
@@ -192,11 +186,13 @@ def regress_on_inputs(
         predictions,
         *groups,
         own_error=own_error,
-        outside=outside,
+        outside=unsimulated_share(inputs, population) if population else 0.0,
+        tilted=matching.within is not None,
+        imbalance=matching.imbalance,
         mean_scatter=float(np.average(squares, weights=sample.weights)) * scale.spread**2,
         residual=normal,
     )
-    return given, sample_weights
+    return given, matching.weights
 
 
 def _means_of(sample: Sample, scale: Scale) -> Means:
@@ -247,28 +243,3 @@ def _own_error(regression: Regression, inputs: Inputs, folds: Ints, scales: Floa
     )
     refits = len(regression.models) or count
     return float(np.mean(((first - second) / scales[rows]) ** 2) * (refits - 1) ** 2 / refits / 2)
-
-
-def _matching_weights(
-    predictions: Floats, own: Floats | None, targets: Floats, weights: Floats | None
-) -> Floats:
-    """Post-stratified by the prediction."""
-    count = int(np.clip(len(predictions) // 100, 1, STRATA))
-    cuts = np.quantile(
-        predictions, special.ndtr(np.linspace(-2.7, 2.7, count + 1)[1:-1]), method="lower"
-    )
-    cuts = np.unique(cuts[cuts < predictions.max()])
-    strata = np.searchsorted(cuts, predictions)
-    own = np.ones(len(predictions)) if own is None else own
-    wanted = np.bincount(np.searchsorted(cuts, targets), weights, len(cuts) + 1) + 1e-9
-    return np.asarray(own * (wanted / np.bincount(strata, own))[strata])
-
-
-def _outside(inputs: Inputs, population: Inputs) -> float:
-    """The largest share past one input's simulated range, beyond what chance would put there."""
-    low = inputs.values.min(axis=0)
-    high = inputs.values.max(axis=0)
-    margin = (high - low) / 20
-    beyond = (population.values < low - margin) | (population.values > high + margin)
-    share = float(np.average(beyond, axis=0, weights=population.weights).max())
-    return share if share > 10 / len(inputs.values) else 0.0

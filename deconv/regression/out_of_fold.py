@@ -33,17 +33,30 @@ class Regression:
         predictions: Floats = np.zeros(len(folds))
         if self.additive:
             predictions = self.additive.predict(inputs, folds)
-        if self.link:
-            predictions = self.link.mean(predictions)
+        predictions = self.link.mean(predictions) if self.link else predictions
         for fold, model in enumerate(self.models):
             if (rows := folds % len(self.models) == fold).any():
-                some = inputs.take(rows)
-                with one_openmp_thread() if self.additive else nullcontext():
-                    found = call(model.predict, inputs_for(model, some))
-                predictions[rows] += (np.ravel(found) - self.units[0]) / self.units[1]
-        if not np.isfinite(predictions).all():
-            raise InputError("The regression predicted values that are not finite. Use another.")
+                predictions[rows] += self._by_model(model, inputs.take(rows))
         return predictions
+
+    def average(self, inputs: Inputs) -> Floats:
+        """Each row's prediction, averaged over the folds' fits."""
+        predictions: Floats = np.zeros(len(inputs.values))
+        if self.additive:
+            mean = self.additive.coefficients.mean(axis=1, keepdims=True)
+            pooled = replace(self.additive, coefficients=mean)
+            predictions = pooled.predict(inputs, np.zeros(len(predictions), int))
+        predictions = self.link.mean(predictions) if self.link else predictions
+        for model in self.models:
+            predictions += self._by_model(model, inputs) / len(self.models)
+        return predictions
+
+    def _by_model(self, model: Any, inputs: Inputs) -> Floats:
+        with one_openmp_thread() if self.additive else nullcontext():
+            found = np.ravel(call(model.predict, inputs_for(model, inputs)))
+        if not np.isfinite(found).all():
+            raise InputError("The regression predicted values that are not finite. Use another.")
+        return np.asarray((found - self.units[0]) / self.units[1])
 
 
 def assign_folds(n: int) -> Ints:

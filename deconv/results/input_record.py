@@ -44,7 +44,7 @@ def record_inputs(sample: Sample, given: GivenInputs, *, checked: bool) -> Input
     at = scale.outward(predictions)
     if proxy:
         at = np.quantile(proxy[0], levels)
-        predictions = given.average_prediction(Inputs(at[:, None], (), ((),)))
+        predictions = given.regression.average(Inputs(at[:, None], (), ((),)))
     return InputRecord(
         count=len(inputs.categories),
         population=len(given.population.values) if given.population else 0,
