@@ -11,7 +11,7 @@ def check_rows(working: Working) -> Check:
     pattern = working.pattern
     if pattern is None:
         return Check.not_applicable(NAME, UNTESTED * (working.given.kind == "replicates"))
-    if pattern.groupings and not working.changed:
+    if pattern.groupings and not working.grouped:
         warning = (
             f"The replicates are not independent: {pattern.describe()}. That is not allowed for, "
             "since noise= or variance= describes single replicates, or needs more than the "
@@ -19,9 +19,9 @@ def check_rows(working: Working) -> Check:
         )
         return Check.of(NAME, True, warning, "not allowed for")
     warning = (
-        "The replicates of a row depend on each other in a way that cannot be modelled, so the "
-        "estimate's width may be wrong. Put those that were drawn together side by side, and give "
-        "their number as block= (--block)."
+        "The replicates of a row depend on each other in a way that cannot be modelled, or only in "
+        "some rows, so the estimate's width may be wrong. Put those that were drawn together side "
+        "by side, and give their number as block= (--block)."
     )
     if pattern.serial:
         warning += (

@@ -38,7 +38,7 @@ def check_scatter(sample: Sample, mean_variance: float) -> Check:
         cause = (
             "Either they were already shrunk toward their mean, or the errors are overstated, as "
             "when they are sds or margins. Fit the raw values with their standard errors, and give "
-            "df= if those rest on few replicates."
+            "df= if those rest on few replicates. For rates or proportions, give the counts."
         )
     else:
         cause = (

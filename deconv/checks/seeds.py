@@ -20,11 +20,18 @@ def check_shared_numbers(working: Working) -> Check:
     warning = (
         f"{share:.0%} of the noise is common to a column, as when scenarios share inner "
         f"random numbers. {_consequence(working, columns.share)} Give each scenario its own random "
-        "numbers; check that every column is a replicate."
+        "numbers; check that every column is a replicate. If the columns are strata in a fixed "
+        "order, give the size of a set as block= (--block)."
     )
     detail = f"{share:.0%} of the noise"
     figures = {"share": columns.share, "p_value": columns.p_value}
-    return Check.of(NAME, columns.material or bool(working.shared), warning, detail, **figures)
+    return Check.of(
+        NAME,
+        columns.material or bool(working.shared or working.sharing_parts),
+        warning,
+        detail,
+        **figures,
+    )
 
 
 def _consequence(working: Working, share: float) -> str:

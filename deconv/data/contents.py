@@ -57,7 +57,8 @@ class Contents:
         """Likewise, but with enough rows to show how a row's replicates depend on each other."""
         rows = self.rows
         thinned = rows and len(rows.positions) < len(self.moments.means)
-        return self.spread_rows if thinned and self.moments.lattice else rows
+        hashed = thinned and self.stands_for is None
+        return self.spread_rows if hashed and self.moments.lattice else rows
 
 
 def contents_of_rows(

@@ -17,17 +17,16 @@ from variance.ranks import weighted_quantiles
 
 SMALL = 10.5  # a table's rounding blurs larger counts, whose law is nearly normal anyway
 WHOLE = 0.8  # the least mean of cos 2πk: it is 1 for whole numbers, and 0 for any others
+ROUNDING = 0.15  # of a size that is worked out from an error of one or two digits
 MOST_TRIALS = 1e15
 
 
 def as_counts(contents: Contents) -> Contents | None:
     """The same scenarios as events or as successes, if that is what they are."""
     values = contents.moments.means
-    variances = contents.moments.cumulants[0]
-    if contents.kind != "errors" or contents.df is not None:
+    if contents.kind != "errors" or values.min() < 0:
         return None
-    if values.min() < 0 or not np.isfinite(variances).all():
-        return None
+    contents = replace(contents, df=None)  # a count's error is exact, whatever a table says of it
     for whole in 1, 100:
         if values.max() <= whole and (found := _as_successes(contents, whole)):
             return found
@@ -37,14 +36,22 @@ def as_counts(contents: Contents) -> Contents | None:
 def _as_events(contents: Contents) -> Contents | None:
     rates = contents.moments.means
     variances = contents.moments.cumulants[0]
-    shown = rates > 0
-    if not variances[shown].all():
+    void = np.isinf(variances)
+    shown = (rates > 0) & ~void
+    if not variances[shown].all() or variances[~shown & ~void].any():
         return None
-    events = rates[shown] ** 2 / variances[shown]
-    if _wholeness(events) < WHOLE or variances[~shown].any():
+    events = _unrounded(rates[shown] ** 2 / variances[shown], rates[shown])
+    if _wholeness(events) < WHOLE:
         return None
     events = events.round().clip(1)
     exposure = _with_hidden(events / rates[shown], events, shown)
+    # An infinite error says nothing, as no event in next to no exposure does.
+    exposure[void] = 1e-9 * exposure.min()
+    rates = np.where(void, 0, rates)
+    if void.any():
+        contents = replace(
+            contents, weights=~void * (1.0 if contents.weights is None else contents.weights)
+        )
     moments = from_variances(contents.moments.counts, rates, rates / exposure)
     return replace(contents, kind="events", moments=moments, exposure=exposure)
 
@@ -53,14 +60,14 @@ def _as_successes(contents: Contents, whole: float) -> Contents | None:
     shares = contents.moments.means / whole
     variances = contents.moments.cumulants[0] / whole**2
     shown = (shares > 0) & (shares < 1)
-    if not variances[shown].all() or variances[~shown].any():
+    if not variances[shown].all() or variances[~shown].any() or np.isinf(variances).any():
         return None
     rarer = np.minimum(shares, 1 - shares)[shown]
     divisors = rarer * (1 - rarer) / variances[shown]
-    trials = max(divisors, divisors + 1, key=lambda trials: _wholeness(rarer * trials))
-    if _wholeness(rarer * trials) < WHOLE or trials.max() > MOST_TRIALS:
+    counts = max((_unrounded(rarer * (divisors + less), rarer) for less in (0, 1)), key=_wholeness)
+    if _wholeness(counts) < WHOLE or (counts / rarer).max() > MOST_TRIALS:
         return None
-    counts = (rarer * trials).round().clip(1)
+    counts = counts.round().clip(1)
     trials = _with_hidden((counts / rarer).round(), counts, shown).round()
     shares = (shares * trials).round() / trials
     variances = whole**2 * shares * (1 - shares) * trials / (trials - 1)
@@ -68,6 +75,14 @@ def _as_successes(contents: Contents, whole: float) -> Contents | None:
     return replace(
         contents, kind="counts", moments=replace(moments, lattice=Lattice(0, whole, whole))
     )
+
+
+def _unrounded(counts: Floats, rates: Floats) -> Floats:
+    """If the rows' sizes differ by no more than rounded errors make them, they have one size."""
+    sizes = counts / rates
+    if not len(sizes) or np.quantile(np.abs(sizes / np.median(sizes) - 1), 0.9) > ROUNDING:
+        return counts
+    return rates * float(np.median(counts.round().clip(1) / rates))
 
 
 def _wholeness(counts: Floats) -> float:

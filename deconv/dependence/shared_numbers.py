@@ -12,13 +12,16 @@ from scipy import special
 
 from deconv.data.contents import Contents
 from deconv.data.subsample import BUDGET
-from deconv.data.table_checks import LEVEL, column_effect
-from deconv.dependence.tables import main_table, with_changed_rows
+from deconv.data.table_checks import column_effect
+from deconv.dependence.tables import main_tables, with_changed_rows
 from variance.arrays import Floats
 from variance.numerics import FEWEST_SCENARIOS
 
 KNOTS = 40
-CURVES_SHARE = 0.075  # of the noise, from which the curves matter; they hold more than their means
+# A small common part matters too, beside the sampling error of many scenarios. But it must be
+# beyond doubt, and among so many columns that it is hardly the order effect of a few measurements.
+CERTAIN = 1e-8
+MANY_COLUMNS = 8
 
 
 @dataclass(frozen=True)
@@ -90,19 +93,19 @@ class SharedNumbers:
 
 
 def find_shared(contents: Contents) -> SharedNumbers | None:
-    """If a material part of the noise is common to a column, and the replicates were kept.
-
-    A column may raise some scenarios and lower others, as a straddle's paths do. Its own mean then
-    shows little of that, and its curve more.
-    """
+    """If a part of the noise that matters is common to a column, and the replicates were kept."""
     columns = column_effect(contents.moments)
-    if columns.p_value >= LEVEL:
-        return None
-    table = main_table(contents, BUDGET)
+    many = contents.moments.counts.max() >= MANY_COLUMNS
+    matters = columns.material or (many and columns.p_value < CERTAIN)
+    return shared_in(contents) if matters else None
+
+
+def shared_in(contents: Contents) -> SharedNumbers | None:
+    """The curves of the rows with the commonest count, if those show any noise."""
+    table = max(main_tables(contents, BUDGET), key=np.size, default=None)
     if table is None or min(table.shape) < 2 or not np.ptp(table, axis=1).any():
         return None
-    shared = SharedNumbers.of(table)
-    return shared if columns.material or shared.share > CURVES_SHARE else None
+    return SharedNumbers.of(table)
 
 
 def sharing_parts(contents: Contents, shared: SharedNumbers) -> int:

@@ -13,19 +13,26 @@ from variance.arrays import Floats, Ints
 from variance.ranks import weighted_quantiles
 
 ROUNDING = 1e-9  # of a row's own range: a smaller scatter is no noise
+MANY_VALUES = 0.1  # of those in the rows of the commonest count
 
 
-def main_table(contents: Contents, most_values: int) -> Floats | None:
-    """The rows of the count that has the most values, evenly thinned; None if none were kept."""
+def main_tables(contents: Contents, most_values: int) -> Iterator[Floats]:
+    """The rows of each count that has many of the values, evenly thinned, if any were kept.
+
+    The longest come first, since shorter ones may have lost values. Then come the two commonest.
+    """
     rows = contents.ordered_rows
     if rows is None or not len(rows.positions):
-        return None
+        return
     counts = contents.moments.counts
     sizes = counts[rows.positions]
-    m = int(np.bincount(sizes, sizes).argmax())
-    chosen = np.flatnonzero(sizes == m)
-    stride = -(-len(chosen) * m // most_values)
-    return rows.take(chosen[::stride], counts).values.reshape(-1, m)
+    values = np.bincount(sizes, sizes)
+    many = np.flatnonzero(values >= MANY_VALUES * values.max())
+    commonest = many[np.argsort(-values[many], kind="stable")]
+    for m in dict.fromkeys([many[-1], *commonest[:2]]):
+        chosen = np.flatnonzero(sizes == m)
+        stride = -(-len(chosen) * m // most_values)
+        yield rows.take(chosen[::stride], counts).values.reshape(-1, m)
 
 
 def with_changed_rows(contents: Contents, change: Callable[[Floats], Floats | None]) -> Contents:
@@ -80,6 +87,8 @@ def _stands_for(contents: Contents) -> Floats:
     n = len(contents.moments.means)
     rows = contents.ordered_rows
     assert rows
+    if contents.stands_for is not None:
+        return np.bincount(rows.positions, contents.stands_for, n).astype(float)
     if rows is not contents.subsample:
         return np.full(n, n / len(rows.positions))
     chosen, weights = representative_rows(rows, contents.moments, None)
@@ -106,9 +115,13 @@ def _borrowed(old: Moments, known: Ints, new: Moments, bound: float | None) -> M
     scales = ratios * np.sqrt(counts / new.counts[donors])  # a mean's variance is S² over the count
     orders = np.arange(2, 5)[:, None]
     cumulants = np.nan_to_num(new.cumulants)[:, donors] * scales**orders
+    # A row that lost values has the noise of a whole one, and that of a sample of its values.
+    lost = (1 - old.counts / old.counts[known][donors]).clip(0) * (not shifted)
+    cumulants[0] += lost * (counts * errors**2 - cumulants[0])
     cumulants[counts < orders] = np.nan
     counts = counts.astype(np.int64)
-    return Moments(counts, means, cumulants, _lattice_if_kept(new.lattice, means, counts))
+    lattice = _lattice_if_kept(new.lattice, means, counts)
+    return replace(new, counts=counts, means=means, cumulants=cumulants, lattice=lattice)
 
 
 def _tied_bound(values: Floats) -> float | None:

@@ -1,6 +1,6 @@
 """Find how the replicates of a row depend on each other, and average those that do."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial, reduce
 from math import prod
 
@@ -10,7 +10,7 @@ from deconv.data.contents import Contents
 from deconv.dependence.grouping import Grouping
 from deconv.dependence.products import SERIAL, Products
 from deconv.dependence.serial import batches_for
-from deconv.dependence.tables import main_table, with_changed_rows
+from deconv.dependence.tables import main_tables, with_changed_rows
 from deconv.limits import MIN_SCENARIOS
 from variance.arrays import Floats
 
@@ -69,8 +69,21 @@ def find_pattern(contents: Contents) -> RowPattern | None:
     """None where the data cannot show one. Independent replicates have no groupings."""
     if not contents.moments.column_freedom:  # sorted rows have lost their order
         return None
-    table = main_table(contents, TESTED_VALUES)
-    if table is None or table.shape[1] < FEWEST_COLUMNS:
+    n = len(contents.moments.means)
+    tables = list(main_tables(contents, TESTED_VALUES))
+    tested = [(found, table.size) for table in tables if (found := _pattern_of(table, n))]
+    dependent = [(found, size) for found, size in tested if found.groupings or not found.complete]
+    if not dependent:
+        return tested[0][0] if tested else None
+    # One noise model cannot serve if rows of another count, with as much evidence, are independent.
+    pattern, evidence = dependent[0]
+    enough = [found for found, size in tested if size >= evidence / 2]
+    mixed = any(found.complete and not found.groupings for found in enough)
+    return replace(pattern, complete=False) if mixed else pattern
+
+
+def _pattern_of(table: Floats, n: int) -> RowPattern | None:
+    if table.shape[1] < FEWEST_COLUMNS:
         return None
     products = whole = Products.of(table)
     if whole.u.shape[1] < MIN_SCENARIOS:
@@ -81,7 +94,7 @@ def find_pattern(contents: Contents) -> RowPattern | None:
     members = np.arange(table.shape[1])[:, None]  # the columns behind each of the means
     while products.u.shape[1] >= MIN_SCENARIOS and (step := products.likeliest()):
         if step == SERIAL:
-            step, dies_out = batches_for(means, len(contents.moments.means))
+            step, dies_out = batches_for(means, n)
         groupings.append(step)
         means = step.means(means)
         members = members[step.members(len(members))].reshape(means.shape[1], -1)

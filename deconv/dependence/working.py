@@ -4,17 +4,22 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from deconv.data.contents import Contents
 from deconv.data.sample import Sample, contents_of, with_rows
+from deconv.data.table_checks import column_effect
 from deconv.dependence.hidden_counts import as_counts
 from deconv.dependence.shared_numbers import (
     SharedNumbers,
     find_shared,
+    shared_in,
     sharing_parts,
     without_shared,
 )
 from deconv.dependence.tied_errors import untied
 from deconv.dependence.within_rows import RowPattern, find_pattern, regrouped
 from variance.arrays import Bools
+
+MOSTLY_SHARED = 0.5  # of the noise: the rest may then be only what the columns' curves miss
 
 
 @dataclass(frozen=True)
@@ -25,6 +30,8 @@ class Working:
     ----------
     pattern
         The dependence within rows; None if it could not be tested.
+    grouped
+        Whether that is allowed for.
     shared
         The random numbers that all scenarios share, if they do.
     sharing_parts
@@ -34,6 +41,7 @@ class Working:
     given: Sample
     sample: Sample
     pattern: RowPattern | None = None
+    grouped: bool = False
     shared: SharedNumbers | None = None
     sharing_parts: int = 0
 
@@ -45,13 +53,13 @@ class Working:
     @property
     def runs_per_replicate(self) -> int:
         """The inner runs behind each replicate of the `sample`."""
-        return self.given.block * (self.pattern.span if self.pattern and self.changed else 1)
+        return self.given.block * (self.pattern.span if self.pattern and self.grouped else 1)
 
     def describe(self) -> str:
         """What was found and allowed for, if the noise model and the warnings do not say it."""
         if self.sample.kind != self.given.kind:
             return "errors that follow their values, as those of counts do"
-        return self.pattern.describe() if self.pattern and self.changed else ""
+        return self.pattern.describe() if self.pattern and self.grouped else ""
 
     def take(self, kept: Bools) -> "Working":
         """Only the `kept` scenarios."""
@@ -71,16 +79,29 @@ def prepare(given: Sample, *, fewest_replicates: float = 2, any_law: bool = True
         return Working(given, Sample._of(counts))
     if (mended := untied(contents)) is not contents:
         return Working(given, Sample._of(mended))
-    if shared := find_shared(contents):
-        parts = sharing_parts(contents, shared)
-        if parts > 1 and given.clusters is None:
-            stretches = np.arange(given.n) // -(-given.n // parts)
-            sample = Sample._of(replace(contents, clusters=stretches))
-            return Working(given, sample, sharing_parts=parts)
-        if np.isinf(fewest_replicates):
-            return Working(given, given, shared=shared)
-        return Working(given, Sample._of(without_shared(contents, shared.df + 1)), shared=shared)
-    pattern = find_pattern(contents)
-    if pattern and pattern.groupings and pattern.groups >= fewest_replicates:
-        return Working(given, Sample._of(regrouped(contents, pattern)), pattern)
-    return Working(given, given, pattern)
+    shared = find_shared(contents)
+    pattern = _pattern_beside(shared, contents)
+    grouped = bool(pattern and pattern.groupings and pattern.groups >= fewest_replicates)
+    sample = Sample._of(regrouped(contents, pattern)) if pattern and grouped else given
+    working = Working(given, sample, pattern, grouped)
+    if shared is None:
+        return working
+    parts = sharing_parts(contents, shared)
+    contents = contents_of(sample)
+    if parts > 1 and given.clusters is None:
+        stretches = np.arange(given.n) // -(-given.n // parts)
+        sample = Sample._of(replace(contents, clusters=stretches))
+        return replace(working, sample=sample, sharing_parts=parts)
+    shared = shared_in(contents) if grouped else shared
+    if shared and np.isfinite(fewest_replicates):
+        sample = Sample._of(without_shared(contents, shared.df + 1))
+    return replace(working, sample=sample, shared=shared)
+
+
+def _pattern_beside(shared: SharedNumbers | None, contents: Contents) -> RowPattern | None:
+    """That of the noise which is each scenario's own."""
+    if shared is None:
+        return find_pattern(contents)
+    if max(shared.share, column_effect(contents.moments).share) > MOSTLY_SHARED:
+        return None
+    return find_pattern(without_shared(contents, shared.df + 1))

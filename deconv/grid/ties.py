@@ -92,7 +92,7 @@ def near_tie(contents: Contents) -> Tie | None:
 
 def on_value(values: Floats, errors: Floats, value: float, largest_error: float) -> Bools:
     """The rows that lie on `value`: exactly, or within errors that are negligible."""
-    errors = np.nan_to_num(errors)
+    errors = np.where(np.isnan(errors), 0, errors)
     return np.asarray((np.abs(values - value) <= AGREEING * errors) & (errors <= largest_error))
 
 

@@ -36,6 +36,13 @@ def test_only_a_scenarios_own_noise_is_removed(rng):
     assert estimate.std() == pytest.approx(x.std(), rel=0.03)
 
 
+def test_a_small_common_part_is_carried_too(rng):
+    common = rng.normal(0, 0.4, 16)
+    estimate = deconv.fit(rng.normal(size=(2000, 1)) + rng.normal(0, 3, (2000, 16)) + common)
+    assert estimate.diagnostics.column_share < 0.05
+    assert np.std([one.mean() for one in estimate.bootstrap(rng=0).resamples]) > stats.sem(common)
+
+
 def test_the_error_of_a_common_shift_is_students(rng):
     common = stats.norm.ppf(np.arange(0.5, 12) / 12)  # without skewness
     shared = SharedNumbers.of(rng.normal(size=(500, 1)) + common)

@@ -63,6 +63,21 @@ def test_low_counts_get_their_exact_law_unless_another_is_asked_for(rng):
     )
 
 
+def test_rounded_errors_do_not_invent_exposures(rng):
+    events = rng.poisson(rng.gamma(3, 1, 2000))
+    errors = np.sqrt(events).round(1)
+    errors[3] = np.inf
+    estimate = deconv.fit(Sample.from_errors(events, errors))
+    exact = deconv.fit(Sample.from_events(np.delete(events, 3), 1))
+    assert estimate.ppf([0.05, 0.95]) == pytest.approx(exact.ppf([0.05, 0.95]))
+    assert estimate.posterior_mean()[3] == pytest.approx(exact.mean(), rel=0.01)
+
+
+def test_an_accuracy_with_degrees_of_freedom_is_still_a_proportion():
+    x, sample = designs.tied("an accuracy on 20 questions", 0)
+    assert 0.87 < coverage(quiet_fit(Sample.from_errors(sample.means, sample.sds, df=19)), x) < 0.93
+
+
 def test_a_share_of_values_of_both_signs(rng):
     x = rng.normal(1, 1, 2000)
     y = x * rng.normal(1, 0.2, 2000)

@@ -107,6 +107,30 @@ def test_rows_that_lost_a_value(design, rng):
     assert len(estimate.posterior_mean()) == len(values)
 
 
+def test_halves_that_lost_a_tenth_of_their_values(rng):
+    x = rng.normal(size=(4000, 1))
+    values = x + 4 * designs.halves(4000, 16, rng) + 0.5 * rng.normal(size=(4000, 16))
+    values[rng.random(values.shape) < 0.1] = np.nan
+    estimate = quiet_fit(values)
+    assert "in two halves" in estimate.summary()
+    assert estimate.variance_split().scenarios_anova == pytest.approx(x.var(), rel=0.03)
+
+
+@pytest.mark.parametrize("m", [6, 9, 10])
+def test_a_run_in_pairs_beside_one_without_draws_a_warning(m):
+    parts = draw("call", "halves", 0, 1000, 8)[0], draw("call", "independent", 1, 1000, m)[0]
+    assert quiet_fit(Sample.concatenate(map(Sample, parts))).diagnostics.checks[NAME] == "failed"
+
+
+@pytest.mark.parametrize("keep", [True, False])
+def test_a_series_is_found_beside_a_column_effect(keep, small_subsample, rng):
+    x = rng.normal(size=(6000, 1))
+    values = x + 2 * designs.serial(6000, 20, rng) + rng.normal(0, 0.6, 20)
+    estimate = quiet_fit(Sample(values, keep_replicates=keep))
+    assert estimate.diagnostics.shared_random_numbers and "serial" in estimate.summary()
+    assert estimate.std() == pytest.approx(x.std(), rel=0.075)  # three standard errors
+
+
 def test_rows_of_unequal_numbers_of_pairs(rng):
     rows = [row[: 2 * rng.integers(1, 13)] for row in draw("call", "pairs", 3)[0]]
     assert same_law(deconv.fit(rows), deconv.fit(Sample(rows, block=2)))
