@@ -17,9 +17,9 @@ from deconv.distribution import Distribution
 from deconv.errors import InputError
 from deconv.grid.observations import Scale, canonical_order
 from deconv.regression.calibration import Calibration, Means, calibrate, precision_follows_residual
+from deconv.regression.candidates import COSTLY_FOLDS
 from deconv.regression.matching import Scenarios, match, unsimulated_share
 from deconv.regression.out_of_fold import (
-    COSTLY_FOLDS,
     Regression,
     assign_folds,
     regress,

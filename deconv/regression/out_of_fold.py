@@ -11,29 +11,30 @@ from deconv.errors import InputError
 from deconv.parallel import one_openmp_thread, progress
 from deconv.regression.additive import Additive, fit_additive, with_pairs, without_pairs
 from deconv.regression.calibration import Calibration, Means, calibrate, local_scatter
+from deconv.regression.candidates import COSTLY_FOLDS, Problem, stack
 from deconv.regression.users import call, inputs_for, weight_keyword
 from variance.arrays import Floats, Ints
 
-FOLDS, COSTLY_FOLDS = 20, 5  # of the default's first stage, and of anything that is refitted
-WORTH_BOOSTING = 0.01  # the least unexplained share of X's variance
-TREES = {"learning_rate": 0.2, "max_iter": 80, "max_leaf_nodes": 16, "min_samples_leaf": 40}
+FOLDS = 20  # of the splines; anything that is refitted has `COSTLY_FOLDS`
+WORTH_MORE = 0.01  # the least unexplained share of X's variance for which those are tried
 
 
 @dataclass(frozen=True)
 class Regression:
-    """A fit without each fold: the additive model, its `link`, and any trees or user's models."""
+    """A fit without each fold: the additive model, its `link`, and any further models."""
 
     additive: Additive | None = None
     link: Calibration | None = None
     models: list[Any] = field(default_factory=list)
     units: tuple[float, float] = (0.0, 1.0)  # the centre and spread of what the models predict
+    kept: float = 1.0  # the share of the linked additive model, to which they add
 
     def predict(self, inputs: Inputs, folds: Ints) -> Floats:
         """Each row's prediction by the fit without the fold that `folds` names for it."""
         predictions: Floats = np.zeros(len(folds))
         if self.additive:
             predictions = self.additive.predict(inputs, folds)
-        predictions = self.link.mean(predictions) if self.link else predictions
+        predictions = self.kept * self.link.mean(predictions) if self.link else predictions
         for fold, model in enumerate(self.models):
             if (rows := folds % len(self.models) == fold).any():
                 predictions[rows] += self._by_model(model, inputs.take(rows))
@@ -46,7 +47,7 @@ class Regression:
             mean = self.additive.coefficients.mean(axis=1, keepdims=True)
             pooled = replace(self.additive, coefficients=mean)
             predictions = pooled.predict(inputs, np.zeros(len(predictions), int))
-        predictions = self.link.mean(predictions) if self.link else predictions
+        predictions = self.kept * self.link.mean(predictions) if self.link else predictions
         for model in self.models:
             predictions += self._by_model(model, inputs) / len(self.models)
         return predictions
@@ -65,7 +66,7 @@ def assign_folds(n: int) -> Ints:
 
 
 def regress(inputs: Inputs, means: Means, folds: Ints) -> Regression:
-    """The default: splines and products, a link, and boosted trees on what they leave, if any."""
+    """The default: splines and products, a link, and costlier candidates if those leave any."""
     z = inputs.numeric()
     y = means.values
     model = without_pairs(z, y)
@@ -84,11 +85,12 @@ def regress(inputs: Inputs, means: Means, folds: Ints) -> Regression:
     fitted = link.mean(predictions)
     unexplained = np.mean(link.sd(predictions) ** 2)
     unchecked = np.isnan(means.noises).all()
-    if not (unchecked or unexplained > WORTH_BOOSTING * fitted.var()):
+    if not (unchecked or unexplained > WORTH_MORE * fitted.var()):
         return Regression(model)
+    weights = 1 / link.scatter.at(predictions, means.factors)
     with one_openmp_thread():
-        trees = _boost(z, y - fitted, 1 / link.scatter.at(predictions, means.factors), folds)
-    return Regression(model, link, trees) if trees else Regression(model)
+        kept, models = stack(Problem(z, y, weights, fitted, folds))
+    return Regression(model, link, models, kept=kept) if models else Regression(model)
 
 
 def regress_with(
@@ -107,23 +109,3 @@ def regress_with(
         call(model.fit, inputs_for(model, inputs.take(rows)), y[rows], **more)
         models.append(model)
     return replace(Regression(models=models), units=units)
-
-
-def _boost(z: Floats, residuals: Floats, weights: Floats, folds: Ints) -> list[Any]:
-    """Trees for each fold, or none if the first fold's own rows show no gain."""
-    from sklearn.ensemble import HistGradientBoostingRegressor
-
-    models = []
-    for fold in progress(range(COSTLY_FOLDS), "trees"):
-        held = folds % COSTLY_FOLDS == fold
-        model = HistGradientBoostingRegressor(
-            **TREES, max_bins=64, early_stopping=True, n_iter_no_change=6, random_state=0
-        )
-        model.fit(z[~held], residuals[~held], sample_weight=weights[~held] / weights.mean())
-        models.append(model)
-        if fold == 0:
-            step = model.predict(z[held])
-            gains = weights[held] * step * (2 * residuals[held] - step)
-            if gains.sum() <= np.linalg.norm(gains):
-                return []
-    return models
