@@ -172,3 +172,10 @@ def test_a_means_skewness_is_capped():
         "smooth", "variance.family.MAX_SKEW", lambda: sum(distance(*one) for one in data)
     )
     assert without > 1.01 * kept
+
+
+def test_a_skewness_that_cannot_describe_the_noise_stays_finite():
+    for seed in range(1000, 1008):  # without its bound, it ran past 10¹¹ on two of these
+        estimate = deconv.fit(lumpy("put", 25_000, 4, seed)[0], noise="skewed")
+        assert abs(estimate._fitted.noise.model.moments.skewness) <= 30
+        assert estimate.diagnostics.noise_misfit

@@ -27,6 +27,7 @@ from variance.sd_regression import ExtraVariances, sd_regression
 from variance.smoothing import blur
 
 SD_THRESHOLD = 1.5  # χ² per degree of freedom before the sd may vary with x
+MOST_SKEWNESS = 30.0  # one event in a thousand replicates; unbounded, the iteration can run away
 STIFF_EDF = 3.0  # of the sd: a line and a bend, while the density is still far off
 MAX_EDF = 8.0  # more only chases what the noise model leaves out
 
@@ -89,6 +90,7 @@ def update_noise(
         skewness = moments.skewness + step
         kurtosis_over_gamma = 0.0
         skewness = skewness if force_skewness else _thresholded(skewness, skewness_error)
+        skewness = float(np.clip(skewness, -MOST_SKEWNESS, MOST_SKEWNESS))
         if not stiff and cumulants.precisions[2].any():
             step, error = _matching_step(cumulants, current, 4, *current.fourth(skewness))
             kurtosis_over_gamma = _thresholded(moments.kurtosis_over_gamma + step, error)
