@@ -114,6 +114,56 @@ def large_population(draws, first):
     row(f"{100 * np.sqrt(np.mean((found / 0.1 - 1) ** 2)):.1f}")
 
 
+def _guarantee(z):
+    """Two known inputs with a kink, and a hidden one whose effect grows with the second."""
+    return np.maximum(z[:, 0] + 0.5 * z[:, 1], -1) + 0.3 * np.exp(0.4 * z[:, 1]) * z[:, 2]
+
+
+def on_design(design, m, seed, n=4000):
+    """A sample whose two inputs come from this design, and the population's inputs."""
+    rng = np.random.default_rng(seed)
+    z = rng.normal(size=(n, 3))
+    weights = None
+    population = rng.normal(size=(50_000, 2)).clip(-4, 4)
+    if design == "a cube":
+        z[:, :2] = rng.uniform(-4, 4, (n, 2))
+    elif design == "twice too wide":
+        z[:, :2] *= 2
+    else:  # importance sampling, which also shifts the hidden input
+        z += 0.5
+        weights = np.exp(-0.5 * z.sum(axis=1))
+        population = None
+    values = rng.normal(_guarantee(z)[:, None], 1, (n, m))
+    return deconv.Sample(values, weights, inputs=z[:, :2]), population
+
+
+def true_on_designs(levels, m):
+    """With one replicate, X is the mean given the two inputs."""
+    z = np.random.default_rng(0).normal(size=(2_000_000, 3)) * [1, 1, m > 1]
+    return np.quantile(_guarantee(z), levels)
+
+
+def designs(draws, first):
+    """4,000 scenarios unlike the population: the distance, the coverage and the warnings."""
+    for design, m in ("a cube", 1), ("a cube", 4), ("twice too wide", 4), ("importance weights", 4):
+        quantiles, true = true_on_designs(LEVELS, m), true_on_designs(ASKED, m)
+
+        def measure(seed, design=design, m=m, quantiles=quantiles, true=true):
+            sample, population = on_design(design, m, seed)
+            estimate = deconv.fit(sample, population=population)
+            low, high = estimate.bootstrap(79, rng=seed).interval(lambda e: e.ppf(ASKED))
+            distance = np.abs(estimate.ppf(LEVELS) - quantiles).mean() / quantiles.std()
+            return [
+                distance,
+                len(estimate.diagnostics.warnings) > 0,
+                *((low <= true) & (true <= high)),
+            ]
+
+        distance, warned, *covered = over_draws(measure, draws, first).mean(axis=0)
+        shares = ", ".join(f"{100 * share:.0f}" for share in covered)
+        row(design, m, f"{distance:.3f}", shares, f"{warned:.0%}")
+
+
 def speed(draws, first):
     """Straddles, m = 4: seconds for a plain fit, a fit with its 20 inputs, and 200 resamples."""
     model = simulator("straddles")
@@ -131,4 +181,4 @@ def speed(draws, first):
 
 
 if __name__ == "__main__":
-    main([default, line, withheld, useless, barriers, large_population, speed], draws=100)
+    main([default, line, withheld, useless, barriers, large_population, designs, speed], draws=100)

@@ -8,6 +8,7 @@ import numpy as np
 from deconv.checks import means, replicates, signal
 from deconv.checks.check import Check
 from deconv.checks.constraints import check_constraints
+from deconv.checks.one_replicate import check_one_replicate
 from deconv.checks.population import check_population
 from deconv.data.sample import Sample, contents_of
 from deconv.distribution import NO_ATOMS, Atoms, Distribution
@@ -88,6 +89,8 @@ class RegressionFit(Fit):
             Check.not_applicable(signal.NAME, pooled, share=strength),
             check_population(self.regression),
         ]
+        if self.noise is None:
+            found.append(check_one_replicate(sample, self.regression))
         if share > MATERIAL_SHARE:
             free = Distribution(self.grid, self.shape.mesh.density(self._free), self.atoms())
             constraints = self.shape.constraints

@@ -24,6 +24,7 @@ SOUND = [
     (normal(), {}),
     (normal(), {"method": "qp-plain", "penalty": "reml"}),
     (EXPLAINED, {"population": Z / 2, "constraints": {"unimodal": True}}),
+    (Sample(Z[:, None] + HALF[:, :1], inputs=Z), {}),
 ]
 FAULTS = {
     "fit to the means": (two_peaks(), {"constraints": {"unimodal": True}}),
@@ -40,6 +41,7 @@ FAULTS = {
     "missing runs": (np.where(normal() > 6, np.nan, normal()), {}),
     "counts left out": (Sample.from_events(EVENTS[EVENTS >= 5], 1), {}),
     "scatter": (Sample.from_errors(Z, 2), {}),
+    "one replicate": (Sample(Z[:200, None], inputs=np.resize(HALF, (200, 20))), {}),
     "population": (EXPLAINED, {"population": 3 * Z}),
     "constraints": (EXPLAINED, {"constraints": {"mean": 1}}),
 }
