@@ -127,6 +127,9 @@ class _Tilting:
             if effective_size(tilted) < least:
                 break
             shares = tilted
+            # A closer match would only chase the sample's own noise.
+            if np.sum((shares @ self.features) ** 2) < np.sum(shares**2 @ self.features**2):
+                break
         return shares, float(np.linalg.norm(shares @ self.features))
 
     def _tilted(self, theta: Floats) -> tuple[Floats, float]:

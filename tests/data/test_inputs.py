@@ -51,7 +51,7 @@ def test_every_constructor():
         (np.arange(11), "11 rows for 12"),
         (FRAME.assign(rate=[0, 1, np.nan] * 4), "'rate'.*row 2"),
         (FRAME.assign(line=["a", None] * 6), "'line'.*no value in row 1"),
-        (np.ones((12, 201)), "1 to 200"),
+        (np.ones((12, 1001)), "1 to 1,000"),
         (3.0, "a row for each scenario"),
     ],
 )

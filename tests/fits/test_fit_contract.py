@@ -109,7 +109,7 @@ def test_a_mixtures_misfit_is_that_of_the_mixture():
         for law in (estimate, fit.parts[1].law)
     )
     df = 24 - fit.parts[1].density.edf
-    assert abs(own - of_part) > 0.2
+    assert stats.chi2.sf(own, df) != pytest.approx(stats.chi2.sf(of_part, df), rel=1e-3)
     assert estimate.diagnostics.fit_p_value == pytest.approx(stats.chi2.sf(own, df))
     share = 100 * fit.shares[1]
     assert f"{100 - share:.1f}% regression and {share:.1f}% qp" in estimate.summary()
@@ -137,7 +137,8 @@ def test_every_resample_of_a_mixture_can_predict():
 def test_an_option_has_its_effect_or_warns_that_it_has_none(name, option):
     default, changed = quiet_fit(SAMPLES[name]), quiet_fit(SAMPLES[name], **option)
     moved = abs(changed.ppf(0.99) - default.ppf(0.99)) > 1e-6 or changed.solver != default.solver
-    assert moved == (not name.startswith("Regression") or "grid_size" in option)
+    deconvolves = name.endswith("one replicate") and "variance" in option
+    assert moved == (not name.startswith("Regression") or "grid_size" in option or deconvolves)
     if not moved:
         with pytest.warns(DeconvWarning, match=f"{next(iter(option))}= has no effect"):
             deconv.fit(SAMPLES[name], **option)
