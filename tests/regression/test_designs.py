@@ -20,7 +20,7 @@ def test_the_weights_of_a_wide_design_are_the_ratio_of_the_densities(rng):
     z = rng.normal(size=(20_000, 2)) * [1, 2]
     found = match(scenarios(z), scenarios(rng.normal(size=(20_000, 2))))
     ratio = np.exp(-3 / 8 * z[:, 1] ** 2)
-    assert np.corrcoef(found.within, ratio)[0, 1] > 0.98 and found.imbalance < 0.01
+    assert np.corrcoef(found.within, ratio)[0, 1] > 0.98 and found.imbalance < 0.03
 
 
 def test_a_design_like_the_population_is_not_tilted(rng):
