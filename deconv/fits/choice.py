@@ -4,13 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from deconv.data.contents import Contents, from_variances
+from deconv.data.contents import Contents
 from deconv.data.inputs import Inputs
 from deconv.data.precision import effective_size
 from deconv.data.sample import Sample, as_sample, contents_of
 from deconv.distribution import NO_ATOMS
 from deconv.errors import InputError, warn
 from deconv.fits.fit import Fit
+from deconv.fits.lone_replicates import shows_noise, with_given_noise, without_noise
 from deconv.fits.means import MeansFit, fit_means
 from deconv.fits.mixture import MixtureFit
 from deconv.fits.options import FitOptions
@@ -39,8 +40,8 @@ def fit_sample(sample: Sample, options: FitOptions) -> Fit:
 
 def _fit_with_inputs(sample: Sample, options: FitOptions) -> Fit:
     screening, rows, _ = screen(sample, options.constraints, seek_atoms=False)
-    unchecked = sample.kind not in ("errors", "events") and not _shows_noise(rows, options)
-    regressed = _without_noise(rows) if unchecked else _with_given_noise(rows, options)
+    unchecked = sample.kind not in ("errors", "events") and not shows_noise(rows, options)
+    regressed = without_noise(rows) if unchecked else with_given_noise(rows, options)
     given, weights = _regress(sample, regressed, screening, options)
     effective_n = float(rows.n) if weights is None else effective_size(weights)
     if unchecked:
@@ -68,42 +69,6 @@ def _fit_with_inputs(sample: Sample, options: FitOptions) -> Fit:
         noise=means.noise,
         regression=given,
     )
-
-
-def _shows_noise(rows: Sample, options: FitOptions) -> bool:
-    """A few second replicates cannot show that the regression leaves nothing."""
-    repeated = int(np.count_nonzero(rows.counts > 1))
-    return options.noise.fixes_variance or repeated >= FEWEST_SCENARIOS
-
-
-def _without_noise(rows: Sample) -> Sample:
-    contents = contents_of(rows)
-    if (repeated := np.count_nonzero(rows.counts > 1)) > 0:
-        warn(
-            f"Only {repeated} of the scenarios have a second replicate, too few to tell the noise "
-            "from what the regression misses. So X is taken as E[Y | inputs]. Repeat at least "
-            f"{FEWEST_SCENARIOS}, and better some hundreds."
-        )
-    moments = from_variances(rows.counts, rows.means, np.full(rows.n, np.nan))
-    return Sample._of(replace(contents, moments=moments))
-
-
-def _with_given_noise(rows: Sample, options: FitOptions) -> Sample:
-    """Lone replicates with a known variance, as values with errors, whose factors stay 1/m."""
-    contents = contents_of(rows)
-    if (
-        rows.kind in ("errors", "events")
-        or rows.counts.min() > 1
-        or not options.noise.fixes_variance
-    ):
-        return rows
-    fit = fit_means(rows, options)
-    variances = fit.variance_function(rows.means)
-    # h at a noisy value is biased if h is curved, so its mean is set to that of h(X).
-    variances *= fit.mean_variance() / (np.average(variances, weights=rows.weights) + 1e-300)
-    moments = from_variances(np.ones(rows.n, int), rows.means, variances / rows.counts)
-    errors = Contents("errors", moments, rows.weights, exposure=rows.counts.astype(float))
-    return Sample._of(replace(errors, clusters=contents.clusters))
 
 
 def _regress(
