@@ -17,8 +17,8 @@ from variance.smoothing import blur
 VARIANCE_TERMS = 3
 NEIGHBOURS = 150  # rows' worth of a wider average in each local one
 LEAST_SCATTER = 0.02  # of the average: no stretch may take all the weight
-# For intervals: the least prior variance of a curve, in its first term's sampling variances.
-LEAST_FREEDOM = 1000.0
+FREER = 25.0  # for intervals: times the prior variance that the data chose for a curve
+LEAST_FREEDOM = 1000.0  # and its least value, in the first term's sampling variances
 
 
 class Means(NamedTuple):
@@ -201,14 +201,19 @@ def _smooth(
     information = design.T * weights @ design
     score = (weights * values) @ design
     precisions = block_precisions(information, score, blocks)
+    root = inverse_root(information, precisions)
+    coefficients = shrunk = root @ (score @ root)
     if last_is_free:
         precisions[-1] = 1e-6 * information[-1, -1]
-    root = inverse_root(information, precisions)
-    free = inverse_root(information, np.minimum(precisions, information[0, 0] / LEAST_FREEDOM))
-    coefficients = root @ (score @ root)
+        root = inverse_root(information, precisions)
+        coefficients = root @ (score @ root)
+    relaxed = np.minimum(precisions / FREER, information[0, 0] / LEAST_FREEDOM)
+    free = inverse_root(information, relaxed)
     # A heavy-tailed row, or a cluster, counts as it scatters, not as its weights expect.
     scores = design * (weights * (values - design @ coefficients))[:, None]
     errors = sandwich_root(free, information, sums_by_cluster(scores, clusters))
+    if last_is_free:  # the form of that term is a guess, so what it changes counts as error
+        errors = np.column_stack([errors, coefficients - shrunk])
     return Curve(coefficients, free @ (score @ free) - coefficients, errors)
 
 
