@@ -32,7 +32,7 @@ NEEDED = {
     "SETTLED": ("swept", "lognormal 1.5", "lognormal", "even", 2000, 20, 0.01),
     "LEAST_UNIT": ("other_kind", "weights", 3000),
     "NOISY": ("summarised", "rare", 3000, 32),
-    "TEST_ROUNDS": ("other_kind", "errors of the value", 3000),
+    "TEST_ROUNDS": ("other_kind", "errors of X", 3000),
     "TREND": ("lumpy", "deductible", 1000, 8),
     "LINEAR": ("lumpy", "rare", 12_500, 8),
     "FEATURES": ("lumpy", "loans", 12_500, 8),

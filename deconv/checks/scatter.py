@@ -4,7 +4,7 @@ import numpy as np
 from scipy import special
 
 from deconv.checks.check import Check
-from deconv.data.precision import moderated_errors, noise_of_means
+from deconv.data.precision import effective_size, moderated_errors, noise_of_means
 from deconv.data.sample import Sample, contents_of
 from deconv.data.table_checks import LEVEL
 from variance.arrays import Floats
@@ -26,9 +26,12 @@ def check_scatter(sample: Sample, mean_variance: float) -> Check:
         tests = _by_error(sample.means, moderated_errors(contents)[0], shares)
     else:  # errors that follow their values would choose the values with them
         noises = noise_of_means(contents, mean_variance)
+        if not noises.any():
+            return Check.not_applicable(NAME, "")
         # The noise is estimated too, and its few largest terms may make most of it.
-        df = min(sample.n / 2, noises.sum() ** 2 / (noises @ noises + 1e-300))
-        tests = [(sample.means.var(ddof=1) / (noises.mean() + 1e-300), df)]
+        df = min(sample.n / 2, effective_size(noises))
+        noise = noises.mean()
+        tests = [(min(sample.means.var(ddof=1), noise) / noise, df)]
     ratios = [
         ratio
         for ratio, df in tests

@@ -5,7 +5,7 @@ import os
 import sys
 from argparse import Namespace
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +16,7 @@ from deconv.api.estimate import exceedance, record_of
 from deconv.api.groups import results_of
 from deconv.command.records import JSON_FORMAT, as_json, density_table
 from deconv.data.groups import Groups
-from deconv.data.sample import contents_of
+from deconv.data.sample import contents_of, with_population
 from deconv.errors import InputError, warn
 from deconv.files import read_from_arguments
 from deconv.files.arguments import options_from_arguments
@@ -134,7 +134,7 @@ def _with_populations(
                 f"The population has no rows of the group {str(name)!r}. Add some, or leave that "
                 "group out with --where."
             )
-        found[name] = deconv.Sample._of(replace(contents_of(sample), population=population))
+        found[name] = with_population(sample, population)
     return found
 
 

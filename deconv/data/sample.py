@@ -24,7 +24,7 @@ from deconv.data.contents import (
     join_contents,
     take,
 )
-from deconv.data.inputs import as_inputs, by_scenario
+from deconv.data.inputs import Inputs, as_inputs, by_scenario
 from deconv.data.lattice import Lattice
 from deconv.data.moments import Moments
 from deconv.data.store import save_contents
@@ -545,6 +545,11 @@ def unweighted(sample: Sample) -> Sample:
     if sample.weights is None:
         return sample
     return Sample._of(replace(with_rows(sample, sample.weights > 0)._contents, weights=None))
+
+
+def with_population(sample: Sample, population: Inputs) -> Sample:
+    """With these further scenarios in place of any of its own."""
+    return Sample._of(replace(sample._contents, population=population))
 
 
 def as_sample(data: Any, weights: Any = None) -> Sample:
