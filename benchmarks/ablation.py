@@ -67,7 +67,9 @@ WIDENED = {
     "deconv.noise.moments.WIDEN": [
         (battery.smooth, name, 5000, 2) for name in ("portfolio", "bimodal")
     ],
-    "deconv.regression.calibration.LEAST_FREEDOM": [(battery.with_inputs, "straddle", 8000, 1)],
+    "deconv.regression.calibration.LEAST_FREEDOM": [
+        (battery.with_inputs, name, 8000, 1) for name in ("put", "straddle", "queue")
+    ],
 }
 
 
