@@ -13,7 +13,8 @@ from deconv.checks import clusters, missing, scatter
 from deconv.dependence.working import prepare
 
 ASKED = np.array([0.05, 0.5, 0.95, 0.995])
-DESIGNS = "independent", "pairs", "halves", "serial", "strata", "shared", "clusters"
+# Antithetic halves are left out: once found, they are the same sample as pairs.
+DESIGNS = "independent", "pairs", "serial", "strata", "shared", "clusters"
 NEW_CHECKS = "dependence within rows", clusters.NAME, missing.RUNS, missing.FLOOR, scatter.NAME
 
 
@@ -21,13 +22,13 @@ def distance(estimate, true):
     return np.abs(estimate.ppf(LEVELS) - np.quantile(true, LEVELS)).mean() / true.std()
 
 
-def _coverage(chosen, draws, first, *, inputs=False):
+def _coverage(chosen, draws, first, *, inputs=False, names=SIMULATORS, size=()):
     for design in chosen:
-        for name in SIMULATORS:
+        for name in names:
             true = true_law(name)
 
             def measure(seed, name=name, design=design, true=true):
-                values, z, declared = draw(name, design, seed)
+                values, z, declared = draw(name, design, seed, *size)
                 estimate = deconv.fit(
                     deconv.Sample(values, inputs=z if inputs else None, **declared)
                 )
@@ -44,6 +45,11 @@ def _coverage(chosen, draws, first, *, inputs=False):
 def coverage(draws, first):
     """4000 × 24: the distance, the fits that warn, and the coverage of four quantiles."""
     _coverage(DESIGNS, draws, first)
+
+
+def short_rows(draws, first):
+    """The same for the layer at 3000 × 12, where six pairs leave the noise far from normal."""
+    _coverage(["halves"], draws, first, names=["layer"], size=(3000, 12))
 
 
 def with_inputs(draws, first):
@@ -144,4 +150,4 @@ def speed(draws, first):
 
 
 if __name__ == "__main__":
-    main([coverage, with_inputs, by_hand, tied, false_alarms, speed], draws=100)
+    main([coverage, short_rows, with_inputs, by_hand, tied, false_alarms, speed], draws=100)

@@ -25,7 +25,12 @@ def project(z, shocks):
     return np.exp(0.25 * z[:, :1] + volatility * shocks) + 0.1 * z[:, 1:]
 
 
-SIMULATORS = {simulator.__name__: simulator for simulator in (guarantee, call, project)}
+def layer(z, shocks):
+    """A capped layer of a loss. A pair's mean has a sharp least value, which moves with X."""
+    return np.clip(np.exp(0.35 * z[:, :1] + 0.1 * z[:, 1:] ** 2 + 0.6 * shocks) - 0.8, 0, 3)
+
+
+SIMULATORS = {simulator.__name__: simulator for simulator in (guarantee, call, project, layer)}
 
 
 def true_means(name, z):

@@ -1,15 +1,15 @@
 """Each correction lowers the error on the problem that `benchmarks/ablation.py` finds it is for."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from ablation import SWITCHES, WIDENED, distance, interval_score, switched_off
 from battery import BATTERIES, LEVELS, lumpy, smooth, with_inputs
+from designs import draw, true_law
 from scipy import stats
 from support import BETA, cdf_error, portfolio, quiet_fit
 
 import deconv
+from deconv.fitting.blend import Blend
 from deconv.regression import calibration
 
 pytestmark = pytest.mark.filterwarnings("ignore::deconv.DeconvWarning")
@@ -57,17 +57,17 @@ def test_the_error_grows_without(constant):
     assert errors[1] > 1.05 * errors[0]
 
 
-def test_a_learned_laws_resamples_drop_the_anchor():
-    """With it, the tail's error would count twice."""
-    fit = deconv.fit(lumpy("put", 12_500, 8, 0)[0])._fitted
-    anchored = replace(fit, density=replace(fit.density))
-    anchor = fit.density.objective.anchor
-    vars(anchored.density)["_relaxed"] = replace(fit.density._relaxed, anchor=anchor)
-    free, held = (
-        np.std([one.resample(np.random.default_rng(seed)).law.ppf(0.995) for seed in range(100)])
-        for one in (fit, anchored)
-    )
-    assert held > 1.15 * free
+def test_a_learned_laws_centre_yields_where_the_means_contradict_it(monkeypatch):
+    """The latent score cannot follow a spike that moves with X, as antithetic pairs make."""
+    samples = [draw("layer", "halves", seed, 3000, 12)[0] for seed in range(3)]
+    true = np.quantile(true_law("layer"), LEVELS)
+
+    def error():
+        return np.mean([np.abs(deconv.fit(one).ppf(LEVELS) - true) for one in samples])
+
+    kept = error()
+    monkeypatch.setattr(Blend, "of", lambda families, centre: Blend(families, centre, 0.0))
+    assert error() > 1.15 * kept
 
 
 def test_rare_losses_get_a_learned_law_with_a_normal_score():

@@ -66,7 +66,7 @@ def test_an_interval_for_a_probability_past_the_data_warns():
 def uncentred_resamples(estimate, count):
     """Without the families, whose gain in precision has no closed form."""
     fitted = estimate._fitted
-    fitted = replace(fitted, density=replace(fitted.density, centred_share=0))
+    fitted = replace(fitted, density=replace(fitted.density, blend=None))
     return [draw.fit.law for draw in resampling.resample(fitted, None, count, 0, 1)]
 
 
