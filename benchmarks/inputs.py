@@ -1,6 +1,9 @@
 """Fits that use the scenarios' inputs: python benchmarks/inputs.py [study ...]"""
 
+import os
+import resource
 import time
+from pathlib import Path
 
 import numpy as np
 from problems import main, over_draws, row
@@ -114,6 +117,65 @@ def large_population(draws, first):
     row(f"{100 * np.sqrt(np.mean((found / 0.1 - 1) ** 2)):.1f}")
 
 
+def tails(draws, first):
+    """The 99.5% quantile at m = 2: its bias over its rms error, and that error in sds."""
+    for name in NAMES:
+        model = simulator(name)
+        cells = []
+        for n in 5000, 50_000:
+
+            def measure(seed, name=name, model=model, n=n):
+                estimate = ours(*draw(name, model, seed, n, 2), None)
+                return [(estimate.ppf(0.995) - model.truth.ppf(0.995)) / model.truth.std()]
+
+            errors = over_draws(measure, draws if n == 5000 else draws // 2, first)
+            rms = np.sqrt(np.mean(errors**2))
+            cells.append(f"{errors.mean() / rms:+.2f}; {rms:.3f}")
+        row(name, *cells)
+
+
+def cliff(z):
+    """A rare jump, which a sum of three inputs sets off."""
+    return z[:, 0] + 6 * (z[:, 1:4].sum(axis=1) > 4.2)
+
+
+def jump(draws, first):
+    """The cliff at 12,500 × 8, with inputs and without: the distance, and the 99.5% rms error."""
+    true = cliff(np.random.default_rng(0).normal(size=(4_000_000, 4)))
+    quantiles = np.quantile(true, [*LEVELS, 0.995])
+
+    def measure(seed):
+        rng = np.random.default_rng(seed)
+        z = rng.normal(size=(12_500, 5))
+        values = rng.normal(cliff(z)[:, None], 3, (12_500, 8))
+        fits = ours(values, z, rng.normal(size=(50_000, 5)), None), deconv.fit(values)
+        errors = np.array([fit.ppf([*LEVELS, 0.995]) - quantiles for fit in fits]) / true.std()
+        return [np.abs(errors[:, :-1]).mean(axis=1), errors[:, -1] ** 2]
+
+    distances, squares = over_draws(measure, draws, first).mean(axis=0)
+    row(*distances.round(4), *np.sqrt(squares).round(3))
+
+
+def insurers(draws, first):
+    """The mean absolute error on the precise rows, and the seconds of a fit to the noisy ones."""
+    import pandas as pd
+
+    folder = Path(os.environ["INSURERS"])  # see the manual for its files
+    for k in 1, 2, 3:
+        noisy = pd.read_csv(folder / f"{k}-noisy.csv.gz")
+        precise = pd.read_csv(folder / f"{k}-precise.csv")
+        z = noisy.drop(columns="value")
+        start = time.perf_counter()
+        estimate = deconv.fit(deconv.Sample(noisy[["value"]], inputs=z))
+        seconds = time.perf_counter() - start
+        errors = (estimate.predict(precise[z.columns]) - precise.value).abs()
+        row(
+            k,
+            *errors.groupby(precise.set).mean()[["validation", "tail"]].round(4),
+            f"{seconds:.0f}",
+        )
+
+
 def _guarantee(z):
     """Two known inputs with a kink, and a hidden one whose effect grows with the second."""
     return np.maximum(z[:, 0] + 0.5 * z[:, 1], -1) + 0.3 * np.exp(0.4 * z[:, 1]) * z[:, 2]
@@ -180,5 +242,21 @@ def speed(draws, first):
         row(n, *(f"{t:.2f}" for t in (simple, plain, fit, timed(estimate.bootstrap)[1])))
 
 
+def memory(draws, first):
+    """At the limits on the inputs: the seconds of a fit, and the process's peak so far, in GB."""
+    import pandas as pd
+
+    rng = np.random.default_rng(first)
+    for n, count, levels in (100_000, 1000, 0), (40_000, 25, 100):
+        z = rng.integers(levels, size=(n, count)) if levels else rng.normal(size=(n, count))
+        x = z[:, 0] / z[:, 0].std() + rng.normal(size=n)
+        z = pd.DataFrame(z).astype("category") if levels else z
+        start = time.perf_counter()
+        ours(rng.normal(x[:, None], 1, (n, 2)), z, None, None)
+        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+        row(n, count, levels, f"{time.perf_counter() - start:.0f}", f"{peak:.1f}")
+
+
 if __name__ == "__main__":
-    main([default, line, withheld, useless, barriers, large_population, designs, speed], draws=100)
+    studies = [default, line, withheld, useless, tails, jump, designs, insurers]
+    main([*studies, barriers, large_population, speed, memory], draws=100)

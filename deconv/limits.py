@@ -16,7 +16,7 @@ MIN_GRID, MAX_GRID = 10, 1000  # the work grows with the cube of the grid size
 MIN_RESAMPLES, MAX_RESAMPLES = 20, 100_000
 MAX_INPUTS, MAX_CATEGORIES = 1000, 100  # columns of the scenarios' inputs, and levels of one
 MAX_WIDTH = 2500  # of a regression's inputs, with a column for each level of a category
-MAX_CELLS = 2 * 10**8  # those columns times the simulated scenarios
+MAX_CELLS = 10**8  # those columns times the simulated scenarios: a fit then takes under 4 GB
 MAX_MAGNITUDE = 1e70  # fourth powers must stay finite
 
 

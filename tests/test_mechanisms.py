@@ -10,7 +10,6 @@ from support import BETA, cdf_error, portfolio, quiet_fit
 
 import deconv
 from deconv.fitting.blend import Blend
-from deconv.regression import calibration
 
 pytestmark = pytest.mark.filterwarnings("ignore::deconv.DeconvWarning")
 NEEDED = {
@@ -180,13 +179,3 @@ def test_a_skewness_that_cannot_describe_the_noise_stays_finite():
         estimate = deconv.fit(lumpy("put", 25_000, 4, seed)[0], noise="skewed")
         assert abs(estimate._fitted.noise.model.moments.skewness) <= 30
         assert estimate.diagnostics.noise_misfit
-
-
-def test_a_steep_end_of_a_curve_is_in_more_doubt_than_its_penalty_says(rng, monkeypatch):
-    """Without that, the 99.5% interval of `inputs.py line` covers 75% on queue."""
-    x = rng.normal(size=20_000)
-    means = calibration.Means(np.exp(x) + rng.normal(size=len(x)), x * 0 + 1, x * 0 + 1)
-    end = np.quantile(x, [0.995])
-    kept = calibration.calibrate(x, means).mean_error(end)
-    monkeypatch.setattr(calibration, "FREER", 1)
-    assert kept > 1.02 * calibration.calibrate(x, means).mean_error(end)

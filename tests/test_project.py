@@ -89,6 +89,7 @@ def test_snippets_run_and_links_resolve(page, tmp_path, monkeypatch):
         ("option_portfolio.py", "99.5% loss"),
         ("queue_input_uncertainty.py", "P(mean wait"),
         ("capital_with_a_proxy.py", "capital requirement"),
+        ("capital_from_a_sobol_design.py", "capital requirement"),
         ("value_of_information.py", "side effects"),
         ("repeated_measurements.py", "truly above"),
     ],

@@ -115,10 +115,13 @@ def as_inputs(data: Any, n: int | None = None, name: str = "inputs") -> Inputs |
             )
         check_size(len(columns[0]))
         titles = Inputs(np.empty(0), names, ()).title
-        coded = [_coded(x, f"Column {titles(j)} of {name}") for j, x in enumerate(columns)]
-        numbers, categories = zip(*coded, strict=True)
+        values = np.empty((len(columns[0]), len(columns)))
+        categories = []
+        for j, column in enumerate(columns):
+            values[:, j], levels = _coded(column, f"Column {titles(j)} of {name}")
+            categories.append(levels)
         texts = tuple(j for j, x in enumerate(columns) if categories[j] and not _is_declared(x))
-        inputs = Inputs(np.column_stack(numbers), names, categories, texts=texts)
+        inputs = Inputs(values, names, tuple(categories), texts=texts)
     if inputs and n is not None and len(inputs.values) != n:
         raise InputError(
             f"{name} has {len(inputs.values):,} rows for {n:,} scenarios. Give one row each."

@@ -49,26 +49,33 @@ def _fit_with_inputs(sample: Sample, options: FitOptions) -> Fit:
         bounds = (lattice.low, lattice.high) if lattice and lattice.two_valued else EVERYWHERE
         return _regression_fit(given, effective_n, screening, options, bounds)
 
-    if given.calibration.share.coefficients.any():
-        residuals = as_sample(given.residual_sample(regressed), weights if given.tilted else None)
-        given = given.with_residual(fit_means(residuals, FitOptions()).law)
+    residual_fit = None
+    if given.calibration.sd(given.groups).any():
+        residuals = as_sample(given.residual_sample(regressed), given.residual_weights(weights))
+        residual_fit = fit_means(residuals, FitOptions())
+        given = given.with_residual(residual_fit.law)
     means = fit_means(as_sample(rows, weights), options)
     means = replace(means, screening=means.screening.within(screening))
-    # The fit to the means needs no model of the residual, so it counts for more as that grows.
-    share = 1 - (1 - given.unexplained) ** 2
+    share = float(_means_share(given.unexplained))
     bounds = means.noise.layout.bounds
     regression = _regression_fit(given, effective_n, means.screening, options, bounds, means, share)
+    regression = replace(regression, residual_fit=residual_fit)
     if not share:
         return regression
     return MixtureFit(
         parts=(regression, means),
-        shares=np.array([1 - share, share]),
+        local_shares=_means_share(given.unexplained_near(regression.grid)),
         shape=regression.shape,
         grid=regression.grid,
         screening=means.screening,
         noise=means.noise,
         regression=given,
     )
+
+
+def _means_share(unexplained: Floats | float) -> Floats:
+    """The fit to the means needs no model of the residual, so it counts for more as that grows."""
+    return np.asarray(1 - (1 - unexplained) ** 2)
 
 
 def _regress(

@@ -1,4 +1,4 @@
-"""A mixture of fits, which is then brought back within the constraints."""
+"""A mixture of two fits, whose shares vary with x, brought back within the constraints."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -11,14 +11,26 @@ from deconv.distribution import Atoms
 from deconv.fits.fit import Description, Fit
 from deconv.fits.priors import Prior
 from variance.arrays import Floats
+from variance.numerics import NUDGE
+from variance.smoothing import blur
 
 
 @dataclass(frozen=True, kw_only=True)
 class MixtureFit(Fit):
-    """The `parts` have the same atoms. The first knows the most of single scenarios."""
+    """The cdf is F₀ + w·(F₁ − F₀), where w holds the `local_shares` of the second part on the grid.
 
-    parts: tuple[Fit, ...]
-    shares: Floats
+    The `parts` have the same atoms. The first knows the most of single scenarios.
+    """
+
+    parts: tuple[Fit, Fit]
+    local_shares: Floats
+
+    @cached_property
+    def shares(self) -> Floats:
+        """Of each part, in the whole law."""
+        masses = self.parts[0].masses_at(self.grid)
+        second = float(np.average(self.local_shares, weights=masses))
+        return np.array([1 - second, second])
 
     def heights(self) -> Floats:
         return self.shape.mesh.density(self._masses)
@@ -27,17 +39,19 @@ class MixtureFit(Fit):
         return self._main.atoms()
 
     def resample(self, rng: np.random.Generator) -> "MixtureFit":
-        """A resample of one part, so that the parts' disagreement counts as error."""
-        chosen = rng.choice(len(self.parts), p=self.shares)
-        drawn = self.parts[chosen].resample(rng)
-        # The others stay, without a share, so that a resample can still predict.
+        """At each x a resample of one part, so that the parts' disagreement counts as error."""
+        chosen = self.local_shares > rng.random()
+        first, second = self.parts
+        # One that is not chosen stays, so that a resample can still predict.
+        first = first if chosen.all() else first.resample(rng)
+        second = second.resample(rng) if chosen.any() else second
         return replace(
             self,
-            parts=(*self.parts[:chosen], drawn, *self.parts[chosen + 1 :]),
-            shares=np.eye(len(self.parts))[chosen],
+            parts=(first, second),
+            local_shares=np.minimum(blur(len(chosen), len(chosen) / 40) @ chosen, 1),
             grid=self.grid + self.shape.draw_shift(rng),
-            noise=drawn.noise,
-            regression=drawn.regression or self.regression,
+            noise=second.noise,
+            regression=first.regression,
         )
 
     def prior(self, sample: Sample) -> Prior:
@@ -72,6 +86,10 @@ class MixtureFit(Fit):
     @cached_property
     def _masses(self) -> Floats:
         nodes = self.grid[self.shape.mesh.free]
-        pairs = zip(self.parts, self.shares, strict=True)
-        mixed = np.sum([share * part.masses_at(nodes) for part, share in pairs if share], axis=0)
-        return self.shape.nearest(mixed)[0]
+        shares = self.local_shares[self.shape.mesh.free]
+        cdf = np.zeros(len(nodes))
+        for part, own in zip(self.parts, (1 - shares, shares), strict=True):
+            if own.max() > NUDGE:
+                cdf += own * np.cumsum(part.masses_at(nodes))
+        # Sorting a cdf that is not monotone only brings it nearer the truth (Chernozhukov 2009).
+        return self.shape.nearest(np.diff(np.sort(cdf), prepend=0) / cdf.max())[0]

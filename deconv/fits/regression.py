@@ -32,6 +32,7 @@ class RegressionFit(Fit):
     regression: GivenInputs
     atoms_from: MeansFit | None  # a regression cannot tell the mass of a declared atom
     effective_n: float  # of the simulated scenarios
+    residual_fit: MeansFit | None = None  # which gave the residual its shape
 
     @property
     def declared(self) -> Atoms:
@@ -53,6 +54,8 @@ class RegressionFit(Fit):
     def resample(self, rng: np.random.Generator) -> "RegressionFit":
         screening = self.screening.draw(rng)
         regression = self.regression.draw(rng)
+        if self.residual_fit:
+            regression = regression.with_residual(self.residual_fit.resample(rng).law)
         grid = self.grid + self.shape.draw_shift(rng)
         atoms_from = self.atoms_from and self.atoms_from.resample(rng)
         return replace(

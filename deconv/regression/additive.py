@@ -51,9 +51,30 @@ class Additive:
         for fold in np.unique(folds):
             members = np.flatnonzero(folds == fold)
             for rows in np.split(members, range(ROWS, len(members), ROWS)):
-                features = self.features(inputs.take(rows).numeric())[0]
-                predictions[rows] = features @ self.coefficients[:, fold]
+                z = inputs.take(rows).numeric()
+                predictions[rows] = self._combination(z, self.coefficients[:, fold])
         return predictions
+
+    def _combination(self, z: Floats, coefficients: Floats) -> Floats:
+        """`features` times `coefficients`. Summing each input's curves first is far quicker."""
+        count = len(self.bases)
+        sizes = [1, count, *(basis.values.shape[1] - 1 for basis in self.bases), len(self.products)]
+        level, slopes, *curves, products, surfaces = np.split(coefficients, np.cumsum(sizes))
+        columns = z.T[self.columns]
+        lines = np.empty((count, len(z)))
+        total = np.full(len(z), level[0])
+        for x, line, basis, own in zip(columns, lines, self.bases, curves, strict=True):
+            line[:] = basis.line(x)
+            if own.any():
+                total += basis(x, np.append(0, np.roll(own, -basis.powers))[:, None])[:, 0]
+        form = np.zeros((count, count))
+        form[*self.products.T] = products
+        total += slopes @ lines + np.einsum("jn,jn->n", form @ lines, lines)
+        for pair in self.surfaces:
+            first, second = (self.bases[k].leading(columns[k], SURFACE_TERMS) for k in pair)
+            own, surfaces = np.split(surfaces, [first.shape[1] * second.shape[1]])
+            total += np.vecdot(first @ own.reshape(first.shape[1], -1), second)
+        return total
 
 
 def without_pairs(z: Floats, y: Floats) -> Additive:
@@ -83,12 +104,14 @@ def with_pairs(model: Additive, z: Floats, residuals: Floats) -> Additive:
     """Add the products that the weighted `residuals` call for, and surfaces for the strongest."""
     if len(model.bases) < 2:
         return model
-    pairs = zip(model.columns, model.bases, strict=True)
-    lines = np.column_stack(
-        [basis(z[:, j], np.eye(basis.values.shape[1], 1)) for j, basis in pairs]
-    )
-    lines *= np.sqrt(np.abs(residuals))[:, None]
-    scores = (lines.T * np.sign(residuals)) @ lines / np.sqrt((lines**2).T @ lines**2 + 1e-300)
+    sums, squares = np.zeros((2, len(model.bases), len(model.bases)))
+    for rows in (slice(start, start + ROWS) for start in range(0, len(z), ROWS)):
+        pairs = zip(z[rows, model.columns].T, model.bases, strict=True)
+        lines = np.array([basis.line(x) for x, basis in pairs])
+        sums += (lines * residuals[rows]) @ lines.T
+        terms = lines**2 * np.abs(residuals[rows])
+        squares += terms @ terms.T
+    scores = sums / np.sqrt(squares + 1e-300)
     every = np.column_stack(np.triu_indices(len(scores), 1))
     strengths = np.abs(scores[every[:, 0], every[:, 1]])
     ranked = np.argsort(-strengths)[:MOST_PRODUCTS]

@@ -16,9 +16,10 @@ from variance.smoothing import blur
 
 VARIANCE_TERMS = 3
 NEIGHBOURS = 150  # rows' worth of a wider average in each local one
+NEAR = 2.5  # knots: the width of the finest running mean
 LEAST_SCATTER = 0.02  # of the average: no stretch may take all the weight
-FREER = 25.0  # for intervals: times the prior variance that the data chose for a curve
-LEAST_FREEDOM = 1000.0  # and its least value, in the first term's sampling variances
+FREER = 25.0  # times the prior variance that the data chose for a curve
+LEAST_FREEDOM = 1000.0  # for intervals: its least value, in the first term's sampling variances
 
 
 class Means(NamedTuple):
@@ -59,17 +60,22 @@ class Curve:
 
 @dataclass(frozen=True)
 class Calibration:
-    """The prediction's `bias`, and X's unexplained variance as a `share` of a typical `scatter`."""
+    """The prediction's `bias`, and X's unexplained variance as a `share` of a typical `scatter`.
+
+    That share is a smooth curve. Near each knot, the variance is at least what is `evident` there.
+    """
 
     basis: SplineBasis
     bias: Curve
     scatter: Scatter
     typical_factor: float
     share: Curve
+    evident: Floats
 
     def mean(self, predictions: Floats) -> Floats:
         """E[X | prediction]."""
-        return predictions + _design(self.basis, predictions) @ self.bias.coefficients
+        level, curve = np.split(self.bias.coefficients, [1])
+        return np.asarray(predictions + level + self.basis(predictions, curve[:, None])[:, 0])
 
     def mean_error(self, predictions: Floats) -> Floats:
         """Its standard error."""
@@ -87,7 +93,9 @@ class Calibration:
         if cautious:
             shares = np.maximum(shares + design @ self.share.bias, 0)
             shares = np.hypot(shares, 2 * np.linalg.norm(design @ self.share.root, axis=1))
-        return np.asarray(self.scale(predictions) * np.sqrt(shares.clip(0, 1.5)))
+        smooth = self.scale(predictions) ** 2 * shares.clip(0, 1.5)
+        evident = np.interp(predictions, self.basis.knots, self.evident)
+        return np.asarray(np.sqrt(np.maximum(smooth, evident)))
 
     def draw(self, rng: np.random.Generator) -> "Calibration":
         """One that the data support as well."""
@@ -118,7 +126,7 @@ def calibrate(predictions: Floats, means: Means, importance: Floats | None = Non
         basis = replace(basis, values=np.column_stack([splines, term / term.max()]))
         design = _design(basis, predictions)
         weights = importance / variances
-        bias = _smooth(design, residuals, weights, blocks, means.clusters, last_is_free=True)
+        bias = _smooth(design, residuals, weights, blocks, means.clusters, of_mean=True)
         errors = residuals - design @ bias.coefficients
     known = ~np.isnan(means.noises)
     design = _design(basis, predictions[known].clip(*basis.knots[[1, -2]]), VARIANCE_TERMS)
@@ -127,7 +135,8 @@ def calibrate(predictions: Floats, means: Means, importance: Floats | None = Non
     weights = importance[known] * (unit / variances[known]) ** 2
     clusters = None if means.clusters is None else means.clusters[known]
     share = _unexplained(design, excess, weights, clusters)
-    return Calibration(basis, bias, scatter, typical, share)
+    evident = _evident(_knots_of(basis, predictions[known]), excess * unit, weights, basis)
+    return Calibration(basis, bias, scatter, typical, share, evident)
 
 
 def precision_follows_residual(calibration: Calibration, predictions: Floats, means: Means) -> bool:
@@ -149,8 +158,7 @@ def local_scatter(
 ) -> Scatter:
     """Running means of the noise and of the squared residuals, for weights."""
     basis = basis or _basis_of(predictions)
-    left, share = basis.locate(predictions)
-    knot = left + (share > 0.5)
+    knot = _knots_of(basis, predictions)
     size = len(basis.knots)
 
     def running(values: Floats, weights: Floats) -> Floats:
@@ -159,7 +167,7 @@ def local_scatter(
             np.bincount(knot[known], x[known], size) for x in (weights * values, weights)
         )
         overall = level = sums.sum() / max(counts.sum(), 1e-300)
-        for width in 8.0, 2.5:
+        for width in 8.0, NEAR:
             near = blur(size, width) * width * 2.5
             level = (near @ sums + NEIGHBOURS * level / width) / (
                 near @ counts + NEIGHBOURS / width
@@ -173,6 +181,11 @@ def local_scatter(
     return Scatter(basis.knots, noise, rest + 1e-12)
 
 
+def _knots_of(basis: SplineBasis, predictions: Floats) -> Ints:
+    left, share = basis.locate(predictions)
+    return left + (share > 0.5)
+
+
 def _basis_of(predictions: Floats) -> SplineBasis:
     """Constant predictions get a basis of zeros."""
     flat = SplineBasis(predictions[0] + np.array([-1.0, 0, 1]), np.zeros((3, 1)))
@@ -184,7 +197,7 @@ def _basis_of(predictions: Floats) -> SplineBasis:
 
 
 def _design(basis: SplineBasis, predictions: Floats, terms: int = 2 * MOST_TERMS + 1) -> Floats:
-    splines = basis(predictions, np.eye(basis.values.shape[1])[:, : terms + 1])
+    splines = basis.leading(predictions, terms + 1)
     return np.column_stack([np.ones(len(predictions)), splines])
 
 
@@ -195,26 +208,34 @@ def _smooth(
     blocks: Ints,
     clusters: Ints | None,
     *,
-    last_is_free: bool = False,
+    of_mean: bool = False,
 ) -> Curve:
-    """Shrunk toward zero by the marginal likelihood; its error is that of a far freer curve."""
+    """Shrunk toward zero by the marginal likelihood; its error is that of a far freer curve.
+
+    A curve `of_mean` is shrunk less, since the penalty that is best on average pulls a steep tail
+    in. One that the data do not call for still stays at zero. Its last term is free.
+    """
     information = design.T * weights @ design
     score = (weights * values) @ design
-    precisions = block_precisions(information, score, blocks)
-    root = inverse_root(information, precisions)
-    coefficients = shrunk = root @ (score @ root)
-    if last_is_free:
-        precisions[-1] = 1e-6 * information[-1, -1]
+
+    def solved(precisions: Floats) -> Floats:
         root = inverse_root(information, precisions)
-        coefficients = root @ (score @ root)
-    relaxed = np.minimum(precisions / FREER, information[0, 0] / LEAST_FREEDOM)
-    free = inverse_root(information, relaxed)
+        return np.asarray(root @ (score @ root))
+
+    precisions = block_precisions(information, score, blocks)
+    relaxed = precisions / FREER
+    coefficients = shrunk = solved(relaxed if of_mean else precisions)
+    if of_mean:
+        relaxed[-1] = 1e-6 * information[-1, -1]
+        coefficients = solved(relaxed)
+    freest = np.minimum(relaxed, information[0, 0] / LEAST_FREEDOM)
     # A heavy-tailed row, or a cluster, counts as it scatters, not as its weights expect.
     scores = design * (weights * (values - design @ coefficients))[:, None]
-    errors = sandwich_root(free, information, sums_by_cluster(scores, clusters))
-    if last_is_free:  # the form of that term is a guess, so what it changes counts as error
+    root = inverse_root(information, freest)
+    errors = sandwich_root(root, information, sums_by_cluster(scores, clusters))
+    if of_mean:  # the form of the last term is a guess, so what it changes counts as error
         errors = np.column_stack([errors, coefficients - shrunk])
-    return Curve(coefficients, free @ (score @ free) - coefficients, errors)
+    return Curve(coefficients, solved(freest) - coefficients, errors)
 
 
 def _unexplained(design: Floats, excess: Floats, weights: Floats, clusters: Ints | None) -> Curve:
@@ -231,4 +252,17 @@ def _unexplained(design: Floats, excess: Floats, weights: Floats, clusters: Ints
     # zero somewhere in every draw, and so widen them all.
     errors = 1 / np.sqrt(weights @ design**2 + 1e-300) * (np.arange(size) < 2) * design.any(axis=0)
     root = kept * shape.root + (1 - kept) * np.diag(errors)
-    return Curve(kept * coefficients, (1 - kept) * level * np.eye(size)[0], root)
+    return Curve(
+        kept * coefficients, kept * shape.bias + (1 - kept) * level * np.eye(size)[0], root
+    )
+
+
+def _evident(knots: Ints, excess: Floats, weights: Floats, basis: SplineBasis) -> Floats:
+    """The running mean of the `excess` where it is clear of chance, as about a jump; else zero."""
+    size = len(basis.knots)
+    near = blur(size, NEAR)
+    terms = weights * excess
+    sums = near @ np.bincount(knots, terms, size)
+    statistics = np.maximum(sums, 0) ** 2 / (near**2 @ np.bincount(knots, terms**2, size) + 1e-300)
+    kept = [shrinkage(statistic, special.chdtri(1, LEVEL)) for statistic in statistics]
+    return np.asarray(kept * sums / (near @ np.bincount(knots, weights, size) + 1e-300))

@@ -146,9 +146,10 @@ class _Training:
 
         rows = ~problem.held(fold)
         self._network = Network(problem.z.mean(axis=0), problem.z.std(axis=0) + 1e-100, [])
-        self._z = ((problem.z[rows] - self._network.centres) / self._network.units).astype(
-            np.float32
-        )
+        z = problem.z[rows]
+        z -= self._network.centres
+        z /= self._network.units
+        self._z = z.astype(np.float32)
         self._y = problem.y[rows].astype(np.float32)
         self._chances = problem.weights[rows] / problem.weights[rows].sum()
         self._rng = np.random.default_rng(fold)

@@ -85,11 +85,21 @@ class GivenInputs:
     @cached_property
     def unexplained(self) -> float:
         """The share of X's variance that the regression leaves."""
-        mean = self.calibration.mean(self.groups)
+        left = self.shares @ self.calibration.sd(self.groups) ** 2
+        return float(self._share_left(left))
+
+    def unexplained_near(self, x: Floats) -> Floats:
+        """What that share would be, if the regression left everywhere what it does where X = x."""
+        mean = self.scale.outward(self.calibration.mean(self.groups))
         sd = self.calibration.sd(self.groups)
-        left = self.shares @ sd**2
-        explained = self.shares @ (mean - self.shares @ mean) ** 2
-        return float(left / (left + explained)) if left + explained > 1e-20 else 1.0
+        reach = np.hypot(self.scale.spread * sd, np.gradient(x)[:, None])
+        logs = np.log(self.shares / reach) - ((x[:, None] - mean) / reach) ** 2 / 2
+        return self._share_left(special.softmax(logs, axis=1) @ sd**2)
+
+    def _share_left(self, left: Floats) -> Floats:
+        mean = self.calibration.mean(self.groups)
+        total = left + self.shares @ (mean - self.shares @ mean) ** 2
+        return np.where(total > 1e-20, left / (total + 1e-300), 1.0)
 
     def points(self) -> tuple[Floats, Floats]:
         """Values of X in the user's units, and their masses."""
@@ -130,6 +140,13 @@ class GivenInputs:
         """With the shape of this law for the residual."""
         quantiles = (law.ppf(RESIDUAL_EDGES) - law.mean()) / (law.std() + 1e-300)
         return replace(self, residual=quantiles)
+
+    def residual_weights(self, matching: Floats | None) -> Floats | None:
+        """The residual's shape shows in the rows where it is large against the noise."""
+        calibration = self.calibration
+        shares = (calibration.sd(self.predictions) / calibration.scale(self.predictions)) ** 2
+        shares += shares.max() / 1000  # the others still show the noise
+        return shares * matching if self.tilted and matching is not None else shares
 
     def residual_sample(self, sample: Sample) -> Sample:
         """The means less their expectation, over their typical scatter; the noise is as before."""

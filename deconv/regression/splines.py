@@ -34,6 +34,15 @@ class SplineBasis:
         found += table.take(left, axis=0)
         return np.asarray(found)
 
+    def leading(self, x: Floats, count: int) -> Floats:
+        """The first so many functions, or all."""
+        return self(x, np.eye(self.values.shape[1])[:, :count])
+
+    def line(self, x: Floats) -> Floats:
+        """The first function."""
+        slope = (self.values[-1, 0] - self.values[0, 0]) / (self.knots[-1] - self.knots[0])
+        return np.asarray(self.values[0, 0] + slope * (x - self.knots[0]))
+
     def locate(self, x: Floats) -> tuple[Ints, Floats]:
         """Each value's interval, and its share of the way along it."""
         left = np.searchsorted(self.knots[1:-1], x, side="right")

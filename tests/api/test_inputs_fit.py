@@ -130,7 +130,7 @@ def test_checking_a_proxy(rng, tmp_path):
 def test_intervals_carry_the_regressions_error(rng):
     z = rng.normal(size=2000)
     sample = Sample(noisy(z, 3, 4, rng), inputs=z)
-    boot = deconv.fit(sample, population=rng.normal(size=100_000)).bootstrap(rng=0)
+    boot = deconv.fit(sample, population=rng.normal(size=100_000)).bootstrap(1000, rng=0)
     assert np.std([e.mean() for e in boot.resamples]) == pytest.approx(1.5 / 2000**0.5, rel=0.2)
 
 

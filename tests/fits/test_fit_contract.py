@@ -39,7 +39,7 @@ every_fit = pytest.mark.parametrize("name", SAMPLES)
 
 @cache
 def estimate_of(name):
-    return deconv.fit(SAMPLES[name], TRUE)
+    return deconv.fit(SAMPLES[name], TRUE, grid_size=70)  # the search for a mode is slow on more
 
 
 def test_these_are_all_the_fits():

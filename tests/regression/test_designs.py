@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import special
 from sklearn.linear_model import LinearRegression
 from support import noisy, quiet_fit
 
@@ -108,3 +109,42 @@ def test_the_network_follows_a_kink_along_any_direction(rng, monkeypatch):
     with_network = np.std(deconv.fit(sample).predict(z) - x)
     monkeypatch.setattr(candidates, "_networks", lambda problem: [])
     assert with_network < 0.8 * np.std(deconv.fit(sample).predict(z) - x)
+
+
+def test_a_design_crowded_near_a_quantile_makes_it_better(rng):
+    population = rng.normal(size=200_000)
+    true = np.exp(np.quantile(population, 0.995) / 2)
+
+    def error(z):
+        sample = Sample(noisy(np.exp(z / 2), 2, 2, rng), inputs=z)
+        return (quiet_fit(sample, population=population).ppf(0.995) - true) ** 2
+
+    even = sum(error(rng.normal(size=3000)) for _ in range(5))
+    crowded = sum(
+        error(rng.normal([0] + [2.6] * 3, [1] + [0.25] * 3, (750, 4)).ravel()) for _ in range(5)
+    )
+    assert crowded < even / 3
+
+
+def test_the_means_overrule_the_regression_about_a_jump(rng, monkeypatch):
+    """A proxy that blurs the trigger leaves a residual that is large only in the top per cent."""
+    z = rng.normal(size=(12_500, 2))
+    x = z[:, 0] + 6 * (z[:, 1] > 2.42)
+    proxy = z[:, 0] + 6 * special.expit(4 * (z[:, 1] + 0.3 * rng.normal(size=len(z)) - 2.42))
+    sample = Sample(noisy(x, 3, 8, rng), inputs=proxy)
+
+    def error():
+        return abs(quiet_fit(sample).ppf(0.995) - np.quantile(x, 0.995))
+
+    local = error()
+    monkeypatch.setattr(
+        given_inputs.GivenInputs, "unexplained_near", lambda self, x: self.unexplained + 0 * x
+    )
+    assert local < error() / 1.5
+
+
+def test_the_intervals_carry_the_error_of_the_residuals_shape(rng):
+    z = rng.normal(size=1500)
+    fit = quiet_fit(Sample(noisy(z + rng.normal(size=1500), 2, 4, rng), inputs=z))._fitted.parts[0]
+    skews = [np.sum(fit.resample(rng).regression.residual[[20, -21]]) for _ in range(10)]
+    assert np.std(skews) > 0.05

@@ -1,11 +1,16 @@
 """The regression's parts against slow formulas."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import stats
 
+import deconv
 from deconv.data.inputs import as_inputs
+from deconv.regression.additive import without_pairs
 from deconv.regression.calibration import Means, calibrate
+from deconv.regression.given_inputs import regress_on_inputs
 from deconv.regression.out_of_fold import assign_folds, regress
 from deconv.regression.ridge import block_precisions
 
@@ -70,3 +75,43 @@ def test_many_collinear_inputs_under_slight_noise():
         as_inputs(z), folds
     )
     assert np.std(predictions - z[:, 0]) < 1e-3
+
+
+def test_the_quick_prediction_is_the_design_times_the_coefficients(rng):
+    z = rng.normal(size=(500, 5))
+    z[:, 1] = 7
+    z[:, 2] = z[:, 2] > 0
+    z[:, 3] = np.round(z[:, 3]).clip(-1, 1)
+    model = without_pairs(z, z[:, 0])
+    model = replace(model, products=np.array([[0, 3], [1, 2]]), surfaces=[(0, 3), (1, 2)])
+    wider = 2 * rng.normal(size=(300, 5))
+    design = model.features(wider)[0]
+    model = replace(model, coefficients=rng.normal(size=(design.shape[1], 1)))
+    found = model.predict(as_inputs(wider), np.zeros(300, int))
+    np.testing.assert_allclose(found, design @ model.coefficients[:, 0], atol=1e-8)
+
+
+def test_a_variance_in_one_short_stretch_is_found_and_none_elsewhere(rng):
+    proxy = rng.normal(size=20_000)
+    x = proxy + rng.normal(size=len(proxy)) * 2 * (abs(proxy - 2.4) < 0.2)
+    found = calibrate(proxy, means_of(x, 2, rng))
+    assert found.sd(np.array([2.4])) > 1.3
+    assert not found.evident[found.basis.knots < 1].any()
+
+
+def test_a_steep_tail_is_not_pulled_in(monkeypatch):
+    """The queue's wait rises ever faster with its load, and so does its noise."""
+    model = deconv.models.queue()
+
+    def bias():
+        ends = []
+        for rng in map(np.random.default_rng, range(20)):
+            rates = model.outer(5000, rng)
+            sample = deconv.Sample(model.inner(rates, 2, rng))
+            given, _ = regress_on_inputs(sample, as_inputs(rates), None, None)
+            ends.append(given.quantiles(np.array([0.995])))
+        return abs(np.mean(ends) - model.truth.ppf(0.995))
+
+    relaxed = bias()
+    monkeypatch.setattr("deconv.regression.calibration.FREER", 1)
+    assert relaxed < 0.7 * bias()
