@@ -109,19 +109,30 @@ def neighbours(draws, first):
 
 
 def reading(draws, first):
-    """A long CSV file of 200,000 × 20."""
+    """A long CSV file of 200,000 × 20, against pandas' read_csv and groupby."""
     import pandas as pd
 
     values = draw("portfolio", 200_000, 20, first).round(6)
     frame = pd.DataFrame({"scenario": np.arange(values.size) // 20, "value": values.ravel()})
-    with tempfile.TemporaryDirectory() as folder:
-        frame.to_csv(path := f"{folder}/long.csv", index=False)
-        times = best_times(
-            9,
-            lambda: deconv.read(path),
-            lambda: pd.read_csv(path).groupby("scenario").value.agg(["mean", "std", "count"]),
-        )
-    report("read / pandas' read_csv and groupby", *times)
+    numbered = frame.assign(rep=np.arange(values.size) % 20)
+    frames = {
+        "in order": frame,
+        "with replicate numbers": numbered,
+        "shuffled": frame.sample(frac=1, random_state=0),
+        "shuffled, with replicate numbers": numbered.sample(frac=1, random_state=0),
+        "text names": frame.assign(scenario="s" + frame.scenario.astype(str)),
+    }
+    for name, one in frames.items():
+        with tempfile.TemporaryDirectory() as folder:
+            one.to_csv(path := f"{folder}/long.csv", index=False)
+            times = best_times(5, partial(deconv.read, path), partial(by_pandas, path))
+        report(name, *times)
+
+
+def by_pandas(path):
+    import pandas as pd
+
+    return pd.read_csv(path).groupby("scenario").value.agg(["mean", "std", "count"])
 
 
 def large(draws, first):

@@ -70,6 +70,10 @@ class Distribution:
         self._below = np.concatenate([[0], below / below[-1]])
         self._above = np.concatenate([[0], above / above[-1]])
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._x.flags.writeable = self._f.flags.writeable = False  # pickling forgets that
+
     @property
     def grid(self) -> Floats:
         """The points between which the density is linear."""

@@ -47,8 +47,9 @@ def run_tasks(
 
     if n_jobs is not None and check_integer("n_jobs", n_jobs, -1024, 100_000) == 0:
         raise InputError("n_jobs cannot be 0. Use 1 for no parallelism or -1 for every core.")
-    # dask hangs on a task that cannot be hashed, and a partial always can.
-    calls = (joblib.delayed(partial(task))(*argument) for argument in arguments)
+    # dask hangs on a task that cannot be hashed, and a partial always can. It also keeps a large
+    # argument on one worker alone, to be lost with it, unless the argument is part of the task.
+    calls = (joblib.delayed(partial(task, *argument))() for argument in arguments)
     # The tasks are sized already, and joblib's batches would leave a worker idle at the end. Its
     # memory maps would make a large argument read-only.
     settings = {"n_jobs": n_jobs, "batch_size": 1, "max_nbytes": None}
@@ -63,7 +64,7 @@ def progress(
     steps: Iterable[T], label: str, total: int | None = None, done: int = 0
 ) -> Iterable[T]:
     """The `steps`, under a bar if they take long and somebody is watching."""
-    if not ("ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())):
+    if not ("ipykernel" in sys.modules or getattr(sys.stderr, "isatty", bool)()):
         return steps
     from tqdm.auto import tqdm
 
@@ -78,7 +79,7 @@ def _in_rounds(calls: Iterator[Any], settings: dict[str, Any]) -> Iterator[Any]:
     size = 4 * joblib.effective_n_jobs(settings["n_jobs"])
     with joblib.Parallel(**settings) as parallel:
         while some := list(islice(calls, size)):
-            tasks = (portable(partial(task, *arguments)) for task, arguments, _ in some)
+            tasks = (portable(task) for task, _, _ in some)
             yield from parallel(joblib.delayed(operator.call)(task) for task in tasks)
 
 
@@ -138,3 +139,10 @@ def portable(function: Callable[..., T]) -> Callable[..., T]:
 
     wrapped: Callable[..., T] = joblib.wrap_non_picklable_objects(function)
     return wrapped
+
+
+def for_pickling(model: Any) -> Any:
+    """A user's object, which may hold a lambda, wrapped so that it is unpickled as itself."""
+    import joblib
+
+    return None if model is None else joblib.wrap_non_picklable_objects(model, keep_wrapper=False)

@@ -5,6 +5,7 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
+from concurrent.futures import BrokenExecutor
 
 from deconv.command.arguments import build_parser
 from deconv.errors import DeconvError, DeconvWarning, InputError
@@ -31,6 +32,9 @@ def main(argv: Sequence[str] | None = None) -> int:
             return BAD_INPUT if isinstance(error, InputError) else FAILED
         except MemoryError:
             _say("error", "Out of memory. Use fewer scenarios, or a smaller --grid-size.")
+            return FAILED
+        except BrokenExecutor:
+            _say("error", "A worker ended early, perhaps for lack of memory. Use fewer --jobs.")
             return FAILED
         except BrokenPipeError:  # the reader, such as head, has all it wants
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -16,12 +16,21 @@ ONE_DIMENSIONAL = (
 )
 
 
+def as_array(data: Any) -> NDArray[Any]:
+    """Of any library's column or frame. Arrow's `to_numpy` refuses whatever needs a copy."""
+    own = hasattr(data, "to_numpy") and not type(data).__module__.startswith("pyarrow")
+    return np.asarray(data.to_numpy() if own else data)
+
+
 def as_numbers(name: str, data: Any) -> Floats:
     """An array of real numbers with NaN for missing entries. It may share memory with `data`."""
     if isinstance(data, np.ma.MaskedArray):
         return np.where(np.ma.getmaskarray(data), np.nan, as_numbers(name, data.data))
     try:
-        array = np.asarray(data.to_numpy() if hasattr(data, "to_numpy") else data)
+        # polars would turn a date into a number, beside other numbers.
+        if any(getattr(kind, "is_temporal", bool)() for kind in _column_types(data)):
+            raise TypeError("a column holds dates or durations")
+        array = as_array(data)
         if array.dtype.kind == "O":
             import pandas as pd
 
@@ -123,6 +132,8 @@ def as_labels(labels: Any, data: Any, n: int) -> NDArray[Any] | None:
             return None
         labels = data.index
     array = np.array(labels)
+    if array.dtype.kind == "M" and not hasattr(labels, "to_numpy"):
+        array = np.datetime_as_string(array, unit="auto")
     if array.dtype.kind not in "biufU" or array.ndim != 1:
         array = np.array([str(label) for label in np.atleast_1d(np.array(labels, object))])
     if len(array) != n:
@@ -146,6 +157,11 @@ def check_size(n: int) -> None:
         raise InputError("The data are empty. Give a row of replicates for each scenario.")
     if n > MAX_SCENARIOS:
         raise InputError(f"{n:,} scenarios are past the limit of {MAX_SCENARIOS:,}. Use a subset.")
+
+
+def _column_types(data: Any) -> list[Any]:
+    types = getattr(data, "dtypes", None)
+    return types if isinstance(types, list) else []
 
 
 def _holds_rows(data: Any) -> bool:

@@ -1,15 +1,14 @@
 """`Groups`: a result for each of several outputs, in the order of their numbers or dates."""
 
-import datetime
-import re
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from typing import Any, TypeVar
 
 import numpy as np
 
+from deconv.data.dates import all_dates
+
 T = TypeVar("T")
-DATE_FORMATS = "%Y-%m %Y/%m/%d %d.%m.%Y %d/%m/%Y %m/%d/%Y %d-%b-%Y %b-%y %b-%Y %B-%Y %d-%B-%Y"
-QUARTER = re.compile(r"(\d{4})[- ]?Q([1-4])", re.IGNORECASE)
 
 
 class Groups(Mapping[Any, T]):
@@ -42,25 +41,10 @@ class Groups(Mapping[Any, T]):
 def positions(names: Iterable[Any]) -> list[Any] | None:
     """The names as numbers or as dates, if all of them can be read so in one way only."""
     texts = [str(name) for name in names]
-    texts = [
-        f"{q[1]}-{3 * int(q[2]):02}" if (q := QUARTER.fullmatch(text)) else text for text in texts
-    ]
-    if numbers := _all(float, texts):
-        return numbers if np.isfinite(numbers).all() else None
-    if dates := _all(lambda t: datetime.datetime.fromisoformat(t).replace(tzinfo=None), texts):
-        return dates
-    readings = [
-        _all(lambda t, form=form: datetime.datetime.strptime(t.replace(" ", "-"), form), texts)
-        for form in DATE_FORMATS.split()
-    ]
-    readings = [dates for dates in readings if dates]
-    agree = len({tuple(np.argsort(dates)) for dates in readings}) == 1
+    with suppress(ValueError):
+        numbers = list(map(float, texts))
+        return numbers if numbers and np.isfinite(numbers).all() else None
+    readings = all_dates(texts).values()
+    agree = len({tuple(np.argsort(np.array(dates))) for dates in readings}) == 1
     # Of 01/02 as January and as February, the one that spreads the dates further.
     return max(readings, key=lambda dates: max(dates) - min(dates)) if agree else None
-
-
-def _all(convert: Any, texts: list[str]) -> list[Any]:
-    try:
-        return list(map(convert, texts))
-    except ValueError:
-        return []

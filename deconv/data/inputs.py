@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from deconv.data.arrays import check_size
+from deconv.data.arrays import as_array, check_size
 from deconv.errors import InputError
 from deconv.limits import MAX_CATEGORIES, MAX_INPUTS, MAX_MAGNITUDE
 from variance.arrays import Floats, Ints
@@ -165,7 +165,7 @@ def _columns(data: Any, name: str) -> tuple[tuple[str, ...], list[Any]]:
                 raise ValueError("its columns differ in length")
             return (() if keys == list(range(len(keys))) else _distinct(keys)), columns
         if hasattr(data, "to_numpy"):
-            return ((str(data.name),) if data.name else ()), [data]
+            return ((str(data.name),) if getattr(data, "name", None) else ()), [data]
         table = np.ma.filled(data.astype(float), np.nan) if np.ma.isMA(data) else np.asarray(data)
         if table.dtype.kind == "U" and table.ndim == 2:  # numpy has made text of a row's numbers
             table = np.array(data, dtype=object)
@@ -213,7 +213,9 @@ def _distinct(keys: list[Any]) -> tuple[str, ...]:
 def _coded(column: Any, title: str) -> tuple[Floats, tuple[str, ...]]:
     """A column's numbers, or its codes and its sorted categories."""
     declared = _is_declared(column)
-    array = np.asarray(column.to_numpy() if hasattr(column, "to_numpy") else column)
+    array = as_array(column)
+    if np.ma.isMA(column):
+        _refuse(title, np.ma.getmaskarray(column), "has no value")
     if array.ndim != 1:
         raise InputError(f"{title} must hold one number or one word for each scenario.")
     if array.dtype.kind == "O" or declared:

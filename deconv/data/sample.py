@@ -145,7 +145,7 @@ class Sample:
 
         (scenario,) = aligned(index_of(value), scenario=scenario)
         values = arrays.as_column("value", value, missing=True)
-        names = pd.Series(scenario.to_numpy() if hasattr(scenario, "to_numpy") else scenario)
+        names = pd.Series(arrays.as_array(scenario) if hasattr(scenario, "to_numpy") else scenario)
         if len(names) != len(values):
             raise InputError(f"scenario has {len(names):,} rows but value has {len(values):,}.")
         codes, distinct = pd.factorize(names)
@@ -491,7 +491,8 @@ class Sample:
     @property
     def cost(self) -> int:
         """The inner runs of the main design, with the first stage of an adaptive one."""
-        return self.block * (int(self.counts.sum()) + self._contents.first_stage_cost)
+        runs = int(self.counts.sum(dtype=float))  # whole numbers could overflow
+        return self.block * (runs + self._contents.first_stage_cost)
 
     @property
     def extra_cost(self) -> int:

@@ -11,7 +11,7 @@ from deconv.files.reader import Reading, read_with
 COLUMN_FLAGS = {
     "id": "the scenarios' names",
     "value": "the values of a long table, or those that have a standard error",
-    "se": "the standard errors, or one for all rows, such as 0.5",
+    "se": "the standard errors, or one for all rows, such as 0.5; or UPPER,LOWER",
     "var": "the sampling variances; with --count, the variances of the replicates",
     "low": "the lower limits of confidence intervals",
     "high": "their upper limits",
@@ -29,6 +29,8 @@ COLUMN_FLAGS = {
 }
 LIST_FLAGS = {  # which may be repeated
     "scenario": ("LIST", "the columns that make up the scenario of a long table's rows"),
+    "replicate": ("LIST", "the column that numbers the replicates of a long table"),
+    "missing": ("CODE", "a further code for a missing value, such as -9999"),
     "where": ("TEST", "read only these rows, such as metric=wait or 'step>=50'"),
     "success": ("WORD", "the grade that counts as 1, where the values are words"),
     "columns": ("LIST", "the replicates of a wide table, such as a,b,c or 2-9 or 'rep*'"),
@@ -36,7 +38,8 @@ LIST_FLAGS = {  # which may be repeated
     "inputs": ("LIST", "the columns of the scenarios' inputs, or of a proxy's value"),
 }
 TEXT_FLAGS = {
-    "sheet": ("NAME", "the sheet of a workbook"),
+    "absent": ("VALUE", "the value of a replicate that has no row, such as 0; or: missing"),
+    "sheet": ("NAME", "the sheet of a workbook, or the key of a list of JSON records"),
     "encoding": ("NAME", "the text encoding, such as cp1251"),
     "delimiter": ("MARK", "the mark between cells, or: comma, semicolon, tab, space, bar"),
     "decimal": ("MARK", "the decimal mark, . or ,"),
@@ -73,6 +76,7 @@ def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
     add("--header", action=argparse.BooleanOptionalAction, help="whether a row names the columns")
     add("--skip", type=int, default=0, metavar="ROWS", help="rows to pass over at the top")
     add("--transpose", action="store_true", help="the scenarios of a wide table are its columns")
+    add("--sum-rows", action="store_true", help="add up the rows of one scenario and replicate")
     add("--keep-totals", action="store_true", help="keep rows that look like totals")
 
 

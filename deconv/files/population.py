@@ -38,7 +38,7 @@ def read_population(
             if _has(whole, "where", name)
         ]
         by = options.by if _has(whole, "by", options.by) else None
-        table = select(whole, Options(where=where, by=by), log)
+        table = select(whole, Options(where=where, by=by, missing=options.missing), log)
         weights = _weights_column(table, names, options)
         named = named_columns(table, "inputs", names) if names and any(table.names) else None
         columns = named or [j for j in range(len(table.names)) if j not in (*weights, *table.keys)]

@@ -40,7 +40,7 @@ def read(
     id: Column | None = None,
     scenario: Columns | None = None,
     value: Column | None = None,
-    se: Column | float | None = None,
+    se: Columns | float | None = None,
     mean: Column | None = None,
     sd: Column | float | None = None,
     count: Column | None = None,
@@ -70,6 +70,10 @@ def read(
     where: str | Sequence[str] | Mapping[Column, Any] | None = None,
     block: int | None = None,
     clusters: Column | None = None,
+    replicate: Columns | None = None,
+    sum_rows: bool = False,
+    absent: float | str | None = None,
+    missing: Any = None,
 ) -> Sample:
     """Read a sample from delimited text, JSON, Excel, Parquet, `.npy` or a stored sample.
 
@@ -88,7 +92,8 @@ def read(
         The columns of a long table, which has a row for each replicate. Several columns may
         make up the scenario: a list, or "rate,servers".
     se : str, int or float, optional
-        The column of the standard errors of `value`, or one for all rows, such as 0.5.
+        The column of the standard errors of `value`, or one for all rows, such as 0.5. Two
+        columns are an upper and a lower error, whose mean size is taken.
     mean, sd, count : str or int, optional
         The columns of a summary. `sd` and `count` may be one number for all rows.
     successes, trials : str or int, optional
@@ -109,7 +114,7 @@ def read(
     keep_totals : bool, default False
         Whether to keep rows that look like totals or averages.
     sheet : str or int, optional
-        The name of a worksheet, or its position from 1.
+        The name of a worksheet, or its position from 1; or the key of a list of JSON records.
     encoding, delimiter, decimal : str, optional
         The text's encoding, the mark between its cells, and "." or ",".
     var : str, int or float, optional
@@ -130,6 +135,14 @@ def read(
         As for `Sample`. The replicates of a long table are in the order of their rows.
     clusters : str or int, optional
         The column of the ids of scenarios that were drawn together.
+    replicate : str, int or list, optional
+        The column of a long table that numbers each scenario's replicates, and so orders them.
+    sum_rows : bool, default False
+        Whether the rows of one scenario and replicate are its parts, to be added up.
+    absent : float or "missing", optional
+        The value of a replicate that has no row, such as 0.
+    missing : str, float or list, optional
+        Further codes for a missing value, such as "-9999".
 
     Returns
     -------
@@ -222,9 +235,8 @@ def read_groups_with(
     ):
         table, layout = _understand(whole, options, log)
         shares = share_out(table.blocks(layout.wanted), spill, log)
-        for name, blocks in zip(
-            typed(np.array([*shares], str), log).tolist(), shares.values(), strict=True
-        ):
+        names = typed(np.array([*shares], str), log).tolist()
+        for name, blocks in zip(names, shares.values(), strict=True):
             with held_warnings() as doubts:
                 try:
                     samples[name] = _build(blocks, table, layout, options, log)
@@ -255,7 +267,7 @@ def _build(
 ) -> Sample:
     blocks = within_range(blocks, table, layout)
     if not options.keep_totals:
-        blocks = without_totals(blocks, log)
+        blocks = without_totals(blocks, len(layout.wanted.keys), log)
     blocks = usable_rows(blocks, table, layout, log)
     if options.transpose:
         log.note("Transposed: those columns are the scenarios, and the rows their replicates.")

@@ -6,6 +6,7 @@ from typing import Any
 from deconv.data.inputs import Inputs
 from deconv.fitting.constraints import Constraints, parse_constraints
 from deconv.noise.options import NoiseOptions
+from deconv.parallel import for_pickling
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,6 +27,9 @@ class FitOptions:
     def as_published(self) -> bool:
         """Whether this is the estimator as it was published."""
         return self.method == "qp-plain"
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"regressor": for_pickling(self.regressor)}
 
     def for_any_law(self) -> "FitOptions":
         """Without what is known only of the target law, as against one of importance sampling."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
 
 PICTURES = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
 FORMULA_STARTS = ("=", "+", "-", "@")  # a spreadsheet runs a text cell that begins with one
+NEGATIVE = re.compile(r"-\d*\.?\d+(e[+-]?\d+)?")
 
 
 def draw(plot: Callable[[Axes], object], size: tuple[float, float] = (7, 4.2)) -> Figure:
@@ -55,4 +57,5 @@ def save_table(table: pd.DataFrame, path: str | os.PathLike[str]) -> None:
 
 def _defuse(cell: Any) -> Any:
     risky = isinstance(cell, str) and cell.lstrip().startswith(FORMULA_STARTS)
+    risky = risky and not NEGATIVE.fullmatch(cell)
     return f"'{cell}" if risky else cell

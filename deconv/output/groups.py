@@ -8,6 +8,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from html import escape
+from itertools import takewhile
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
 LEVELS = (0.05, 0.5, 0.95)
 KINDS = ("auto", "fan", "densities")
 FAN = (0.01, 0.05, 0.25)  # and their mirror images
+LONGEST_TICK = 30  # characters
 MOST_TICKS, MOST_DETAILED = 30, 24  # groups with a name on the axis, and with a plot of their own
 
 
@@ -90,7 +92,7 @@ def plot(results: GroupResults, ax: Axes | None, kind: str) -> Axes:
         _densities(results, ax)
     if not (fan and places):
         step = len(results.records) // MOST_TICKS + 1
-        names = [plots.literal(str(name)[:30]) for name in results.records]
+        names = [plots.literal(name) for name in _shortened([*map(str, results.records)])]
         slanted = sum(map(len, names[::step])) > 60
         style: dict[str, Any] = {"rotation": 40, "ha": "right"} if slanted else {}
         ax.set_xticks(range(len(names))[::step], names[::step], **style)
@@ -173,3 +175,16 @@ def _densities(results: GroupResults, ax: Axes) -> None:
         for location, mass in zip(law.atoms.locations, law.atoms.masses, strict=True):
             ax.plot([place - 0.2, place + 0.2], [location] * 2, color=plots.SECOND, lw=2)
             ax.annotate(f" {mass:.0%}", (place + 0.2, location), va="center")
+
+
+def _shortened(names: list[str]) -> list[str]:
+    """Long names lose the start that all share, and then their ends, unless only those differ."""
+    if max(map(len, names)) <= LONGEST_TICK:
+        return names
+    alike = takewhile(lambda letters: len(set(letters)) == 1, zip(*names, strict=False))
+    shared = names[0].rfind(" ", 0, len(list(alike))) + 1 if len(names) > 1 else 0
+    names = ["..." * bool(shared) + name[shared:] for name in names]
+    for cut in ([name[:LONGEST_TICK] for name in names], [name[-LONGEST_TICK:] for name in names]):
+        if len(set(cut)) == len(names):
+            return cut
+    return names

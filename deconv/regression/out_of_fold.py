@@ -8,7 +8,7 @@ import numpy as np
 
 from deconv.data.inputs import Inputs
 from deconv.errors import InputError
-from deconv.parallel import one_openmp_thread, progress
+from deconv.parallel import for_pickling, one_openmp_thread, progress
 from deconv.regression.additive import Additive, fit_additive, with_pairs, without_pairs
 from deconv.regression.calibration import Calibration, Means, calibrate, local_scatter
 from deconv.regression.candidates import COSTLY_FOLDS, Problem, stack
@@ -52,9 +52,14 @@ class Regression:
             predictions += self._by_model(model, inputs) / len(self.models)
         return predictions
 
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"models": list(map(for_pickling, self.models))}
+
     def _by_model(self, model: Any, inputs: Inputs) -> Floats:
         with one_openmp_thread() if self.additive else nullcontext():
             found = np.ravel(call(model.predict, inputs_for(model, inputs)))
+        if len(found) != len(inputs.values):
+            raise InputError("The regression must predict one value for each row. Use another.")
         if not np.isfinite(found).all():
             raise InputError("The regression predicted values that are not finite. Use another.")
         return np.asarray((found - self.units[0]) / self.units[1])

@@ -33,6 +33,8 @@ class Checkpoint:
         stored = self._read(manifest) if manifest.is_file() else None
         if stored and not seeded:
             design = replace(design, entropy=int(stored["settings"]["rng"]))
+        if stored and stored["version"] < 3:  # pieces would draw other random numbers
+            design = replace(design, whole_chunks=True)
         self.design = design
         settings, probe = _settings(design), _probe(design)
         if stored is None:

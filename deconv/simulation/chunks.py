@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from deconv.data.contents import Contents, contents_of_rows
+from deconv.data.contents import Contents, contents_of_rows, join_stream
 from deconv.distribution import evaluate
 from deconv.errors import InputError
-from deconv.limits import MAX_REPLICATES
+from deconv.limits import MAX_REPLICATES, MAX_RUN
 from deconv.parallel import single_threaded, stream
 from deconv.simulation.model import Model, call, draw_all, replicate, take
 from variance.arrays import Floats, Ints
@@ -31,6 +31,7 @@ class Design:
     rule: Callable[[Any], Any] | None
     entropy: int
     keep: bool
+    whole_chunks: bool = False  # a rule's chunk is drawn and held in one piece, however large
 
     def chunks(self) -> list[range]:
         """The positions of the scenarios in each chunk."""
@@ -62,14 +63,33 @@ class Design:
                 scenarios = self.scenarios(None, names)
             rng = stream(self.entropy, INNER, rows.start)
             values = replicate(self.model, scenarios, names, self.m, rng)
-            flat, counts = values.ravel(), np.full(len(names), self.m)
             if self.rule:
-                asked = apply_rule(self.rule, values.mean(axis=1))
-                counts = -(-asked // self.model.block)
-                flat = self._second_stage(scenarios, names, counts, rng)
-            weights, run_size = self.weights(scenarios), self.n * (1 if self.rule else self.m)
-            contents = contents_of_rows(flat, counts, weights, None, self.keep, run_size)
-            return replace(contents, first_stage_cost=values.size if self.rule else 0)
+                contents = self._by_rule(scenarios, names, values.mean(axis=1), rng)
+                return replace(contents, first_stage_cost=values.size)
+            counts = np.full(len(names), self.m)
+            weights = self.weights(scenarios)
+            return contents_of_rows(
+                values.ravel(), counts, weights, None, self.keep, self.n * self.m
+            )
+
+    def _by_rule(
+        self, scenarios: Any, names: Ints, means: Floats, rng: np.random.Generator
+    ) -> Contents:
+        """In pieces that fit in a chunk's memory. Values that need several are not kept."""
+        assert self.rule
+        asked = apply_rule(self.rule, means)
+        check_run(self.n, round(asked.mean()))
+        counts = -(-asked // self.model.block)
+        piece_of = (np.cumsum(asked) - asked) // CHUNK_VALUES * (not self.whole_chunks)
+        pieces = np.split(np.arange(len(names)), np.flatnonzero(np.diff(piece_of)) + 1)
+        keep = self.keep and len(pieces) == 1
+
+        def reduced(rows: Ints) -> Contents:
+            own = take(scenarios, rows)
+            flat = self._second_stage(own, names[rows], counts[rows], rng)
+            return contents_of_rows(flat, counts[rows], self.weights(own), None, keep, self.n)
+
+        return join_stream(map(reduced, pieces))
 
     def _second_stage(
         self, scenarios: Any, names: Ints, counts: Ints, rng: np.random.Generator
@@ -105,6 +125,15 @@ class Design:
         if self.model.vectorized:
             return call("weight", weight, scenarios)
         return [call("weight", weight, one) for one in scenarios]
+
+
+def check_run(n: int, m: int) -> None:
+    """Refuse a run that would take days."""
+    if n * m > MAX_RUN:
+        raise InputError(
+            f"{n:,} scenarios of {m:,} replicates are past the limit of {MAX_RUN:,} in one run. "
+            "Use fewer, or join several runs with Sample.concatenate."
+        )
 
 
 def apply_rule(rule: Callable[[Any], Any], means: Floats) -> Ints:

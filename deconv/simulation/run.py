@@ -12,10 +12,10 @@ from deconv.data.arrays import as_weights
 from deconv.data.contents import KEPT_VALUES, Contents, contents_of_rows, join_stream
 from deconv.data.sample import Sample
 from deconv.errors import InputError
-from deconv.limits import MAX_REPLICATES, MAX_RUN, MAX_SCENARIOS, check_integer, check_positive
+from deconv.limits import MAX_REPLICATES, MAX_SCENARIOS, check_integer, check_positive
 from deconv.parallel import draw_entropy, run_tasks, share_out, single_threaded
 from deconv.simulation.checkpoint import Checkpoint
-from deconv.simulation.chunks import Design
+from deconv.simulation.chunks import Design, check_run
 from deconv.simulation.model import Model
 from deconv.simulation.scenario_inputs import draw_inputs
 from variance.arrays import Floats
@@ -119,19 +119,16 @@ def simulate(
     n = check_integer("n", n, 1, MAX_SCENARIOS)
     rule = m if callable(m) else None
     count = check_integer(*(("first_stage", first_stage) if rule else ("m", m)), 1, MAX_REPLICATES)
-    if n * count > MAX_RUN:
-        raise InputError(
-            f"{n:,} scenarios of {count:,} replicates are past the limit of {MAX_RUN:,} in one "
-            "run. Use fewer, or join several runs with Sample.concatenate."
-        )
+    check_run(n, count)
     if count % model.block and not rule:
         raise InputError(
             f"m = {count:,} does not make whole blocks of {model.block:,}. Give a multiple of that."
         )
     count = -(-count // model.block)
+    whole_chunks = bool(keep_replicates)
     if keep_replicates is None:
         keep_replicates = n * (TYPICAL_RULE_COUNT if rule else count) <= KEPT_VALUES
-    design = Design(model, n, count, rule, draw_entropy(rng), keep_replicates)
+    design = Design(model, n, count, rule, draw_entropy(rng), keep_replicates, whole_chunks)
     store = None if checkpoint is None else Checkpoint(checkpoint, design, seeded=rng is not None)
     design = store.design if store else design
     drawn = design.draw()

@@ -38,6 +38,10 @@ def solve_with_cvxpy(program: Program) -> Solution:
     problem = cp.Problem(objective, constraints)
     if not problem.is_dcp():
         raise InputError("The custom constraints are not convex by cvxpy's rules. Restate them.")
+    if problem.is_mixed_integer():
+        raise InputError("Custom constraints cannot have integer variables. Use continuous ones.")
+    if any(np.isnan(np.sum(constant.value)) for constant in problem.constants()):
+        raise InputError("The custom constraints hold NaN. Give them finite numbers.")
     _run(problem)
     multipliers = np.zeros(len(lower))
     for chosen, sign, constraint in parts:

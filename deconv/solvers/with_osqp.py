@@ -36,6 +36,8 @@ def solve_with_osqp(program: Program) -> Solution:
     for tolerance in TOLERANCES:
         solver.update_settings(eps_abs=tolerance, eps_rel=tolerance)
         result = solver.solve(raise_error=False)
+        if result.info.status == "interrupted":  # OSQP takes Ctrl-C for itself
+            raise KeyboardInterrupt
         if "infeasible" in result.info.status:
             raise SolverError(result.info.status)
         if exact := polish(Solution(program, back @ result.x, -result.y / norms, "osqp")):

@@ -242,13 +242,13 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_results(tmp_path):
     marker, home, base = tmp_path / "killed", os.getpid(), PORTFOLIO
 
     def inner(x, m, rng):
-        if os.getpid() != home and x[0] > 0.6 and not marker.exists():
+        if os.getpid() != home and len(x) > 1 and not marker.exists():
             marker.touch()
             os.kill(os.getpid(), signal.SIGKILL)
         return base.inner(x, m, rng)
 
     def work(model, n_jobs):
-        sample = simulate(model, 2000, 20, rng=0, n_jobs=n_jobs)
+        sample = simulate(model, 20_000, 4, rng=0, n_jobs=n_jobs)  # chunks that dask would scatter
         boot = deconv.fit(sample).bootstrap(50, rng=0, n_jobs=n_jobs)
         methods = {"qp": deconv.fit}
         table = estimators.compare(
@@ -269,3 +269,18 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_results(tmp_path):
     assert np.array_equal(remote[1], local[1])
     assert np.array_equal(remote[2].filter(like="l1"), local[2].filter(like="l1"))
     assert local[2].filter(like="l1").size
+
+
+def test_a_rule_obeys_the_limits_on_a_run_and_on_a_chunk(monkeypatch):
+    sizes = []
+
+    def inner(x, m, rng):
+        sizes.append(len(x) * m)
+        return rng.normal(x[:, None], 1, (len(x), m))
+
+    model = Model(lambda n, rng: rng.normal(size=n), inner)
+    with pytest.raises(InputError, match="past the limit"):
+        deconv.simulate(model, 2000, lambda x: 0 * x + 1e8, rng=0)
+    monkeypatch.setattr("deconv.simulation.chunks.CHUNK_VALUES", 1000)
+    sample = deconv.simulate(model, 320, lambda x: 0 * x + 500, rng=0, refine=False)
+    assert max(sizes) == 1000 and sample.replicates is None and sample.cost == 320 * 504

@@ -11,19 +11,20 @@ from numpy.typing import NDArray
 from scipy import special
 
 from deconv.data.arrays import as_weights, check_size, without_missing
-from deconv.data.blocks import block_means, name_of_scenario
+from deconv.data.blocks import block_means
 from deconv.data.contents import KEPT_VALUES, Contents, contents_of_rows, join_stream
 from deconv.data.inputs import Inputs, as_inputs
 from deconv.data.sample import Sample
 from deconv.data.table_checks import warn_if_mislaid
 from deconv.errors import InputError
-from deconv.files.building.grouping import Scenarios
+from deconv.files.building.long_table import LongTable
 from deconv.files.common.labels import Labels, as_integers, join_names
 from deconv.files.common.limits import MAX_HELD_CELLS, check_limit
 from deconv.files.common.options import LAYOUTS, spell
 from deconv.files.common.read_log import ReadLog
 from deconv.files.common.table import Block, join_blocks
 from deconv.files.formats.lines import GUESSED
+from deconv.files.layout.columns import LOWER_ERROR
 from deconv.files.layout.detect import TableLayout
 from variance.arrays import Floats, Ints
 
@@ -58,6 +59,8 @@ def assemble(blocks: Iterable[Block], layout: TableLayout, log: ReadLog) -> Samp
 
 def _with_standard_spread(given: dict[str, Any], level: float | None) -> dict[str, Any]:
     """With the standard error, or the sd, that a variance or an interval stands for."""
+    if LOWER_ERROR in given:
+        return given | {"se": (np.abs(given["se"]) + np.abs(given[LOWER_ERROR])) / 2}
     if "var" in given:
         return given | dict.fromkeys(["se", "sd"], np.sqrt(given["var"]))
     if level is None:
@@ -124,37 +127,22 @@ def _wide(blocks: Iterable[Block], layout: TableLayout, log: ReadLog) -> Sample:
 
 
 def _long(blocks: Iterable[Block], layout: TableLayout, log: ReadLog) -> Sample:
-    beside = [i for i, role in enumerate(layout.roles) if role != "value"]
     with tempfile.SpooledTemporaryFile(1) as file:  # no file is made unless a run is written
         spill: Any = file
-        scenarios = Scenarios(spill, [layout.roles[i] for i in beside])
-        for block in blocks:
-            scenarios.add(
-                block, block.values[:, layout.roles.index("value")], block.values[:, beside]
-            )
-        if not len(scenarios.counts):
-            raise InputError(NO_DATA)
-        if scenarios.counts.max() == 1 and not layout.input_names:
-            raise InputError(
-                "Every scenario has one value, so there are no replicates. Choose the column that "
-                f"groups the rows with {spell('scenario')}, or give {spell('se')}."
-            )
-        for watch in layout.watched if scenarios.scattered else ():
-            if len(watch.seen.cells(True)) > 1:
-                log.note(watch.doubt, doubt=True)
-        contents = _reduce(_in_blocks(scenarios, layout.block))
-    return _finish(contents, scenarios.constants, layout, typed(scenarios.labels, log))
+        table = LongTable(blocks, layout, spill, log)
+        contents = _reduce(table.replicates())
+    if contents.moments.counts.max() * layout.block == 1 and not layout.input_names:
+        raise InputError(
+            "Every scenario has one value, so there are no replicates. Choose the column that "
+            f"groups the rows with {spell('scenario')}, or give {spell('se')}."
+        )
+    kept = np.concatenate(table.kept)
+    labels = typed(table.scenarios.labels[kept], log)
+    return _finish(contents, table.scenarios.constants[kept], layout, labels)
 
 
 def _name_of_row(numbers: Ints, row: int) -> str:
     return f"Row {numbers[row]}"
-
-
-def _in_blocks(scenarios: Scenarios, block: int) -> Iterator[tuple[Floats, Ints]]:
-    labels = scenarios.labels
-    for flat, counts in scenarios.chunks():
-        yield block_means(flat, counts, block, partial(name_of_scenario, labels))
-        labels = labels[len(counts) :]
 
 
 def _reduce(chunks: Iterable[tuple[Floats, Ints]]) -> Contents:

@@ -1,16 +1,17 @@
 """Share out a table's rows among its groups, in one pass and beyond memory."""
 
 import pickle
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from typing import IO
 
 import numpy as np
 
 from deconv.errors import InputError
+from deconv.files.common.cells import is_number, parse
 from deconv.files.common.limits import MAX_GROUPS
 from deconv.files.common.options import spell
-from deconv.files.common.read_log import ReadLog
+from deconv.files.common.read_log import ReadLog, listed, quote
 from deconv.files.common.table import Block
 
 
@@ -37,6 +38,12 @@ def share_out(
                     f"There are more than {MAX_GROUPS:,} groups. Give {spell('by')} a column that "
                     f"has fewer values, or choose some with {spell('where')}."
                 )
+
+    numbers = {name: parse(name, ".") for name in places if is_number(name) and len(name) < 16}
+    times = Counter(filter(lambda number: number is not None, numbers.values()))
+    if alike := [quote(name) for name, number in numbers.items() if times[number] > 1]:
+        line = f"The groups {listed(alike)} are kept apart. If they are one, spell them alike."
+        log.note(line, doubt=True)
 
     def replay(starts: list[int]) -> Iterator[Block]:
         for start in starts:

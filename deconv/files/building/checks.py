@@ -11,6 +11,7 @@ from deconv.files.common.limits import MAX_BYTES, MAX_ROWS, check_limit
 from deconv.files.common.options import Options, spell
 from deconv.files.common.read_log import ReadLog
 from deconv.files.common.table import Block, Table
+from deconv.files.layout.columns import LOWER_ERROR
 from deconv.files.layout.detect import TableLayout
 from deconv.limits import MAX_MAGNITUDE
 from variance.arrays import Floats
@@ -49,6 +50,8 @@ def within_range(blocks: Iterable[Block], table: Table, layout: TableLayout) -> 
         beyond = np.abs(block.values) > MAX_MAGNITUDE
         for place in (i for i, role in enumerate(layout.roles) if role in ("se", "var", "df")):
             beyond[:, place] &= block.values[:, place] != np.inf  # no information, or no doubt
+        if layout.keys:
+            beyond[:, len(layout.roles) :] = False
         if beyond.any():
             place = int(beyond.any(axis=0).argmax())
             rule = f"finite and within ±{MAX_MAGNITUDE:g}"
@@ -78,6 +81,8 @@ def usable_rows(
         if empty.any():
             lack = "no values" if layout.name == "wide" else "a missing value"
             log.leave_out(block.rows[empty], lack)
+            if layout.keys and layout.keys.replicate:  # a numbered row without a value is no gap
+                empty &= absent[:, : len(layout.roles) + 1].sum(axis=1) > 1
             block = block.take(~empty)
         if len(block.rows):
             _check_roles(block, table, layout)
@@ -90,7 +95,7 @@ def _check_roles(block: Block, table: Table, layout: TableLayout) -> None:
     given = {role: block.values[:, i] for i, role in enumerate(layout.roles)} | layout.constants
     for place, role in enumerate(layout.roles):
         column = block.values[:, place]
-        if role in RULES:
+        if role in RULES and not (role == "se" and LOWER_ERROR in given):  # which may have signs
             rule, holds = RULES[role]
             _require(block, table, layout, place, holds(column), f"{role} must be {rule}")
         if role in ("sd", "var"):

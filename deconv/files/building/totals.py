@@ -6,11 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from deconv.errors import InputError
-from deconv.files.common.labels import Labels
 from deconv.files.common.options import spell
 from deconv.files.common.read_log import ReadLog
 from deconv.files.common.table import Block, join_blocks
-from deconv.files.layout.names import names_a_statistic, names_a_total
+from deconv.files.layout.names import names_a_statistic
 from deconv.files.layout.rows import TOTALS
 from variance.arrays import Floats
 
@@ -22,18 +21,15 @@ QUARTILES = ("25%", "50%", "75%")  # as in pandas' describe()
 DIGITS = 1e-5  # relative error of a total printed to six digits
 
 
-def without_totals(blocks: Iterable[Block], log: ReadLog) -> Iterator[Block]:
-    """Leave out rows labelled as totals, and last rows that sum or average the ones above."""
-    sums = _ColumnSums()
+def without_totals(blocks: Iterable[Block], keys: int, log: ReadLog) -> Iterator[Block]:
+    """Leave out unlabelled subtotals, and last rows that sum or average the ones above.
+
+    The last so many columns hold `keys`, of which no total is made.
+    """
+    sums = _ColumnSums(keys)
     foot: Block | None = None
     top: Block | None = None
-    seen_total = False
-    for block in blocks:
-        if block.labels is not None:
-            labelled = _labelled(block.labels)
-            if labelled.any():
-                log.leave_out(block.rows[labelled], TOTALS)
-                block, seen_total = block.take(~labelled), True
+    for block in _without_subtotals(blocks, log):
         block = block if foot is None else join_blocks([foot, block])
         foot = block.take(slice(-FOOT, None))
         top = block.take([0]) if top is None and len(block.rows) else top
@@ -41,7 +37,7 @@ def without_totals(blocks: Iterable[Block], log: ReadLog) -> Iterator[Block]:
             sums.add(body.values)
             yield body
     if foot is not None:
-        derived = _derived(foot, sums, seen_total)
+        derived = _derived(foot, sums, log.has_left_out(TOTALS))
         log.leave_out(foot.rows[derived], TOTALS)
         if top is not None and sums.is_half(top.values[0]):
             raise InputError(
@@ -51,12 +47,42 @@ def without_totals(blocks: Iterable[Block], log: ReadLog) -> Iterator[Block]:
         yield foot.take(~derived)
 
 
-def _labelled(labels: Labels) -> NDArray[np.bool_]:
-    if labels.names.dtype.kind == "i":
-        return np.zeros(len(labels.codes), bool)
-    totals = ~np.strings.isdigit(labels.names)
-    totals[totals] = [*map(names_a_total, labels.names[totals].tolist())]
-    return totals[labels.codes] if totals.any() else np.zeros(len(labels.codes), bool)
+def _without_subtotals(blocks: Iterable[Block], log: ReadLog) -> Iterator[Block]:
+    """Each is the sum of all rows since the last. The first block must show two of them."""
+    carried: Floats | None = np.zeros((0, 0))  # the rows since the last, while there are any
+    for block in blocks:
+        if carried is not None and len(block.rows):
+            first = not carried.shape[1]
+            alike = carried.shape[1] == block.values.shape[1]
+            values = np.vstack([carried, block.values]) if alike else block.values
+            places = _subtotals(values)
+            if not alike and (len(places) < 2 or not first):
+                carried = None
+            else:
+                own = np.array(places, int) - len(carried)
+                carried = values[places[-1] + 1 if places else 0 :]
+                log.leave_out(block.rows[own], TOTALS)
+                block = block.take(np.delete(np.arange(len(block.rows)), own))
+        yield block
+
+
+def _subtotals(values: Floats) -> list[int]:
+    places: list[int] = []
+    start = 0
+    size = 4 * FOOT
+    while values.shape[1] > 1:
+        rows = np.nan_to_num(values[start : start + size])
+        above = np.cumsum(rows, axis=0) - rows
+        equal = (np.abs(rows - above) <= DIGITS * np.abs(rows)).all(axis=1)
+        equal &= (rows != 0).sum(axis=1) > 1
+        if (found := np.flatnonzero(equal[FEWEST:])).size:
+            places.append(start + FEWEST + int(found[0]))
+            start = places[-1] + 1
+        elif start + size >= len(values):
+            break
+        else:
+            size *= 2
+    return places
 
 
 def _derived(foot: Block, sums: "_ColumnSums", seen_total: bool) -> NDArray[np.bool_]:
@@ -81,12 +107,14 @@ def _derived(foot: Block, sums: "_ColumnSums", seen_total: bool) -> NDArray[np.b
 class _ColumnSums:
     """Running statistics of each column, about its first value."""
 
-    def __init__(self) -> None:
+    def __init__(self, keys: int) -> None:
+        self._summed = slice(-keys or None)
         self._origin: Floats = np.zeros(0)
         self._powers: Floats = np.zeros((3, 0))
 
     def add(self, values: Floats) -> None:
         """Take in further rows."""
+        values = values[:, self._summed]
         if (extra := values.shape[1] - len(self._origin)) > 0:
             self._origin = np.append(self._origin, np.nan_to_num(values[0, -extra:], posinf=0))
             self._powers = np.pad(self._powers, ((0, 0), (0, extra)))
@@ -98,6 +126,7 @@ class _ColumnSums:
 
     def is_half(self, row: Floats) -> bool:
         """Whether a row that was added is the sum of all the others."""
+        row = row[self._summed]
         used, count, mean, sd = self._statistics(row)
         near = np.abs(2 * row[used] - mean * count) <= DIGITS * np.abs(mean * count)
         return bool(np.count_nonzero(sd) > 1 and near.all() and (count > FOOT).all())
@@ -113,6 +142,7 @@ class _ColumnSums:
 
     def match(self, row: Floats) -> bool:
         """Whether a row is the sum, the mean or the sd of the rows so far."""
+        row = row[self._summed]
         used, count, mean, sd = self._statistics(row)
         if np.count_nonzero(sd) < 2:  # one column can match by chance, unless it stands far out
             far = (sd > 0) & (np.abs(row[used] - mean) > FAR * sd)

@@ -66,6 +66,12 @@ def is_number(cell: Cell) -> bool:
     return number is not None and not math.isnan(number)
 
 
+def is_missing(cell: Cell) -> bool:
+    """Whether a cell is empty, or a usual code for that."""
+    number = parse(cell, ".")
+    return number is not None and math.isnan(number)
+
+
 def is_word(cell: Cell) -> bool:
     """Whether a cell is neither a number nor missing."""
     return parse(cell, ".") is None and parse(cell, ",") is None

@@ -2,15 +2,17 @@
 
 import codecs
 import io
+import math
 import numbers
 import shlex
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 from deconv.data.blocks import check_block
 from deconv.errors import InputError, check_choice
-from deconv.limits import MAX_SCENARIOS, check_integer, check_positive
+from deconv.limits import MAX_MAGNITUDE, MAX_SCENARIOS, check_integer, check_positive
 
 Column = str | int
 Columns = Column | Iterable[Column]
@@ -41,7 +43,11 @@ class Options:
     id: Column | None = None
     scenario: Columns | None = None
     value: Column | None = None
-    se: Column | float | None = None
+    replicate: Columns | None = None
+    sum_rows: bool = False
+    absent: float | str | None = None
+    missing: Any = None
+    se: Columns | float | None = None
     var: Column | float | None = None
     low: Column | None = None
     high: Column | None = None
@@ -77,10 +83,12 @@ class Options:
         if self.layout is not None:
             check_choice("layout", self.layout, LAYOUTS)
         for role, column in self.roles.items():
-            several = role == "scenario" and isinstance(column, list | tuple) and column
+            several = role in ("scenario", "se") and isinstance(column, list | tuple) and column
             for one in column if several else [column]:
                 if isinstance(one, bool) or not isinstance(one, str | numbers.Real):
                     raise InputError(f"{spell(role)} takes a column's name or its position from 1.")
+        if self.absent is not None:
+            object.__setattr__(self, "absent", _checked_absent(self.absent))
         if self.level is not None:
             level = check_positive(spell("level"), self.level, below=100)
             if level == 1:
@@ -103,6 +111,24 @@ class Options:
         """The roles for which a column was named."""
         return {role: given for role in ROLES if (given := getattr(self, role)) is not None}
 
+    @property
+    def of_replicates(self) -> list[str]:
+        """The options given that only a long table's replicate numbers can obey."""
+        given = {
+            "replicate": self.replicate,
+            "sum_rows": self.sum_rows or None,
+            "absent": self.absent,
+        }
+        return [name for name, value in given.items() if value is not None]
+
+    @property
+    def names_columns(self) -> bool:
+        """Whether the user has said what the columns are. A doubt then only warns."""
+        own = self.layout, self.columns, self.replicate
+        return bool(self.roles.keys() - {"weights", "clusters"}) or any(
+            one is not None for one in own
+        )
+
 
 def spell(name: str, value: str | bool | None = None) -> str:
     """An option as Python and the command spell it, such as `layout='long' (--layout long)`."""
@@ -117,8 +143,19 @@ def spell(name: str, value: str | bool | None = None) -> str:
 def spell_all(given: Mapping[str, Any]) -> str:
     """Several options with their values, such as `value='y', se='s' (--value y --se s)`."""
     keywords = ", ".join(f"{name}={value!r}" for name, value in given.items())
-    flags = " ".join(f"--{name} {shlex.quote(str(value))}" for name, value in given.items())
+    flags = " ".join(
+        f"--{name.replace('_', '-')}" + f" {shlex.quote(str(value))}" * (value is not True)
+        for name, value in given.items()
+    )
     return f"{keywords} ({flags})"
+
+
+def _checked_absent(given: object) -> float:
+    with suppress(ValueError):
+        number = math.nan if str(given).lower() in ("missing", "na") else float(str(given))
+        if not abs(number) > MAX_MAGNITUDE:
+            return number
+    raise InputError(f"{spell('absent')} takes a number, such as 0, or 'missing', not {given!r}.")
 
 
 def _checked_delimiter(given: object) -> str:

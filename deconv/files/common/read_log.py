@@ -3,6 +3,8 @@
 from collections import Counter
 from collections.abc import Iterable, Sequence
 
+from deconv.errors import InputError
+
 SHOWN = 5  # items of a list, so that a message stays one line
 QUOTED = 40  # characters of a cell
 
@@ -22,6 +24,16 @@ class ReadLog:
             self.notes.append(line)
             if doubt:
                 self.doubts.append(line)
+
+    def dispute(self, line: str, *, named: bool) -> None:
+        """A doubt of the whole reading: a refusal of a guess, and a warning if it was `named`."""
+        if not named:
+            raise InputError(line)
+        self.note(line, doubt=True)
+
+    def has_left_out(self, reason: str) -> bool:
+        """Whether any row so far was left out for this reason."""
+        return reason in self._rows
 
     def leave_out(self, rows: Iterable[int], reason: str) -> None:
         """Record rows that might have been data."""

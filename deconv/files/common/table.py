@@ -37,12 +37,16 @@ class Wanted(NamedTuple):
     group: Sequence[int] = ()
     where: Sequence[tuple[int, Condition]] = ()
     graded: Mapping[int, Condition | Ids] = {}  # numeric columns whose words stand for numbers
+    keys: Sequence[int] = ()  # numeric columns in which any word gets a number from `words`
+    words: Ids | None = None
+    marks: Mapping[int, Callable[[str], bool]] = {}  # columns whose text may call a row a total
+    missing: Condition | None = None  # further codes for a missing value
 
     @property
     def coded(self) -> list[int]:
         """The columns that are read as text."""
         graded = self.graded.keys() & self.numeric
-        return sorted({*self.label, *self.group, *(j for j, _ in self.where), *graded})
+        return sorted({*self.label, *self.group, *(j for j, _ in self.where), *graded, *self.marks})
 
 
 class Block(NamedTuple):

@@ -45,23 +45,27 @@ def parse_clean(
     whole = [j for j in wanted.label if cells[j].isdigit() and j not in others]
     whole = whole if whole and not _pads_numbers(data, mark, whole) else []
     for tried in [whole, []] if whole else [whole]:
-        frame = _read(
-            data, mark, converter.decimal or ".", [j for j in wanted.coded if j not in tried]
-        )
+        texts = [j for j in wanted.coded if j not in tried]
+        frame = _read(data, mark, converter.decimal or ".", texts, width, wanted)
         if frame is None or frame.shape != (len(rows), width):  # quoted line ends
             return None
         if all(frame[j].dtype.kind == "i" for j in tried):
             break
     coded = {j: _coded(frame[j]) for j in wanted.coded if j not in tried}
-    # A scenario may well be named NA, and a header may come again.
-    if any(codes.min() < 0 or converter.names[j] in cells for j, (codes, cells) in coded.items()):
+    # A line may be short, and a header may come again.
+    if any(
+        codes.min() < 0 or (converter.names[j] or None) in cells
+        for j, (codes, cells) in coded.items()
+    ):
         return None
     coded |= {j: _numbered(frame[j]) for j in tried}
     numbers = frame.take(wanted.numeric, axis=1)
-    for j in coded.keys() & wanted.numeric:
-        numbers[j] = 0.0
-    if any(dtype.kind not in "fiu" for dtype in set(numbers.dtypes)):
+    worded = [j for j, dtype in numbers.dtypes.items() if dtype.kind not in "fiu"]
+    if not {*wanted.keys, *coded}.issuperset(worded):
         return None
+    for j in worded:
+        coded[j] = coded.get(j) or _coded(frame[j].astype(object).fillna("").astype(str))
+        numbers[j] = 0.0
     values = np.array(numbers.to_numpy(float), order="C")
     if np.isnan(values.min(initial=0)) and np.isnan(values).all(axis=1).any():
         return None
@@ -100,9 +104,14 @@ def _numbered(column: Any) -> Coded:
     return Coded(np.repeat(codes, lengths), distinct)
 
 
-def _read(data: bytes, delimiter: str, decimal: str, coded: list[int]) -> Any:
+def _read(
+    data: bytes, delimiter: str, decimal: str, coded: list[int], width: int, wanted: Wanted
+) -> Any:
     import pandas as pd
 
+    spellings = [*SPELLINGS, *(wanted.missing.values if wanted.missing else ())]
+    # A scenario may well be named NA.
+    missing = {j: spellings for j in range(width) if j not in coded} if coded else spellings
     try:
         return pd.read_csv(
             io.BytesIO(data),
@@ -110,7 +119,7 @@ def _read(data: bytes, delimiter: str, decimal: str, coded: list[int]) -> Any:
             header=None,
             decimal=decimal,
             dtype=dict.fromkeys(coded, object) or None,  # as a category, 07 may turn into 7
-            na_values=SPELLINGS,
+            na_values=missing,
             keep_default_na=False,
             skipinitialspace=b" " in data,  # which rules out its fastest way
             low_memory=False,

@@ -10,6 +10,7 @@ from deconv.files.common.cells import is_number, is_word
 from deconv.files.common.options import spell
 from deconv.files.formats.lines import QUOTED_WHOLE
 from deconv.files.formats.source import USE_INSTEAD
+from deconv.files.layout.header import is_remark
 
 SAMPLED_LINES, SAMPLED_CHARACTERS = 100, 1000  # of each line: plenty to tell the delimiter
 COMMENT_MARKS = ("#", "%", "//", "```")
@@ -60,7 +61,9 @@ def find_dialect(lines: list[str], delimiter: str | None, decimal: str | None) -
     plain = [line for line in lines if not Dialect(",", COMMENT_MARKS).is_comment(line)]
     # Where no other line holds numbers, "#1" and "#2" are the names of scenarios.
     commented = sum(map(_holds_number, plain)) > 1 or not any(map(_holds_number, lines[2:]))
-    sample = (plain if commented else lines)[-SAMPLED_LINES:]
+    sample = plain if commented else lines
+    ends = (i for i in range(len(sample), 0, -1) if _may_be_data(sample[i - 1]))
+    sample = sample[: next(ends, len(sample))][-SAMPLED_LINES:]  # without a footer
     delimiter = delimiter or _find_delimiter(sample[len(sample) // 3 :], decimal)
     if delimiter == "," == decimal and not any('"' in line for line in sample):
         raise InputError(
@@ -82,6 +85,16 @@ def _holds_number(line: str) -> bool:
     return any(map(is_number, re.split(r"[\s,;|]+", line.replace('"', ""))[1:][-3:] or [line]))
 
 
+def _may_be_data(line: str) -> bool:
+    """Whether some delimiter finds numbers in a line, which is then no remark."""
+    return any(
+        any(map(is_number, cells := Dialect(mark).split(line)))
+        and not is_remark([cell.strip() for cell in cells], 1)
+        and (mark != " " or Dialect(mark).looks_like_data(line))
+        for mark in "\t;|, "
+    )
+
+
 def _find_delimiter(lines: list[str], decimal: str | None) -> str:
     # Tabs, semicolons and bars are rare inside cells; commas and spaces are not.
     for mark in "\t;|":
@@ -100,14 +113,16 @@ def _find_delimiter(lines: list[str], decimal: str | None) -> str:
 def _share_of_numbers(lines: list[str], mark: str) -> float:
     """Among the cells that a delimiter gives; 0 unless most rows split and hold a number."""
     rows = [Dialect(mark).split(line) for line in lines]
-    if mark == " ":  # a comma within a word, and not in quotes, marks the cells itself
+    if mark == " ":  # a comma that is in no number, and not in quotes, marks the cells itself
         pairs = zip(lines, rows, strict=True)
-        rows = [
-            r for line, r in pairs if '"' in line or not any("," in c and is_word(c) for c in r)
-        ]
+        rows = [row for line, row in pairs if '"' in line or not any(map(_holds_comma, row))]
     rows = [row for row in rows if len(row) > 1 and not row[0].endswith((",", ";"))]
     numbers = [sum(map(is_number, row)) for row in rows]
     words = [sum(map(is_word, row)) for row in rows]
     if 2 * sum(n > 0 or w <= 1 for n, w in zip(numbers, words, strict=True)) <= len(lines):
         return 0.0
     return sum(numbers) / max(sum(numbers) + sum(words), 1)
+
+
+def _holds_comma(cell: str) -> bool:
+    return cell.endswith(",") or ("," in cell and is_word(cell))

@@ -1,34 +1,33 @@
-"""JSON Lines, and JSON arrays of records or of rows."""
+"""JSON Lines, and JSON arrays of records or of rows, which may lie under a key."""
 
 import json
 import pickle
 import re
+from collections import Counter
 from collections.abc import Iterator
-from itertools import islice
+from itertools import chain, islice
 from typing import IO, Any
 
 from deconv.errors import InputError
 from deconv.files.common.cells import Cell, find_decimal
 from deconv.files.common.limits import BLOCK_VALUES, MAX_COLUMNS, MAX_LINE, check_limit
-from deconv.files.common.options import Options
-from deconv.files.common.read_log import ReadLog, one_line
-from deconv.files.common.table import Block, Row, Table, Wanted, take_head
+from deconv.files.common.options import Options, spell
+from deconv.files.common.read_log import ReadLog, listed, one_line, quote
+from deconv.files.common.table import HEAD_ROWS, Block, Row, Table, Wanted, take_head
 from deconv.files.formats.lines import Lines
-from deconv.files.formats.source import Source
+from deconv.files.formats.source import BETWEEN_RECORDS, Source
 from deconv.files.layout.rows import Converter
 from deconv.parallel import progress
 
-BETWEEN = re.compile(r"(?:[\s,\x1e]+|(?:#|//|```).*\n)*+")  # with any comment lines
-OUTER_ARRAY = re.compile(BETWEEN.pattern + r"\[(?=\s*[\[{])")
+OUTER_ARRAY = re.compile(r"\[(?=\s*[\[{])")
 RECORDS = 10_000  # at a time
-# Whole numbers stay text, since a float would round a long id.
-DECODER = json.JSONDecoder(parse_int=str)
 
 
 def json_table(source: Source, options: Options, spill: IO[bytes], log: ReadLog) -> Table:
     """Open the records. Any may bring a new key, so all go to the temporary file `spill` first."""
     columns: dict[str, int] = {}
-    rows = enumerate((_cells(record, columns) for record in _records(source, options, log)), 1)
+    records = _records(_values(source, options, log), options, log)
+    rows = enumerate((_cells(record, columns) for record in records), 1)
     starts = []
     for batch in progress(iter(lambda: list(islice(rows, RECORDS)), []), "decode"):
         starts.append(spill.tell())
@@ -45,7 +44,7 @@ def json_table(source: Source, options: Options, spill: IO[bytes], log: ReadLog)
             "each (in pandas: orient='records')."
         )
     log.note("Format: JSON records, which messages count as rows.")
-    names = [name.strip() * (not re.fullmatch(r"\.\d+", name)) for name in columns]
+    names = [_text(name).strip() * (not re.fullmatch(r"\.\d+", name)) for name in columns]
     converter = Converter(names, options.decimal or find_decimal(head, None), log)
 
     def blocks(wanted: Wanted) -> Iterator[Block]:
@@ -54,20 +53,78 @@ def json_table(source: Source, options: Options, spill: IO[bytes], log: ReadLog)
     return Table(names, head, blocks, converter.decimal)
 
 
-def _records(source: Source, options: Options, log: ReadLog) -> Iterator[Any]:
-    """The values at the top of the text, or in its one outer array."""
+def _records(values: Iterator[Any], options: Options, log: ReadLog) -> Iterator[Any]:
+    """The values themselves, unless there is one object, which holds the records."""
+    first = list(islice(values, HEAD_ROWS))
+    if len(first) == 1 and isinstance(first[0], dict):
+        return _under_a_key(first[0], options.sheet, log)
+    if options.sheet is not None:
+        raise InputError(f"These records lie under no key. Drop {spell('sheet')}.")
+    keys = [key for record in first if isinstance(record, dict) for key in record]
+    if len(first) == HEAD_ROWS <= len(keys) == len(set(keys)):
+        raise InputError(
+            "No two records have a key in common. Give them all the same keys, with each "
+            'scenario\'s name as a value: {"id": "a", "runs": [1.5, 2.5]}.'
+        )
+    return chain(first, values)
+
+
+def _under_a_key(whole: dict[str, Any], wanted: str | int | None, log: ReadLog) -> Iterator[Any]:
+    """The list of records that is nearest to the top, or that is `wanted`."""
+    level = [whole]
+    while level:
+        entries = [(key, value, holder) for holder in level for key, value in holder.items()]
+        lists = [e for e in entries if _is_list_of_records(e[1]) and wanted in (None, e[0])]
+        if len(lists) > 1:
+            found = listed([quote(key) for key, _, _ in lists])
+            raise InputError(f"The keys {found} hold records. Choose with {spell('sheet')}.")
+        for key, records, holder in lists:
+            log.note(f"Records: those under the key {quote(key)}.")
+            names = holder.get("columns")  # as pandas and databases write them, beside bare rows
+            if isinstance(names, list) and {*map(_row_length, records)} == {len(names)}:
+                return (
+                    _without_repeats([*zip(map(str, names), row, strict=True)]) for row in records
+                )
+            return iter(list(records))
+        level = [value for _, value, _ in entries if isinstance(value, dict)]
+    return iter(())
+
+
+def _is_list_of_records(value: Any) -> bool:
+    return isinstance(value, list) and len(value) > 1 and isinstance(value[0], dict | list)
+
+
+def _row_length(record: Any) -> int | None:
+    return len(record) if isinstance(record, list) else None
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    if len(record := dict(pairs)) < len(pairs):
+        key = Counter(key for key, _ in pairs).most_common(1)[0][0]
+        raise InputError(f"A record has the key {quote(key)} twice. Rename one of them.")
+    return record
+
+
+def _values(source: Source, options: Options, log: ReadLog) -> Iterator[Any]:
+    """Those at the top of the text. An array of records gives its entries."""
+    # Whole numbers stay text, since a float would round a long id.
+    decoder = json.JSONDecoder(parse_int=str, object_pairs_hook=_without_repeats)
     lines = Lines(source, options.encoding, log)
-    text, count = lines.read(BLOCK_VALUES), 0
-    opened = OUTER_ARRAY.match(text)
-    at = opened.end() if opened else 0
+    text = lines.read(BLOCK_VALUES)
+    at = count = 0
+    opened = False
     while True:
-        at = gap.end() if (gap := BETWEEN.match(text, at)) else at
-        if opened and text[at : at + 1] == "]":
-            at, opened = at + 1, None
+        at = gap.end() if (gap := BETWEEN_RECORDS.match(text, at)) else at
+        if text.startswith("]", at) if opened else OUTER_ARRAY.match(text, at):
+            at += 1
+            opened = not opened
             continue
         try:
-            record, at = DECODER.raw_decode(text, at)
-        except (ValueError, RecursionError) as error:  # the record may go on in the next piece
+            record, at = decoder.raw_decode(text, at)
+        except (
+            json.JSONDecodeError,
+            RecursionError,
+        ) as error:  # the record may go on in the next piece
             if len(text) - at < MAX_LINE and (
                 more := lines.read(max(BLOCK_VALUES, len(text) - at))
             ):
@@ -98,7 +155,11 @@ def _cells(record: Any, columns: dict[str, int]) -> list[Cell]:
             if (column := columns.setdefault(name, len(columns))) == len(cells):
                 check_limit(len(columns), MAX_COLUMNS, "columns")
                 cells.append("")
-            cells[column] = (
-                value if isinstance(value, float) else "" if value is None else str(value)
-            )
+            cells[column] = value if isinstance(value, float) else _text(value)
     return cells
+
+
+def _text(value: object) -> str:
+    """JSON can spell half of a character, which no file could hold."""
+    text = "" if value is None else str(value)
+    return text if text.isascii() else text.encode(errors="backslashreplace").decode()

@@ -2,7 +2,7 @@
 
 import io
 import math
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from dataclasses import dataclass
 from typing import Any, BinaryIO
 
@@ -19,6 +19,7 @@ from deconv.files.common.read_log import ReadLog
 from deconv.files.common.table import HEAD_CELLS, HEAD_ROWS, Block, Row, Table, Wanted, take_head
 from deconv.files.formats.source import decoding
 from deconv.files.layout.rows import Converter
+from variance.arrays import Floats
 
 STRIP_BLOCKS = 4  # column-major data cost a seek per column and block, so their blocks are larger
 
@@ -68,8 +69,11 @@ def npy_table(stream: BinaryIO, log: ReadLog) -> Table:
     def blocks(wanted: Wanted) -> Iterator[Block]:
         for start, part in array.blocks():
             with decoding("array"), np.errstate(invalid="ignore", over="ignore"):
-                coded = {j: Coded.of(_cells(_column(part, j))) for j in wanted.coded}
-                values = _numbers(part, wanted)
+                worded = [
+                    j for j in wanted.numeric if part.dtype.names and part.dtype[j].kind in "US"
+                ]
+                coded = {j: Coded.of(_cells(_column(part, j))) for j in (*wanted.coded, *worded)}
+                values = _numbers(part, wanted.numeric, coded)
             yield converter.from_columns(start + 1 + np.arange(len(part)), wanted, values, coded)
 
     return Table(names, head, blocks, size=array.shape[0])
@@ -117,12 +121,13 @@ def _column(part: NDArray[Any], column: int) -> NDArray[Any]:
 def _cells(column: NDArray[Any]) -> list[Cell]:
     # Whole numbers go as text, since a float would round a long id.
     with np.errstate(invalid="ignore", over="ignore"):
+        if column.dtype == np.float32:  # by its own shortest spelling, so that 0.2 is 0.2
+            column = column.astype(str).astype(float)
         cells: list[Cell] = column.astype(float if column.dtype.kind in "bf" else str).tolist()
     return cells
 
 
-def _numbers(part: NDArray[Any], wanted: Wanted) -> NDArray[np.float64]:
-    columns, coded = wanted.numeric, wanted.coded
+def _numbers(part: NDArray[Any], columns: list[int], coded: Container[int]) -> Floats:
     if part.dtype.names or coded:
         found = [
             np.zeros(len(part)) if j in coded else _column(part, j).astype(float) for j in columns

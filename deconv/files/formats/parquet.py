@@ -1,9 +1,11 @@
 """Parquet files, read a row group at a time."""
 
+import json
 import math
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from decimal import Decimal
+from itertools import repeat
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -13,7 +15,7 @@ from deconv.files.common.cells import Cell, find_decimal
 from deconv.files.common.labels import Coded
 from deconv.files.common.limits import BLOCK_VALUES, MAX_COLUMNS, check_limit
 from deconv.files.common.options import Options, spell
-from deconv.files.common.read_log import ReadLog, quote
+from deconv.files.common.read_log import ReadLog, one_line, quote
 from deconv.files.common.table import HEAD_CELLS, HEAD_ROWS, Block, Row, Table, Wanted, take_head
 from deconv.files.formats.npy import StoredArray
 from deconv.files.formats.source import decoding
@@ -21,6 +23,7 @@ from deconv.files.layout.columns import named_columns
 from deconv.files.layout.rows import Converter
 from variance.arrays import Floats
 
+Columns = tuple[dict[int, Floats], dict[int, Coded]]
 Parts = Iterator[tuple[Floats, dict[int, Coded]]]  # of a row group: values, and coded columns
 
 # The decoder holds a page and a dictionary, up to 2 MB, for each open column. Row groups with
@@ -34,14 +37,12 @@ def parquet_table(stream: BinaryIO, options: Options, log: ReadLog) -> Table:
     try:
         from pyarrow import parquet
     except ImportError as error:
-        raise InputError(
-            "Reading Parquet files needs pyarrow. Run: pip install 'nested-deconv[parquet]'"
-        ) from error
+        raise InputError("Reading Parquet files needs pyarrow. Run: pip install pyarrow") from error
     with decoding("Parquet file"):
         file = parquet.ParquetFile(stream, buffer_size=BUFFER, pre_buffer=False)
         (names, nested), size, index = _names(file), file.metadata.num_rows, _range_index(file)
-        _refuse_nested(names, nested if len(nested) == len(names) else set())
-        head = _head(file, names, nested)
+    _refuse_nested(names, nested if len(nested) == len(names) else set())
+    head = _head(file, names, nested)
     log.note("Format: Parquet.")
     if not head:
         raise InputError("The file has no rows. Give a row for each scenario.")
@@ -52,19 +53,19 @@ def parquet_table(stream: BinaryIO, options: Options, log: ReadLog) -> Table:
     converter = Converter(titles, options.decimal or find_decimal(head, None), log)
 
     def blocks(wanted: Wanted) -> Iterator[Block]:
+        wanted = wanted._replace(marks={j: m for j, m in wanted.marks.items() if j not in nested})
         _refuse_nested(names, nested.intersection([*wanted.numeric, *wanted.coded]))
         first = 0
-        with decoding("Parquet file"):
-            for group in range(file.num_row_groups):
-                large = file.metadata.row_group(group).num_rows * len(wanted.numeric) > OPEN_VALUES
-                read = _by_column if large and len(wanted.numeric) > OPEN_COLUMNS else _by_batch
-                for values, coded in read(file, group, first, converter, wanted):
-                    rows = first + np.arange(len(values))
-                    if index and len(names) in (*wanted.coded, *wanted.numeric):
-                        labels = index[1][first : first + len(rows)]
-                        coded[len(names)] = Coded(rows - first, [*map(str, labels)])
-                    yield converter.from_columns(rows + 1, wanted, values, coded)
-                    first += len(rows)
+        for group in range(file.num_row_groups):
+            large = file.metadata.row_group(group).num_rows * len(wanted.numeric) > OPEN_VALUES
+            read = _by_column if large and len(wanted.numeric) > OPEN_COLUMNS else _by_batch
+            for values, coded in read(file, group, names, wanted):
+                rows = first + np.arange(len(values))
+                if index and len(names) in (*wanted.coded, *wanted.numeric):
+                    labels = index[1][first : first + len(rows)]
+                    coded[len(names)] = Coded(rows - first, [*map(str, labels)])
+                yield converter.from_columns(rows + 1, wanted, values, coded)
+                first += len(rows)
 
     table = Table(titles, head, blocks, converter.decimal, size, len(names) if index else None)
     if options.columns is None and not options.roles.keys() - {"id", "scenario", "weights"}:
@@ -106,87 +107,110 @@ def _range_index(file: Any) -> tuple[str, range] | None:
     return None
 
 
+def _batches(file: Any, size: int, groups: Iterable[int], names: list[str]) -> Iterator[Any]:
+    """A row group at a time, since each may have categories of its own."""
+    for group in groups:
+        with decoding("Parquet file"):
+            yield from file.iter_batches(size, row_groups=[group], columns=names, use_threads=False)
+
+
 def _head(file: Any, names: list[str], nested: set[int]) -> list[Row]:
     size = max(HEAD_CELLS // max(len(names), HEAD_ROWS), HEAD_ROWS)
-    flat = [name for j, name in enumerate(names) if j not in nested]
-    columns: dict[str, list[Cell]] = {}
+    columns: dict[str, list[Cell]] = {n: [] for j, n in enumerate(names) if j not in nested}
+    flat = list(columns)
     for start in range(0, len(flat), OPEN_COLUMNS):
         strip = flat[start : start + OPEN_COLUMNS]
-        batch = next(file.iter_batches(size, columns=strip, use_threads=False), None)
-        columns |= {} if batch is None else {name: _cells(batch[name]) for name in strip}
-    blank: list[Cell] = [""] * max(map(len, columns.values()), default=0)
-    rows = zip(*(columns.get(name, blank) for name in names), strict=True)
+        for batch in _batches(file, size, range(file.num_row_groups), strip):
+            for name in strip:
+                columns[name] += _cells(batch, name)
+            if len(columns[strip[0]]) >= size:
+                break
+    rows = zip(*(columns.get(name, repeat("")) for name in names), strict=False)
     return take_head(Row(i, list(cells)) for i, cells in enumerate(rows, 1))
 
 
-def _cells(column: Any) -> list[Cell]:
-    # Whole numbers go as text, since a float would round a long id.
-    return [
-        "" if cell is None else float(cell) if _is_fraction(cell) else str(cell)
-        for cell in column.to_pylist()
-    ]
+def _cells(batch: Any, name: str) -> list[Cell]:
+    codes, cells = _coded(batch, name)
+    return [cells[code] for code in codes.tolist()]
 
 
-def _is_fraction(cell: object) -> bool:
-    return isinstance(cell, float) or (isinstance(cell, Decimal) and "." in str(cell))
+def _coded(batch: Any, name: str) -> Coded:
+    """Whole numbers go as text, since a float would round a long id."""
+    import pyarrow as pa
+
+    try:
+        column = batch[name]
+        extension = (batch.schema.field(name).metadata or {}).get(b"ARROW:extension:name", b"")
+        if b"period" in extension or "period" in str(column.type):
+            return Coded.of(_periods(batch, name))
+        if column.type == pa.float32():  # by its own shortest spelling, so that 0.2 is 0.2
+            column = column.cast("string").cast("float64")
+        if str(column.type) not in ("string", "large_string", "int64", "int32", "double"):
+            return Coded.of([*map(_cell, column.to_pylist())])
+        encoded = column.dictionary_encode()
+        cells = [*map(_cell, encoded.dictionary.to_pylist()), *[""] * bool(column.null_count)]
+        return Coded(encoded.indices.fill_null(len(cells) - 1).to_numpy().astype(np.int64), cells)
+    except (pa.ArrowException, ValueError, OverflowError, LookupError) as error:
+        raise InputError(
+            f"Column {quote(name)} cannot be converted ({one_line(error)}). Save it as text."
+        ) from error
 
 
-def _coded(column: Any) -> Coded:
-    encoded = column.dictionary_encode()
-    cells = [*_cells(encoded.dictionary), ""]
-    return Coded(encoded.indices.fill_null(len(cells) - 1).to_numpy().astype(np.int64), cells)
+def _periods(batch: Any, name: str) -> list[Cell]:
+    import pandas as pd
+    import pyarrow as pa
+
+    column = batch[name]
+    stored = isinstance(column, pa.ExtensionArray)  # only if pandas has taught pyarrow the type
+    metadata = batch.schema.field(name).metadata
+    unit = column.type.freq if stored else json.loads(metadata[b"ARROW:extension:metadata"])["freq"]
+    ordinals = (column.storage if stored else column).to_pylist()
+    return ["" if k is None else str(pd.Period(ordinal=k, freq=unit)) for k in ordinals]
 
 
-def _numbers(column: Any, index: int, first: int, converter: Converter) -> Floats:
+def _cell(value: object) -> Cell:
+    if isinstance(value, float) or (isinstance(value, Decimal) and "." in str(value)):
+        return float(value)
+    return "" if value is None else str(value)
+
+
+def _split(batch: Any, columns: Iterable[int], names: list[str], wanted: Wanted) -> Columns:
+    """Those of these columns that are plain numbers, and the others."""
     from pyarrow import types
 
-    if types.is_decimal(column.type):  # a direct cast is not rounded correctly
-        column = column.cast("string").cast("float64")
-    if types.is_floating(column.type) or types.is_integer(column.type):
-        with np.errstate(invalid="ignore"):
-            return np.asarray(column.to_numpy(zero_copy_only=False), float)
-    cells = enumerate(_cells(column), first + 1)
-    return np.array([converter.number(cell, row, index) for row, cell in cells], float)
+    numbers: dict[int, Floats] = {}
+    coded = {}
+    texts = set(wanted.coded)
+    for j in columns:
+        column = batch[names[j]]
+        if j not in texts and (types.is_floating(column.type) or types.is_integer(column.type)):
+            with np.errstate(invalid="ignore"):
+                numbers[j] = np.asarray(column.to_numpy(zero_copy_only=False), float)
+        else:
+            coded[j] = _coded(batch, names[j])
+    return numbers, coded
 
 
-def _by_batch(file: Any, group: int, first: int, converter: Converter, wanted: Wanted) -> Parts:
-    names = file.schema_arrow.names
+def _by_batch(file: Any, group: int, names: list[str], wanted: Wanted) -> Parts:
     used = [j for j in {*wanted.numeric, *wanted.coded} if j < len(names)]
-    size, chosen = math.ceil(BLOCK_VALUES / max(len(used), 1)), [names[j] for j in used or [0]]
-    for batch in file.iter_batches(size, row_groups=[group], columns=chosen, use_threads=False):
-        values, coded = np.zeros((len(batch), len(wanted.numeric))), {}
-        for j in used:
-            column = batch[names[j]]
-            # Under `where`, text is a number only in the rows that are kept.
-            if j in wanted.coded or (wanted.where and "string" in str(column.type)):
-                coded[j] = _coded(column)
-        for place, j in enumerate(wanted.numeric):
-            if j not in coded and j < len(names):
-                values[:, place] = _numbers(batch[names[j]], j, first, converter)
-        yield values, coded
-        first += len(batch)
+    size = math.ceil(BLOCK_VALUES / max(len(used), 1))
+    for batch in _batches(file, size, [group], [names[j] for j in used or [0]]):
+        numbers, coded = _split(batch, used, names, wanted)
+        zeros = np.zeros(len(batch))
+        yield np.column_stack([numbers.get(j, zeros) for j in wanted.numeric]), coded
 
 
-def _by_column(file: Any, group: int, first: int, converter: Converter, wanted: Wanted) -> Parts:
-    names, size = file.schema_arrow.names, file.metadata.row_group(group).num_rows
-
-    def column(j: int) -> Any:
-        return file.read_row_group(group, columns=[names[j]], use_threads=False)[0].combine_chunks()
-
-    coded = {j: _coded(column(j)) for j in wanted.coded if j < len(names)}
+def _by_column(file: Any, group: int, names: list[str], wanted: Wanted) -> Parts:
+    size = file.metadata.row_group(group).num_rows
+    coded: dict[int, Coded] = {}
     with tempfile.TemporaryFile() as spill:
-        for j in wanted.numeric:
-            own = j < len(names) and j not in coded
-            spill.write(
-                (_numbers(column(j), j, first, converter) if own else np.zeros(size)).tobytes()
-            )
+        for j in [*wanted.numeric, *set(wanted.coded).difference(wanted.numeric)]:
+            numbers: dict[int, Floats] = {}
+            for batch in _batches(file, size, [group] * (j < len(names)), names[j : j + 1]):
+                numbers, own = _split(batch, [j], names, wanted)
+                coded |= own
+            spill.write(numbers.get(j, np.zeros(size)).tobytes())
         shape = size, len(wanted.numeric)
         for start, values in StoredArray(spill, 0, shape, np.dtype(float), True).blocks():
             rows = slice(start, start + len(values))
-            yield (
-                values,
-                {
-                    j: Coded.of([cells[k] for k in codes[rows]])
-                    for j, (codes, cells) in coded.items()
-                },
-            )
+            yield values, {j: Coded(codes[rows], cells) for j, (codes, cells) in coded.items()}

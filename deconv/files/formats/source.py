@@ -1,8 +1,9 @@
-"""Open a file or standard input, unpack it, and tell its format from its first bytes."""
+"""Open a file or standard input, unpack it, and tell its format."""
 
 import bz2
 import gzip
 import io
+import json
 import lzma
 import os
 import re
@@ -27,9 +28,7 @@ PACKINGS: dict[bytes, tuple[str, Any]] = {
     **{b"BZh%d1AY&SY" % level: ("bzip2", bz2.open) for level in range(1, 10)},
 }
 FORMATS = {b"\x93NUMPY": "npy", b"PAR1\x15": "parquet", b"PK\x03\x04": "zip", b"PK\x05\x06": "zip"}
-JSON = re.compile(
-    rb'[\s\xef\xbb\xbf\xfe\xff\x1e]*((#|//|```).*\s*)*+(\{\s*["}]|\[\s*[\[{]|\[[-\d][^\]\n]*,)'
-)
+BETWEEN_RECORDS = re.compile(r"(?:[\s,\x1e]+|(?:#|//|```).*\n)*+")  # with any comment lines
 FOREIGN = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file",
     b"%PDF": "a PDF document",
@@ -38,7 +37,7 @@ FOREIGN = {
     b"MATLAB 5": "a MATLAB file",
     b"\x28\xb5\x2f\xfd": "packed with Zstandard",
 }
-NOTES = re.compile(r"(^|/)(readme|license|licence|citation)[^/]*$|\.md$", re.IGNORECASE)
+NOTES = re.compile(r"(readme|licen[sc]e|citation)(\.(txt|rst|cff|pdf|html))?|.*\.md|\..*", re.I)
 USE_INSTEAD = "Save the table as CSV, JSON Lines, .xlsx, Parquet or .npy."
 
 
@@ -112,7 +111,7 @@ def _unpack(
         )
     form = _match(FORMATS, start) or ("tar" if start[257:262] == b"ustar" else None)
     if not form:
-        form = "json" if JSON.match(start.replace(b"\0", b"")) else "text"
+        form = "json" if _is_json(start) else "text"
         return Source(form, replay, start, packings)
     for offset in range(0, START, tarfile.BLOCKSIZE) if form == "tar" else [0]:
         check(start[offset:])
@@ -127,31 +126,50 @@ def _unpack(
     return Source(form, stream, start, packings)
 
 
+def _is_json(start: bytes) -> bool:
+    """Whether the parser reads a record there, or gets past a first entry before it is cut off."""
+    text = start.replace(b"\0", b"").decode(errors="ignore").lstrip("\ufeff")
+    text = text[gap.end() :] if (gap := BETWEEN_RECORDS.match(text)) else text
+    if not text.startswith(("[", "{")):
+        return False
+    try:
+        end = json.JSONDecoder(parse_int=str).raw_decode(text)[1]
+    except json.JSONDecodeError as error:
+        return bool({",", ":"} & set(text[: error.pos])) or text.lstrip("[ \t\r\n")[:2] == '{"'
+    except RecursionError:
+        return True
+    return text[end:].lstrip(" \t,")[:1] in "\r\n[{\x1e"  # or else a cell, such as R's [1]
+
+
 def _look_inside(stream: BinaryIO, stack: ExitStack) -> tuple[str, Any]:
-    """Workbooks and stored samples are zip archives too; any other must hold one file."""
+    """Workbooks and stored samples are zip archives too."""
     with decoding("archive"):
         archive = stack.enter_context(zipfile.ZipFile(stream))
         check_limit(sum(entry.file_size for entry in archive.infolist()), MAX_BYTES, "bytes")
         names = [n for n in archive.namelist() if not (n.endswith("/") or "__MACOSX" in n)]
         if "xl/workbook.xml" in names:
             return "excel", None
-        if len(names) == 1:
-            return "zip", stack.enter_context(archive.open(names[0]))
-    if any(name.endswith(".npy") for name in names):
-        return "npz", None
-    raise InputError(f"The file is an archive of {len(names)} files, not one table. {USE_INSTEAD}")
+        if sum(name.endswith(".npy") for name in names) > 1:
+            return "npz", None
+        return "zip", stack.enter_context(archive.open(_only_table(names)))
 
 
 def _look_inside_tar(stream: BinaryIO, stack: ExitStack) -> tuple[str, Any]:
-    """Its one file; or its one table, beside notes such as a README."""
     with decoding("archive"):
         archive = stack.enter_context(tarfile.open(fileobj=stream, mode="r:"))  # noqa: SIM115
-        files = [f for f in archive if f.isfile() and not os.path.basename(f.name).startswith(".")]
-        tables = [f for f in files if not NOTES.search(f.name)] or files
-        if len(tables) == 1:
-            check_limit(tables[0].size, MAX_BYTES, "bytes")
-            return "tar", archive.extractfile(tables[0])
-    raise InputError(f"The file is an archive of {len(tables)} files, not one table. Unpack it.")
+        member = archive.getmember(_only_table([file.name for file in archive if file.isfile()]))
+        check_limit(member.size, MAX_BYTES, "bytes")
+        return "tar", archive.extractfile(member)
+
+
+def _only_table(names: list[str]) -> str:
+    """An archive's one file; or its one table, beside hidden files and notes such as a README."""
+    tables = [name for name in names if not NOTES.fullmatch(os.path.basename(name))] or names
+    if len(tables) != 1:
+        raise InputError(
+            f"The file is an archive of {len(tables)} files, not one table. Unpack it."
+        )
+    return tables[0]
 
 
 def _match(signatures: dict[bytes, Any], start: bytes) -> Any:

@@ -19,7 +19,7 @@ from deconv.files.formats.workbook import workbook_table
 
 # Options that only some formats can obey.
 FORMATS_OF_OPTION = {
-    "sheet": ("excel",),
+    "sheet": ("excel", "json"),
     "encoding": ("text", "json"),
     "delimiter": ("text",),
     "decimal": ("text", "json", "excel", "parquet"),

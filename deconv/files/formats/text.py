@@ -16,7 +16,7 @@ from deconv.files.formats.bulk import is_worthwhile, parse_clean
 from deconv.files.formats.dialect import DECLARATION, Dialect, find_dialect, quoted_whole
 from deconv.files.formats.lines import Lines
 from deconv.files.formats.source import Source
-from deconv.files.layout.header import reach
+from deconv.files.layout.header import reach, without_footer
 from deconv.files.layout.rows import study
 
 PIECES = 8  # of a batch read cell by cell, where each value is a Python object
@@ -32,8 +32,8 @@ def text_table(source: Source, options: Options, log: ReadLog) -> Table:
         lines.unquote()
     first = list(islice(lines.peek(), DIALECT_LINES))
     dialect = find_dialect(first, options.delimiter, options.decimal)
-    names = {mark: f"{name}s" for name, mark in DELIMITER_NAMES.items()}
-    mark = names.get(dialect.delimiter, quote(dialect.delimiter))
+    plurals = {mark: f"{name}s" for name, mark in DELIMITER_NAMES.items()}
+    mark = plurals.get(dialect.delimiter, quote(dialect.delimiter))
     log.note(f"Format: {lines.encoding.upper()} text, separated by {mark}.")
     text = _Text(lines, dialect, log)
     head = take_head(text.rows())
@@ -58,7 +58,8 @@ def text_table(source: Source, options: Options, log: ReadLog) -> Table:
                 doubt=True,
             )
 
-    return Table(converter.names, data, blocks, converter.decimal)
+    names = converter.names
+    return Table(names, without_footer(data, len(names)), blocks, converter.decimal)
 
 
 class _Text:

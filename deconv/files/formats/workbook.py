@@ -14,7 +14,7 @@ from deconv.files.common.options import Options, spell
 from deconv.files.common.read_log import ReadLog, listed, quote
 from deconv.files.common.table import Block, Row, Table, Wanted, take_head
 from deconv.files.formats.source import decoding
-from deconv.files.layout.header import reach
+from deconv.files.layout.header import reach, without_footer
 from deconv.files.layout.names import names_a_total
 from deconv.files.layout.rows import study
 from deconv.limits import MIN_SCENARIOS
@@ -30,9 +30,7 @@ def workbook_table(stream: BinaryIO, options: Options, log: ReadLog) -> Table:
     try:
         import openpyxl
     except ImportError as error:
-        raise InputError(
-            "Reading Excel files needs openpyxl. Run: pip install 'nested-deconv[excel]'"
-        ) from error
+        raise InputError("Reading Excel files needs openpyxl. Run: pip install openpyxl") from error
     # openpyxl warns about styles and extensions, which hold no values.
     with decoding("workbook"), silenced(module="openpyxl"):
         stale = STALE.search(zipfile.ZipFile(stream).read("xl/workbook.xml"))
@@ -59,7 +57,8 @@ def workbook_table(stream: BinaryIO, options: Options, log: ReadLog) -> Table:
             raise InputError(fault)
         yield converter.block(body, wanted)
 
-    return Table(converter.names, data, blocks, converter.decimal, caveat=_describe(unknown))
+    shown = without_footer(data, len(converter.names))
+    return Table(converter.names, shown, blocks, converter.decimal, caveat=_describe(unknown))
 
 
 def _choose_sheet(sheets: list[Any], wanted: str | int | None) -> Any:

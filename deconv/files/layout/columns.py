@@ -7,12 +7,13 @@ import re
 from collections.abc import Iterable
 
 from deconv.errors import InputError
-from deconv.files.common.cells import as_text, parse
+from deconv.files.common.cells import as_text, is_number, parse
 from deconv.files.common.options import Columns, Options, spell
 from deconv.files.common.read_log import listed, quote
 from deconv.files.common.table import Table
 
 CONSTANT_ROLES = ("se", "var", "margin", "df", "sd", "count", "trials", "exposure")  # or a number
+LOWER_ERROR = "lower error"  # the role of a second column that `se` names
 SPAN = re.compile(r"(.+?)[-:](.+)")
 
 
@@ -22,18 +23,33 @@ def named_roles(table: Table, options: Options) -> tuple[dict[str, int], dict[st
     constants = {}
     for role, given in options.roles.items():
         several = named_columns(table, role, given) if role == "scenario" else None
+        if role == "se" and _is_pair(table, given):
+            *several, columns[LOWER_ERROR] = named_columns(table, role, given)
+            if len(several) != 1:
+                raise InputError(f"{spell(role)} takes one column, or an upper and a lower error.")
         if (column := several[0] if several else find_column(table, role, given)) is not None:
             if column in columns.values():
-                raise InputError(
-                    f"{spell(role)} names column {table.title(column)}, which has another role. "
-                    "Give each role its own column."
-                )
+                raise has_another_role(table, role, column)
             columns[role] = column
         elif role in CONSTANT_ROLES and math.isfinite(number := _constant(given)):
             constants[role] = number
         else:
             raise absent(table, role, given)
     return columns, constants
+
+
+def _is_pair(table: Table, given: object) -> bool:
+    if isinstance(given, str):
+        return "," in given and not is_number(given) and find_column(table, "se", given) is None
+    return isinstance(given, list | tuple)
+
+
+def has_another_role(table: Table, option: str, column: int) -> InputError:
+    """The refusal of a column that was named twice."""
+    return InputError(
+        f"{spell(option)} names column {table.title(column)}, which has another role. Give each "
+        "role its own column."
+    )
 
 
 def named_columns(table: Table, option: str, given: Columns | None) -> list[int]:

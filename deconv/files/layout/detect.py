@@ -6,15 +6,15 @@ import numpy as np
 
 from deconv.errors import InputError
 from deconv.files.common.conditions import Ids
-from deconv.files.common.options import LAYOUTS, Options, spell
+from deconv.files.common.options import LAYOUTS, Options, spell, spell_all
 from deconv.files.common.read_log import ReadLog, listed, quote
 from deconv.files.common.table import Table, Wanted
-from deconv.files.layout.columns import named_columns
+from deconv.files.layout.columns import CONSTANT_ROLES, named_columns
+from deconv.files.layout.keys import Keys, take_keys
 from deconv.files.layout.known_errors import interval_level, take_errors
 from deconv.files.layout.long_tables import take_scenario, take_value, unclear
-from deconv.files.layout.names import belongs_to, families, is_named, subject_of
-from deconv.files.layout.pooling import Watch, check_grouping, watches
-from deconv.files.layout.readings import grades_of, spell_readings
+from deconv.files.layout.names import belongs_to, families, is_named, meaning, subject_of
+from deconv.files.layout.readings import error_bars, grades_of, name_of, spell_readings
 from deconv.files.layout.replicates import choose_replicates
 from deconv.files.layout.roles import LABEL_ROLES, Roles, Unclear
 
@@ -34,6 +34,8 @@ STAND_INS = {
     "trials": ("count", "total"),
     "events": ("successes",),
 }
+SIZES = "count", "trials", "size", "total"
+KIN = {"se": ("sd",), "var": ("statistic",), "count": SIZES, "trials": SIZES, "exposure": SIZES}
 # Roles that tell the layout, by their name or as an option; and those that do only as an option.
 SIGNS = {"events": "events", "successes": "counts", "trials": "counts", "se": "errors"}
 SIGNS |= {"sd": "summary", "var": "errors"}
@@ -45,7 +47,7 @@ STATED_SIGNS |= {"mean": "summary", "count": "summary"}
 class TableLayout:
     """How a table becomes a sample.
 
-    `wanted.numeric` holds the columns of `roles`, in order, and then the replicates.
+    `wanted.numeric` holds the columns of `roles`, in order, and then the replicates or the keys.
     """
 
     name: str
@@ -54,7 +56,7 @@ class TableLayout:
     wanted: Wanted
     input_names: tuple[str, ...] = ()  # of the last roles, which are all "inputs"
     level: float | None = None  # of the intervals that state the errors
-    watched: tuple[Watch, ...] = ()
+    keys: Keys | None = None  # of a long table
     block: int = 1
     cluster_ids: Ids = field(default_factory=Ids)
 
@@ -65,7 +67,8 @@ def detect_layout(table: Table, options: Options, log: ReadLog) -> TableLayout:
         return _detect(Roles(table, options), options, log)
     except Unclear as error:
         readings = spell_readings(Roles(table, options))
-        raise InputError(f"{error.cause} {readings}" if readings else str(error)) from None
+        spelled = f"{error.cause} {readings} {error.otherwise}".strip()
+        raise InputError(spelled if readings else str(error)) from None
 
 
 def _detect(roles: Roles, options: Options, log: ReadLog) -> TableLayout:
@@ -90,42 +93,38 @@ def _detect(roles: Roles, options: Options, log: ReadLog) -> TableLayout:
     _take_needed(roles, layout, needed, stated=options.layout is not None)
     _take_weights(roles, log)
     _take_label(roles)
-    if layout == "long":
-        check_grouping(roles, options, log)
-    elif layout != "wide" and (not stated or options.scenario is not None):
+    _check_positions(roles, options, log)
+    keys = take_keys(roles, options) if layout == "long" else None
+    if layout not in ("wide", "long") and (not stated or options.scenario is not None):
         _check_names(roles, log)
     if layout == "summary" and not stated:
         _check_subjects(roles)
     _check_units(roles, log)
     level = interval_level(roles, options, log)
-    _report(roles, replicates, options, log)
-    watched = watches(roles, options) if layout == "long" else []
+    _report(roles, replicates, keys.replicate if keys else [], options, log)
     label = roles.taken.pop("scenario", roles.taken.pop("id", None))
     open_ended = layout == "wide" and not any(table.names) and options.columns is None
     numeric = [*roles.taken.values(), *roles.inputs, *replicates]
     wanted = Wanted(numeric, [] if label is None else [label], open_ended, options.keep_totals)
-    wanted = wanted._replace(where=[(watch.column, watch.seen) for watch in watched])
+    if keys:
+        wanted = wanted._replace(
+            numeric=numeric + keys.columns, keys=keys.columns, words=keys.words
+        )
     taken = *roles.taken, *["inputs"] * len(roles.inputs)
     names = tuple(table.names[column] for column in roles.inputs)
     ids = Ids()
     if "clusters" in roles.taken:
         wanted = wanted._replace(graded={roles.taken["clusters"]: ids})
     return TableLayout(
-        layout,
-        taken,
-        roles.constants,
-        wanted,
-        names,
-        level,
-        tuple(watched),
-        options.block or 1,
-        ids,
+        layout, taken, roles.constants, wanted, names, level, keys, options.block or 1, ids
     )
 
 
 def _stated_layout(options: Options) -> str | None:
     if options.layout or options.columns is not None or options.transpose:
         return options.layout or "wide"
+    if options.of_replicates:
+        return "long"
     if {"var", "count"} <= options.roles.keys():
         return "summary"
     signs = SIGNS | STATED_SIGNS | {"level": "errors"}
@@ -148,6 +147,8 @@ def _guess_layout(roles: Roles) -> str:
         return "long" if roles.has("value") or not _many_replicates(roles) else "wide"
     if all(map(roles.has, LAYOUTS["summary"])) and not _summarises_own_row(roles):
         return "summary"
+    if any("," in str(reading.get("se")) for reading in error_bars(roles)):
+        raise Unclear("The errors come as an upper and a lower one.", "")
     if roles.has("value") or not _many_replicates(roles):
         for role, layout in SIGNS.items():
             if roles.has(role):
@@ -187,6 +188,7 @@ def _refuse_unused(layout: str, options: Options) -> None:
     allowed |= {"var"} if layout == "summary" and options.sd is None else set()
     given += ["success"] * (options.success is not None and layout not in ("wide", "long"))
     given += ["block"] * (options.block is not None and layout not in ("wide", "long"))
+    given += options.of_replicates if layout != "long" else []
     allowed -= {"id"} if options.scenario is not None else set()
     given += ["inputs"] * (options.inputs is not None and options.transpose)
     allowed -= {"weights", "clusters"} if options.transpose else set()
@@ -238,6 +240,22 @@ def _take_label(roles: Roles) -> None:
         roles.take("id", sorted(columns, key=roles.table.repeats)[:1])
 
 
+def _check_positions(roles: Roles, options: Options, log: ReadLog) -> None:
+    """A whole number is a position if it can be, though one number for all rows may be meant."""
+    for role in (role for role in CONSTANT_ROLES if role in roles.taken):
+        given = str(options.roles.get(role)).strip()
+        column = roles.taken[role]
+        name = roles.table.names[column]
+        suits = meaning(name) in (role, *KIN.get(role, ()))
+        if given.isdigit() and name not in ("", given) and not suits:
+            log.note(
+                f"{role}={given} is taken as the position of column {quote(name)}. Give "
+                f"{spell_all({role: float(given)})} for one number for all rows, or confirm with "
+                f"{spell_all({role: name_of(roles, column)})}.",
+                doubt=True,
+            )
+
+
 def _check_subjects(roles: Roles) -> None:
     """A mean and an sd must be of the same thing."""
     mean, sd = (roles.table.names[roles.taken[role]] for role in ("mean", "sd"))
@@ -277,12 +295,16 @@ def _check_units(roles: Roles, log: ReadLog) -> None:
                 )
 
 
-def _report(roles: Roles, replicates: list[int], options: Options, log: ReadLog) -> None:
+def _report(
+    roles: Roles, replicates: list[int], numbering: list[int], options: Options, log: ReadLog
+) -> None:
     table = roles.table
     parts = [f"{role} {table.title(column)}" for role, column in roles.taken.items()]
     parts += [f"{role} {number:g} for all rows" for role, number in roles.constants.items()]
     if further := named_columns(table, "scenario", options.scenario)[1:]:
         parts.append(f"scenario also {roles.titles(further)}")
+    if numbering:
+        parts.append(f"replicate {roles.titles(numbering)}")
     if groups := named_columns(table, "by", options.by):
         parts.append(f"group {roles.titles(groups)}")
     if roles.inputs:

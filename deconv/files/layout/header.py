@@ -14,6 +14,7 @@ from deconv.files.layout.numbering import numbers_name_columns
 from deconv.limits import MIN_SCENARIOS
 
 BODY_ROWS = 40  # from the end of the head: they show what a row of data looks like
+SENTENCE = 2  # blanks in one cell
 DETAIL_ROWS = 20  # of "name, number" details that may stand above a header
 
 
@@ -68,7 +69,7 @@ def split_header(
     if not head[start:]:
         raise InputError("The file has a header but no data. Give a row for each scenario.")
     log.note(f"Header: row {found.number}." if found else "Header: none.")
-    return _names(found, head[start:]), head[start:]
+    return _names(found, without_footer(head[start:], body.width)), head[start:]
 
 
 def header_of_words(
@@ -112,12 +113,28 @@ def reach(cells: list[Cell]) -> int:
     return width
 
 
+def is_remark(texts: list[str], width: int) -> bool:
+    """Whether a row is a footnote or a heading, rather than data with a stray word."""
+    filled = [text for text in texts if text]
+    if width > 1 and len(filled) == 1:
+        return not filled[0][0].isdigit() or (" " in filled[0] and is_word(filled[0]))
+    if any(text.count(" ") >= SENTENCE for text in filled) and not any(map(is_number, filled)):
+        return True
+    return bool(filled) and filled[0].endswith(":") and is_word(filled[0])
+
+
+def without_footer(rows: list[Row], width: int) -> list[Row]:
+    """The rows up to the last that is no remark, or all if every one is."""
+    data = (i for i in range(len(rows), 0, -1) if not is_remark(_filled(rows[i - 1]), width))
+    return rows[: next(data, len(rows))]
+
+
 def _filled(row: Row) -> list[str]:
     return list(filter(None, map(as_text, row.cells)))
 
 
 def _body(head: list[Row]) -> Body:
-    rows = [row for row in head if any(map(is_number, row.cells))]
+    rows = without_footer([row for row in head if any(map(is_number, row.cells))], 1)
     if not rows:
         raise InputError(
             f"No row holds a number; the last is {_shown(head[-1])}. Add rows of data, or name "

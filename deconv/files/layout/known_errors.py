@@ -7,6 +7,7 @@ import numpy as np
 from deconv.errors import InputError
 from deconv.files.common.options import SPREADS, Options, spell, spell_all
 from deconv.files.common.read_log import ReadLog
+from deconv.files.layout.columns import LOWER_ERROR
 from deconv.files.layout.long_tables import unclear
 from deconv.files.layout.names import belongs_to, is_named, level_in, meaning
 from deconv.files.layout.readings import USUAL_LEVEL, name_of, values_for
@@ -48,7 +49,9 @@ def take_errors(roles: Roles, options: Options, log: ReadLog) -> tuple[str, ...]
     if spread == ("low", "high"):
         _check_symmetry(roles, log)
         return spread  # without a value, the middle is one
-    if "se" in roles.taken:
+    if LOWER_ERROR in roles.taken:
+        _check_bars(roles, log)
+    elif "se" in roles.taken:
         _check_name(roles, log)
     if roles.taken.keys() >= {"value", "se"}:
         _check_scale(roles, log, stated=options.value is not None)
@@ -94,6 +97,14 @@ def _check_name(roles: Roles, log: ReadLog) -> None:
         log.note(
             f"By its name, {roles.titles([column])} is no standard error. Give {right}.", doubt=True
         )
+
+
+def _check_bars(roles: Roles, log: ReadLog) -> None:
+    up, down = np.abs(roles.table.numbers[:, [roles.taken["se"], roles.taken[LOWER_ERROR]]].T)
+    line = "The standard error is the mean size of the upper and the lower error."
+    if lopsided := bool(np.mean(np.abs(up - down) > (up + down) / 3) > 0.5):
+        line += " Most differ over twofold, so the noise is far from normal. Try another scale."
+    log.note(line, doubt=lopsided)
 
 
 def _check_symmetry(roles: Roles, log: ReadLog) -> None:

@@ -7,9 +7,11 @@ from collections import defaultdict
 from collections.abc import Iterable
 from itertools import pairwise
 
+from deconv.data.dates import all_dates
 from deconv.files.layout.vocabulary import MEANINGS, STATISTIC, TELLING_ROLES, TOTAL, WORDS
 
 LEVEL = re.compile(r"(?<![\d.])([5-9]\d(?:[.,]\d+)?)(?!\d)")  # in per cent
+GLUED_ID = re.compile(r"(county|event|site|user|sample|patient|subject|item|study|policy)id")
 SIGMAS = re.compile(r"\b([2-6](?:\.\d+)?)\s*[-*x]?\s*(?:σ|sigma|s\.?[de]\b)", re.IGNORECASE)
 
 
@@ -34,6 +36,8 @@ def meaning(name: str) -> str | None:
             return "margin"
     if role := MEANINGS.get("".join(words)):
         return role
+    if len(words) == 1 and GLUED_ID.fullmatch(words[0]):
+        return "id"
     if re.fullmatch(r"n[12]i", "".join(words)):
         return "size"
     if len(words) < 2 or any(word.isdigit() for word in words):
@@ -48,6 +52,11 @@ def meaning(name: str) -> str | None:
 def is_named(name: str, kind: str) -> bool:
     """Whether a whole name is among the `WORDS` of this kind."""
     return "".join(words_of(name)) in WORDS[kind]
+
+
+def has_word(name: str, kind: str) -> bool:
+    """Whether any word of a name is."""
+    return not WORDS[kind].isdisjoint(words_of(name))
 
 
 def level_in(name: str) -> float | None:
@@ -92,6 +101,12 @@ def families(names: list[str], columns: Iterable[int]) -> list[list[int]]:
             stem = [word for word in stem if word not in ("st", "nd", "rd", "th")]
         groups[tuple(stem)].append(column)
     return sorted((group for group in groups.values() if len(group) > 1), key=len, reverse=True)
+
+
+def names_a_time(name: str) -> bool:
+    """Whether a column's name is a year, as in "2026", "X2026" or "FY 2026", or a date."""
+    year = re.fullmatch(r"(x|f?y|yr|year)?[ _]?(19|2[01])\d\d", name, re.IGNORECASE)
+    return bool(year or (not name.isdigit() and all_dates([name])))
 
 
 def names_a_total(label: str) -> bool:

@@ -1,25 +1,36 @@
 """The likely readings of a table that has no single one, as the options that would give each."""
 
+from itertools import pairwise, permutations
 from typing import Any
 
 import numpy as np
 
 from deconv.files.common.options import spell_all
-from deconv.files.layout.names import belongs_to, families, is_named, level_in, subject_of
+from deconv.files.layout.column_checks import counts_rows
+from deconv.files.layout.names import (
+    belongs_to,
+    families,
+    is_named,
+    level_in,
+    names_a_time,
+    subject_of,
+)
 from deconv.files.layout.roles import Roles
+from deconv.files.layout.vocabulary import ERROR_BAR
 
-MOST_READINGS, MOST_GRADES = 5, 4
+MOST_READINGS, MOST_GRADES = 3, 4
 USUAL_LEVEL = 0.95
 Reading = dict[str, Any]
 
 
 def spell_readings(roles: Roles) -> str:
-    """A sentence with the options of each likely reading, or "" if there is none."""
-    readings = [*_with_errors(roles), *_counts(roles), *_long(roles)]
-    numbers = roles.of_kind("numbers")
-    for family in families(roles.table.names, numbers) if readings else ():
-        readings.append({"columns": ",".join(str(name_of(roles, j)) for j in family)})
-    if not 0 < len(readings) <= MOST_READINGS:
+    """A sentence with the options of the likeliest readings, or "" if there is none."""
+    bars = error_bars(roles)
+    readings = [*bars, *_with_errors(roles), *_counts(roles), *_long(roles)]
+    for family in families(roles.table.names, roles.of_kind("numbers")) if readings else ():
+        if not (bars or names_a_time(roles.table.names[family[0]])):
+            readings.append({"columns": ",".join(str(name_of(roles, j)) for j in family)})
+    if not (readings := (bars or readings)[:MOST_READINGS]):
         return ""
     spelled = "; or ".join(map(spell_all, readings))
     if any("level" in reading for reading in readings):
@@ -83,11 +94,41 @@ def grades_of(roles: Roles) -> dict[int, list[str]]:
 def _labels(roles: Roles) -> list[int]:
     given = [roles.taken[role] for role in ("scenario", "id") if role in roles.taken]
     texts = [j for j in roles.of_kind("text") if j not in roles.worded]
-    return given or roles.hinted("scenario") or roles.hinted("id") + texts
+    found = given or roles.hinted("scenario") or roles.hinted("id") + texts
+    # Of `draw` and `run`, the first names the scenario.
+    return found or roles.hinted("replicate")[:-1][:1]
 
 
 def _of(roles: Roles, role: str) -> list[int]:
     return [roles.taken[role]] if role in roles.taken else roles.hinted(role)
+
+
+def error_bars(roles: Roles) -> list[Reading]:
+    """An upper and a lower error; or a column without a name, right after the values."""
+    names = roles.table.names
+    numeric = [j for j in roles.free if roles.table.kinds[j] == "numbers"]
+    values = [*_of(roles, "value"), *numeric]
+    stems = {j: found[1] for j in numeric if (found := ERROR_BAR.fullmatch(names[j]))}
+    readings: list[Reading] = []
+    for j, k in pairwise(stems):
+        if stems[j] == stems[k]:
+            own = [v for v in values if belongs_to(stems[j], names[v])] or values_for(roles, j)
+            pair = f"{name_of(roles, j)},{name_of(roles, k)}"
+            readings += [
+                {"value": name_of(roles, v), "se": pair} for v in own[:1] if v not in stems
+            ]
+    for j in numeric:
+        if (
+            not names[j]
+            and j - 1 in values
+            and names[j - 1]
+            and np.nanmin(roles.table.numbers[:, j]) >= 0
+        ):
+            value = name_of(roles, j - 1)
+            readings += [{"value": value, "margin": j + 1, "level": USUAL_LEVEL}]
+            readings += [{"value": value, "se": j + 1}]
+    given = [name_of(roles, j) for j in _of(roles, "value") if "value" in roles.taken]
+    return [reading for reading in readings if not given or reading["value"] in given]
 
 
 def _with_errors(roles: Roles) -> list[Reading]:
@@ -115,12 +156,15 @@ def _with_errors(roles: Roles) -> list[Reading]:
 
 def _counts(roles: Roles) -> list[Reading]:
     numbers, readings = np.nan_to_num(roles.table.numbers), list[Reading]()
-    sizes = [
-        *roles.hinted("trials", "count", "size", "total", "exposure"),
-        *roles.of_kind("numbers"),
+    others = [
+        j for j in roles.of_kind("numbers") if not counts_rows(numbers[:, j], 0 * numbers[:, j])
     ]
-    for hits in _of(roles, "successes") + _of(roles, "events"):
-        for size in (j for j in sizes if (numbers[:, j] >= 0).all()):
+    sizes = roles.hinted("trials", "count", "size", "total", "exposure") or others
+    counted = _of(roles, "successes") + _of(roles, "events")
+    if not counted and len(others) == 2 and not (numbers[:, others] % 1).any():
+        counted = [j for j, k in permutations(others) if (numbers[:, j] <= numbers[:, k]).all()]
+    for hits in counted:
+        for size in (j for j in sizes if j != hits and (numbers[:, j] >= 0).all()):
             seen, out_of = name_of(roles, hits), name_of(roles, size)
             if (numbers[:, size] >= numbers[:, hits]).all() and not (numbers[:, size] % 1).any():
                 readings.append({"successes": seen, "trials": out_of})
@@ -131,6 +175,8 @@ def _counts(roles: Roles) -> list[Reading]:
 def _long(roles: Roles) -> list[Reading]:
     table, readings = roles.table, []
     labels = [[j] for j in _labels(roles) if table.repeats(j) and may_group(roles, j)]
+    # Of nested keys, such as a draw, a strategy and a patient, the outermost is the scenario.
+    labels = [j for j in labels if j == labels[0] or not varies_within(roles, *j, *labels[0])]
     # The settings of a sweep: columns of few values, whose combinations come again.
     factors = [
         j for j in roles.of_kind("numbers") if 1 < len(set(table.texts(j))) <= len(table.head) / 8
@@ -151,5 +197,7 @@ def _long(roles: Roles) -> list[Reading]:
         if not roles.has("value"):
             values = roles.hinted("mean", "total") + roles.of_kind("numbers")
         varying = [j for j in values if varies_within(roles, j, *columns)]
+        if varying and all(names_a_time(table.names[j]) for j in varying):
+            varying = varying[:1]
         readings += [{"scenario": scenario, "value": name_of(roles, j)} for j in varying]
     return readings

@@ -12,22 +12,23 @@ from deconv.files.layout.column_checks import (
     go_together,
     sums_others,
 )
-from deconv.files.layout.names import families, meaning, words_of
+from deconv.files.layout.names import families, meaning, names_a_time, words_of
 from deconv.files.layout.roles import Roles, Unclear
 
 EDGE, AMPLE_ROWS = 3, 20  # with fewer rows, only the ends are compared, lest chance refuse a file
 ROOMY = 6  # so many unnamed columns are hardly another layout
+AS_IT_IS = f"{spell('layout', 'wide')} takes the columns as they are."
 OTHER_LAYOUTS = (
     f"Name the replicates with {spell('columns')}, or say what the columns are with "
     f"{spell('id')}, {spell('scenario')}, {spell('value')}, {spell('se')}, {spell('var')} or "
-    f"{spell('layout')}; "
-    f"{spell('layout', 'wide')} takes them as they are."
+    f"{spell('layout')}; {AS_IT_IS}"
 )
 
 
 def choose_replicates(roles: Roles, options: Options, log: ReadLog) -> list[int]:
     """The replicates' columns, which are then no longer free."""
     if roles.replicates:
+        _check_keys(roles, roles.replicates, options, log)
         return roles.replicates
     stated = options.layout is not None or options.transpose
     columns, related = _by_name(roles, stated)
@@ -42,6 +43,7 @@ def choose_replicates(roles: Roles, options: Options, log: ReadLog) -> list[int]
             f"{spell('success')} for grades, {spell('columns')}, or {spell('delimiter')} if cells "
             "were not split.",
         )
+    _check_keys(roles, columns, options, log)
     if not stated:
         _check_rows(roles, related, log)
         _check_likeness(roles, columns, related, log)
@@ -105,6 +107,28 @@ def _sums_the_rest(roles: Roles, columns: list[int]) -> bool:
     return sums_others(numbers[:, columns[-1]], numbers[:, columns[:-1]])
 
 
+def _check_keys(roles: Roles, columns: list[int], options: Options, log: ReadLog) -> None:
+    """A row must be a scenario, and its columns must be alike in their names too."""
+    table = roles.table
+    names = [table.names[column] for column in columns]
+    runs = [j for j in roles.hinted("replicate") if j not in columns and table.repeats(j)]
+    runs = [j for j in runs if len(set(table.texts(j))) > 1]
+    unnamed = [j for j in columns if not table.names[j] and table.kinds[j] == "numbers"]
+    if options.layout or options.transpose:
+        return
+    if runs:
+        cause = f"The numbers in column {roles.titles(runs)} recur, so a row may be only one run."
+    elif len(names) > 1 and all(map(names_a_time, names)):
+        cause = f"Columns {roles.titles(columns)} are years or dates, which are seldom replicates."
+    elif unnamed and any(names) and options.columns is None:
+        cause = f"Column {roles.titles(unnamed)} has no name, so it may be an error or an id."
+    else:
+        return
+    if not options.names_columns:
+        raise Unclear(cause, OTHER_LAYOUTS, AS_IT_IS)
+    log.note(f"{cause} Confirm this reading with {spell('layout', 'wide')}.", doubt=True)
+
+
 def _check_rows(roles: Roles, related: bool, log: ReadLog) -> None:
     """Names that recur mean that a row is not a scenario."""
     table = roles.table
@@ -137,7 +161,7 @@ def _check_likeness(roles: Roles, columns: list[int], related: bool, log: ReadLo
     # Common random numbers shift every column; an id or a covariate stands out alone.
     shifted = not any(roles.table.names) and len(filled) >= ROOMY and len(found) > 2
     if found[pair] == WHOLE or not (related or shifted):
-        raise Unclear(message, OTHER_LAYOUTS)
+        raise Unclear(message, OTHER_LAYOUTS, AS_IT_IS)
     log.note(f"{message} They are read as such. {OTHER_LAYOUTS}", doubt=True)
 
 

@@ -6,7 +6,7 @@ from deconv.errors import InputError
 from deconv.files.common.options import Options, spell
 from deconv.files.common.read_log import listed
 from deconv.files.common.table import Table
-from deconv.files.layout.columns import named_columns, named_roles
+from deconv.files.layout.columns import has_another_role, named_columns, named_roles
 from deconv.files.layout.names import families, is_named, level_in, meaning, words_of
 from deconv.files.layout.vocabulary import WORDS
 
@@ -16,9 +16,10 @@ LABEL_ROLES = ("scenario", "id", "index", "replicate", "bookkeeping")  # may hol
 class Unclear(InputError):
     """The table has no one reading. The general `remedy` serves if no likely one can be spelled."""
 
-    def __init__(self, cause: str, remedy: str) -> None:
+    def __init__(self, cause: str, remedy: str, otherwise: str = "") -> None:
         super().__init__(f"{cause} {remedy}")
         self.cause = cause
+        self.otherwise = otherwise  # said after the likely readings
 
 
 class Roles:
@@ -28,8 +29,8 @@ class Roles:
     ----------
     taken, constants
         The column, or the one number, of each role that is settled.
-    replicates, inputs
-        The columns that `columns=` and `inputs=` name.
+    replicates, numbering, inputs
+        The columns that `columns=`, `replicate=` and `inputs=` name.
     free
         The other columns that `ignore=` does not name.
     hints
@@ -43,12 +44,11 @@ class Roles:
         self.taken, self.constants = named_roles(table, options)
         self.ignored = named_columns(table, "ignore", options.ignore)
         self.inputs = named_columns(table, "inputs", options.inputs)
-        if both := [column for column in self.inputs if column in self.taken.values()]:
-            raise InputError(
-                f"{spell('inputs')} names column {table.title(both[0])}, which has another role. "
-                "Give each role its own column."
-            )
-        used = {*self.taken.values(), *self.ignored, *self.inputs, *table.keys}
+        self.numbering = named_columns(table, "replicate", options.replicate)
+        for option, columns in ("inputs", self.inputs), ("replicate", self.numbering):
+            if both := [column for column in columns if column in self.taken.values()]:
+                raise has_another_role(table, option, both[0])
+        used = {*self.taken.values(), *self.ignored, *self.inputs, *self.numbering, *table.keys}
         chosen = named_columns(table, "columns", options.columns)
         self.replicates = [column for column in chosen if column not in used]
         if options.columns is not None and not self.replicates:

@@ -8,13 +8,13 @@ import numpy as np
 
 from deconv.errors import InputError
 from deconv.files.common.cells import Cell, as_text, find_decimal, is_number, is_word, parse
-from deconv.files.common.conditions import Condition, Ids, as_values
-from deconv.files.common.labels import Coded, as_labels
+from deconv.files.common.conditions import FIRST_WORD, as_values
+from deconv.files.common.labels import Coded, as_labels, as_texts
 from deconv.files.common.limits import MAX_COLUMNS, MAX_PADDED_CELLS, check_limit
 from deconv.files.common.options import Options, spell
 from deconv.files.common.read_log import ReadLog, quote
 from deconv.files.common.table import Block, Row, Wanted, column_title
-from deconv.files.layout.header import header_of_words, note_titles, reach, split_header
+from deconv.files.layout.header import header_of_words, is_remark, note_titles, reach, split_header
 from deconv.files.layout.names import names_a_statistic, names_a_total
 from variance.arrays import Floats, Ints
 
@@ -47,7 +47,7 @@ class Converter:
             return Coded.of([cells[j] if j < len(cells) else "" for _, cells in kept])
 
         names = (as_labels([*map(coded, part)], numbers) for part in (wanted.label, wanted.group))
-        return Block(numbers, table, *names)
+        return Block(numbers, _without_codes(table, wanted), *names)
 
     def from_columns(
         self, rows: Ints, wanted: Wanted, values: Floats, coded: Mapping[int, Coded]
@@ -56,33 +56,52 @@ class Converter:
         kept = np.ones(len(rows), bool)
         for j, condition in wanted.where:
             kept &= np.array([*map(condition, coded[j].cells)], bool)[coded[j].codes]
+        for j, is_total in wanted.marks.items():
+            if isinstance(cells := coded[j].cells, np.ndarray):  # whole numbers
+                continue
+            totals = np.array([*map(is_total, as_texts(cells))], bool)
+            if totals.any():
+                self.log.leave_out(rows[kept & totals[coded[j].codes]], TOTALS)
+                kept &= ~totals[coded[j].codes]
         if not kept.all():
-            rows, values = rows[kept], values[kept]
+            rows = rows[kept]
+            values = values[kept]
             coded = {j: Coded(codes[kept], cells) for j, (codes, cells) in coded.items()}
         for place, j in enumerate(wanted.numeric if coded else ()):
             if j in coded:
-                values[:, place] = self._decoded(coded[j], rows, j, wanted.graded.get(j))
-        parts = wanted.label, wanted.group
-        return Block(rows, values, *(as_labels([coded[j] for j in part], rows) for part in parts))
+                values[:, place] = self._decoded(coded[j], rows, j, wanted)
+        names = (as_labels([coded[j] for j in part], rows) for part in (wanted.label, wanted.group))
+        return Block(rows, _without_codes(values, wanted), *names)
 
-    def _decoded(self, column: Coded, rows: Ints, j: int, words: Condition | Ids | None) -> Floats:
+    def _decoded(self, column: Coded, rows: Ints, j: int, wanted: Wanted) -> Floats:
         numbers = np.empty(len(column.cells))
-        for code, first in zip(*np.unique(column.codes, return_index=True), strict=True):
+        for code in np.flatnonzero(np.bincount(column.codes)).tolist():
             cell = column.cells[code]
-            numbers[code] = words.grade(cell) if words else self.number(cell, rows[first], j)
+            if (number := self._number(cell, j, wanted)) is None:
+                raise InputError(self._stray(cell, rows[np.argmax(column.codes == code)], j))
+            numbers[code] = number
         return numbers[column.codes]
 
-    def number(self, cell: Cell, row: int, column: int) -> float:
-        """The number in one cell, or NaN if it is missing."""
-        if (number := parse(cell, self.decimal)) is None:
-            raise InputError(self._stray(cell, row, column))
-        return number
+    def _number(self, cell: Cell, column: int, wanted: Wanted) -> float | None:
+        """NaN if the cell is missing, and None if it is a word that stands for nothing."""
+        if column in wanted.graded:
+            return wanted.graded[column].grade(cell)
+        if (number := parse(cell, self.decimal)) is not None:
+            return number
+        if wanted.missing and wanted.missing(cell):
+            return math.nan
+        if wanted.words and column in wanted.keys:
+            return FIRST_WORD - wanted.words.grade(cell)
+        return None
 
     def _values(self, row: Row, wanted: Wanted) -> list[float | None] | None:
         cells, columns, width = row.cells, wanted.numeric, len(self.names)
         if len(cells) < width:
             cells = cells + [""] * (width - len(cells))
         if wanted.where and not all(holds(cells[j]) for j, holds in wanted.where):
+            return None
+        if any(is_total(as_text(cells[j])) for j, is_total in wanted.marks.items()):
+            self.log.leave_out([row.number], TOTALS)
             return None
         if len(cells) > width and (end := reach(cells)) > width:
             if not wanted.open_ended:
@@ -91,11 +110,9 @@ class Converter:
             check_limit(end, MAX_COLUMNS, "columns")
             columns = [*columns, *range(width, end)]
         values = [parse(cells[column], self.decimal) for column in columns]
-        if wanted.graded and as_text(cells[columns[0]]) != (self.names[columns[0]] or None):
-            for place, j in enumerate(columns):
-                values[place] = (
-                    wanted.graded[j].grade(cells[j]) if j in wanted.graded else values[place]
-                )
+        worded = wanted.graded or None in values
+        if worded and as_text(cells[columns[0]]) != (self.names[columns[0]] or None):  # no header
+            values = [self._number(cells[column], column, wanted) for column in columns]
         if None in values:
             column = columns[values.index(None)]
             self._set_aside(row, wanted, self._stray(cells[column], row.number, column))
@@ -112,7 +129,7 @@ class Converter:
             self.log.note("Left out repeats of the header.")
         elif total and len(words) == 1 and not wanted.keep_totals:
             self.log.leave_out([row.number], TOTALS)
-        elif _is_remark(texts, len(self.names)):
+        elif is_remark(texts, len(self.names)):
             self.log.leave_out([row.number], "text in place of values")
         else:
             raise InputError(fault)
@@ -133,16 +150,19 @@ class Converter:
         return (
             f"{where}, which is not a number. Correct or empty the cell, or leave out its column "
             f"with {spell('ignore')} or rows above the table with {spell('skip')}. For grades, "
-            f"give {spell('success')}."
+            f"give {spell('success')}; for a missing value's code, {spell('missing')}."
         )
 
 
-def _is_remark(texts: list[str], width: int) -> bool:
-    """Whether a row is a footnote or a heading, rather than data with a stray word."""
-    filled = [text for text in texts if text]
-    if width > 1 and len(filled) == 1:
-        return not filled[0][0].isdigit()
-    return bool(filled) and filled[0].endswith(":") and is_word(filled[0])
+def _without_codes(values: Floats, wanted: Wanted) -> Floats:
+    """With NaN for the numbers that stand for a missing value, in single precision too."""
+    codes = [parse(code, "") for code in wanted.missing.values] if wanted.missing else []
+    if not (numbers := np.array([code for code in codes if code is not None])).size:
+        return values
+    with np.errstate(over="ignore"):
+        coded = np.isin(values, [*numbers, *numbers.astype(np.float32)])
+    coded[:, [place for place, j in enumerate(wanted.numeric) if j in wanted.graded]] = False
+    return np.where(coded, np.nan, values)
 
 
 def _phrases(head: list[Row]) -> int:

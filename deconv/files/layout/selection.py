@@ -1,47 +1,56 @@
-"""Apply `where`, `by`, `success` and a scenario of several columns, before any role is guessed."""
+"""Apply the options on rows and cells, and set totals aside, before any role is guessed."""
 
 from collections.abc import Iterator
 from dataclasses import replace
 
+from deconv.data.dates import ORDERS, all_dates
 from deconv.errors import InputError
-from deconv.files.common.cells import is_word
-from deconv.files.common.conditions import Condition, as_values, parse_where
+from deconv.files.common.cells import is_missing, is_number, is_word
+from deconv.files.common.conditions import SIGNS, Condition, as_values, parse_where
 from deconv.files.common.options import Options, spell
 from deconv.files.common.read_log import ReadLog, listed, quote
 from deconv.files.common.table import HEAD_ROWS, Block, Row, Table, Wanted
 from deconv.files.layout.columns import absent, find_column, named_columns
-from deconv.files.layout.names import meaning
+from deconv.files.layout.marks import marks_of_totals
+from deconv.files.layout.names import meaning, names_a_total
 from deconv.parallel import progress
 
 
 def select(table: Table, options: Options, log: ReadLog) -> Table:
     """The table as these options leave it. Their columns become its keys."""
-    where = []
-    for name, sign, values in parse_where(options.where):
-        if (column := find_column(table, "where", name)) is None:
-            raise absent(table, "where", name)
-        where.append((column, Condition(sign, values, table.decimal)))
-        log.note(f"Rows: those where {table.title(column)} {sign} {' or '.join(values)}.")
+    codes = () if options.missing is None else as_values(options.missing, commas=True)
+    missing = Condition("=", codes, table.decimal) if codes else None
+    where = list(_conditions(table, options, missing, log))
     group = named_columns(table, "by", options.by)
     further = named_columns(table, "scenario", options.scenario)[1:]
     fixed = [j for j, holds in where if holds.sign == "=" and len(holds.values) == 1]
     head = table.head
-    if where or options.success is not None:  # copies of full width, which grading may change
+    if where or missing or options.success is not None:  # copies of full width, which may change
         head = [_padded(row, table) for row in head]
     passing = [row for row in head if all(holds(row.cells[j]) for j, holds in where)]
     # The rows that pass may all lie further down; the others then show the columns.
     head = passing if len(passing) >= min(HEAD_ROWS, len(head) // 2 + 1) else head
     chosen = replace(table, head=head, keys=tuple(dict.fromkeys([*further, *group, *fixed])))
-    graded = {} if options.success is None else _graded(chosen, options)
-    for j, success in graded.items():
-        for row in head:
-            row.cells[j] = success.grade(row.cells[j])
+    spared = {*group, *(j for j, _ in where)}  # whose totals are asked for by name
+    marks = {} if options.keep_totals else marks_of_totals(chosen, spared)
+    for j, is_total in marks.items():
+        texts = replace(chosen, head=head).texts(j)
+        head = [row for row, text in zip(head, texts, strict=True) if not is_total(text)] or head
+    chosen = replace(chosen, head=head)
+    graded = {} if options.success is None else _graded(chosen, options, missing)
+    for row in head if graded or missing else ():
+        for j, cell in enumerate(row.cells):
+            if j in graded or (missing and missing(cell)):
+                row.cells[j] = graded[j].grade(cell) if j in graded else ""
 
     def blocks(wanted: Wanted) -> Iterator[Block]:
-        label, rows = [*wanted.label, *further], 0
-        conditions = [*where, *wanted.where]
-        worded = {**graded, **wanted.graded}
-        wanted = wanted._replace(label=label, group=group, where=conditions, graded=worded)
+        label = [*wanted.label, *further]
+        own = {j: mark for j, mark in marks.items() if j not in wanted.numeric or j in wanted.keys}
+        for j in () if options.keep_totals else label:
+            own.setdefault(j, names_a_total)
+        wanted = wanted._replace(label=label, group=group, where=where, marks=own, missing=missing)
+        wanted = wanted._replace(graded={**graded, **wanted.graded})
+        rows = 0
         for block in progress(table.blocks(wanted), "read"):
             rows += len(block.rows)
             yield block
@@ -51,25 +60,56 @@ def select(table: Table, options: Options, log: ReadLog) -> Table:
                 f"No row passes {spell('where')}. Column {table.title(j)} holds "
                 f"{listed([*map(quote, holds.cells(True) + holds.cells(False))])}. Correct it."
             )
+        for j, holds in where:
+            _report_filter(table.title(j), holds, log)
         if graded:
             _report_grades(next(iter(graded.values())), log)
 
     return replace(chosen, blocks=blocks)
 
 
+def _conditions(
+    table: Table, options: Options, missing: Condition | None, log: ReadLog
+) -> Iterator[tuple[int, Condition]]:
+    for name, sign, values in parse_where(options.where):
+        if (column := find_column(table, "where", name)) is None:
+            raise absent(table, "where", name)
+        texts = {text for text in table.texts(column) if not is_missing(text)}
+        # A value that the column spells in the same way means that spelling, as it does for `by`.
+        exact = frozenset(() if sign in SIGNS else texts.intersection(values))
+        orders = tuple(all_dates(list(texts))) or ORDERS
+        yield column, Condition(sign, values, table.decimal, exact, orders, missing)
+        log.note(f"Rows: those where {table.title(column)} {sign} {' or '.join(values)}.")
+
+
+def _report_filter(title: str, holds: Condition, log: ReadLog) -> None:
+    failing = holds.cells(False)
+    if holds.sign != "=" and (blank := [text for text in failing if holds.is_missing(text)]):
+        # A blank is no data that was lost, but NA may be North America.
+        line = f"Rows where {title} is missing ({listed([*map(quote, blank)])}) pass no condition."
+        log.note(line, doubt=holds.sign == "!=")
+    for value in filter(is_number, () if holds.sign in SIGNS else holds.exact):
+        if alike := [text for text in holds.cells(holds.sign != "=") if holds.compare(text, value)]:
+            log.note(
+                f"Column {title} also has {listed([*map(quote, alike)])}, which is told apart from "
+                f"{quote(value)}. If they are the same, give {spell('where')} each of them.",
+                doubt=True,
+            )
+
+
 def _padded(row: Row, table: Table) -> Row:
     return Row(row.number, row.cells + [""] * (len(table.names) - len(row.cells)))
 
 
-def _graded(table: Table, options: Options) -> dict[int, Condition]:
+def _graded(table: Table, options: Options, missing: Condition | None) -> dict[int, Condition]:
     """The columns of grades: those named, or those that hold a success or its fellow grades."""
-    values = tuple(part for one in as_values(options.success) for part in one.split(","))
-    success, probe = (Condition("=", values, table.decimal) for _ in range(2))
+    values = as_values(options.success, commas=True)
+    success, probe = (Condition("=", values, table.decimal, missing=missing) for _ in range(2))
     columns = named_columns(table, "value", options.value)
     columns = columns or named_columns(table, "columns", options.columns)
     if not columns:
         others = {*table.keys, *named_columns(table, "ignore", options.ignore)}
-        for role in "id", "scenario", "clusters":
+        for role in "id", "scenario", "replicate", "clusters":
             others.update(named_columns(table, role, getattr(options, role)))
         cells = {j: set(table.texts(j)) - {""} for j in range(len(table.names)) if j not in others}
         cells = {

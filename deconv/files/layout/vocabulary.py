@@ -25,8 +25,9 @@ ROLES = {
     "samplesize ni",
     "size": "ntot ntotal npatients nsubjects nparticipants nsamples numsamples samples ncases "
     "ncontrols ncontrol nctrl ntreat ntreated ntreatment ntrt ne nc nt neff enrolled",
-    "successes": "successes success hits events positives wins deaths nsuccess nsuccesses",
-    "trials": "trials ntrials attempts atbats",
+    "successes": "successes success hits events positives wins deaths nsuccess nsuccesses "
+    "clicks conversions",
+    "trials": "trials ntrials attempts atbats impressions",
     "exposure": "exposure exposures personyears pyears pyrs persontime ti",
     "weights": "weight weights w wt wgt likelihoodratio importanceweight importanceweights",
     "total": "total totals sum",
@@ -51,7 +52,9 @@ _WORDS = {
     "a failure": "i incorrect fail failed wrong failure no",
     "a ratio": "or rr hr irr oddsratio riskratio hazardratio rateratio relativerisk expcoef",
     "a test beside an error": "p z t",
-    "a series": "metric metrics model",
+    "a series": "metric metrics model strategy arm treatment option method line statistic",
+    "a part": "state part component coverage peril year period cycle month step tick batch",
+    "a replicate": "sample sidx patient seed",
     "a unit": "unit units",
     "an estimate": "value estimate est effect effectsize beta betahat coef yi y mean",
     "a variance": "vi var variance v samplingvariance samplingvar",
@@ -71,6 +74,10 @@ TOTAL = re.compile(
 )
 STATISTIC = re.compile(
     r"all|n|count|s\.?d|se|sem|std?\.? ?(dev)?|standard deviation|var(iance)?|median"
-    r"|min(imum)?|max(imum)?",
+    r"|min(imum)?|max(imum)?|cv",
+    re.IGNORECASE,
+)
+ERROR_BAR = re.compile(
+    r"(.*(?:err|error|unc))[ _]?(?:[12pm+-]|plus|minus|pos|neg|hi|high|up|upper|lo|low|lower|down)",
     re.IGNORECASE,
 )

@@ -12,6 +12,7 @@ from deconv.data.table_checks import column_effect
 from deconv.files import read
 from deconv.files.building import assemble, grouping
 from deconv.files.common import table
+from deconv.files.common.cells import parse
 from deconv.files.formats import bulk, lines, npy, parquet
 from deconv.files.layout import rows
 
@@ -90,7 +91,7 @@ def test_a_parquet_row_group_of_many_columns(large, tmp_path, monkeypatch):
 def test_clean_text_is_not_parsed_cell_by_cell(form, large, tmp_path, monkeypatch):
     large[700::90, 5] = np.nan
     cells = []
-    monkeypatch.setattr(rows, "parse", lambda cell, _: cells.append(cell) or 1.0)
+    monkeypatch.setattr(rows, "parse", lambda cell, mark: cells.append(cell) or parse(cell, mark))
     assert read(write(form, large, tmp_path / "data")).n == len(large)
     assert len(cells) < large.size / 20
 

@@ -186,7 +186,7 @@ def test_paths_that_name_no_file(tmp_path):
 def test_a_missing_extra_says_what_to_install(form, module, values, save, monkeypatch):
     path = save(FORMATS[form](values))
     monkeypatch.setitem(sys.modules, module, None)
-    with pytest.raises(InputError, match=rf"pip install 'nested-deconv\[{form}\]'"):
+    with pytest.raises(InputError, match=f"pip install {module}$"):
         read(path)
 
 

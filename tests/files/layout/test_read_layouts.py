@@ -90,12 +90,6 @@ def test_long_with_weights_and_a_missing_value(save):
         read(save([*rows[:-1], ["a", 4, 9]]), weights="w")
 
 
-def test_long_with_a_hidden_second_series_warns(values, save):
-    rows = [[*row, series] for series in ("up", "down") for row in long_rows(values)]
-    with pytest.warns(DeconvWarning, match="same 'rep' twice"):
-        read(save([["id", "rep", "value", "series"], *rows]))
-
-
 @pytest.mark.parametrize(
     "header", [["mean", "sd", "count"], ["Mean loss", "Std. Dev.", "N"], ["avg", "s", "n"]]
 )

@@ -9,10 +9,10 @@ from deconv import DeconvWarning, InputError, read
 pytestmark = pytest.mark.filterwarnings("error::deconv.DeconvWarning")
 
 
-def runs(name, levels, n, shift=0.0, distinct=True):
-    """Four replicates of n scenarios at each level, which has its own true means if `distinct`."""
+def runs(name, levels, n, shift=0.0):
+    """Four replicates of n scenarios at each level, which has its own true means."""
     rng = np.random.default_rng(0)
-    means = rng.normal(10, 2, (len(levels) if distinct else 1, n, 1))
+    means = rng.normal(10, 2, (len(levels), n, 1))
     means = means + shift * np.arange(len(levels))[:, None, None]
     frame = pd.MultiIndex.from_product([levels, range(n), range(4)]).to_frame(
         index=False, name=[name, "scenario", "rep"]
@@ -30,19 +30,19 @@ def test_shuffled_lines_of_business_are_refused(n, tmp_path):
 
 @pytest.mark.parametrize("form", ["csv", "parquet"])
 @pytest.mark.parametrize("n", [50, 2000, 15_000])
-def test_ids_that_restart_in_each_batch_draw_a_warning(n, form, tmp_path):
+def test_ids_that_restart_in_each_batch_are_disputed(n, form, tmp_path):
     frame, path = runs("batch", [1, 2, 3], n), tmp_path / f"runs.{form}"
     getattr(frame, f"to_{form}")(path, index=False)
+    with pytest.raises(InputError, match="scenario='scenario,batch'"):
+        read(path)
     with pytest.warns(DeconvWarning, match="scenario='scenario,batch'"):
-        assert read(path).n == n
+        assert read(path, scenario="scenario").n == n
     assert read(path, scenario="scenario,batch").n == 3 * n
     assert read(path, ignore="batch").n == n
 
 
 def test_columns_that_pool_nothing_draw_no_warning(tmp_path):
     path = tmp_path / "runs.csv"
-    runs("batch", [1, 2, 3], 100, distinct=False).to_csv(path, index=False)
-    assert read(path).n == 100
     frame = runs("line", ["motor", "cyber"], 2000, shift=50)
     frame.assign(line="motor").to_csv(path, index=False)
     assert read(path).n == 2000

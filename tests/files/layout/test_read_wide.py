@@ -33,7 +33,7 @@ def test_headers(header, values, save, holds):
     holds(read(save([header] * bool(header) + values.tolist())), values)
 
 
-@pytest.mark.parametrize("columns", [None, FAMILY, [2019, 2020, 2021, 2022]])
+@pytest.mark.parametrize("columns", [None, FAMILY, [719, 720, 721, 722]])
 @pytest.mark.parametrize("name", [None, "id"])
 def test_what_pandas_writes(columns, name, values, save, holds):
     frame = pd.DataFrame(values, pd.Index(range(500, 200, -10), name=name), columns)
