@@ -41,6 +41,8 @@ nav:
       - Inputs and proxies: inputs.md
       - Groups: groups.md
       - Simulation and planning: simulation.md
+      - Aim at one figure: aiming.md
+      - The value of information: decisions.md
       - How to run your simulator: running.md
       - Files: files.md
       - The command: command.md

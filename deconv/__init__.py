@@ -25,6 +25,8 @@ from deconv.simulation.run import Refinement, simulate
 
 if TYPE_CHECKING:
     from deconv import models
+    from deconv.api.aim import AimedRun, aim, next_runs
+    from deconv.api.decisions import ValueOfInformation, value_of_information
     from deconv.api.groups import GroupFits, fit_groups
     from deconv.api.plan import Plan, plan
     from deconv.files import read, read_groups
@@ -34,8 +36,11 @@ __version__ = "0.1.0"
 # A fit needs none of these, so they load on first use.
 _DEFERRED = {"read": "files", "plan": "api.plan", "Plan": "api.plan"}
 _DEFERRED |= {"read_groups": "files", "fit_groups": "api.groups", "GroupFits": "api.groups"}
+_DEFERRED |= dict.fromkeys(["aim", "next_runs", "AimedRun"], "api.aim")
+_DEFERRED |= dict.fromkeys(["value_of_information", "ValueOfInformation"], "api.decisions")
 
 __all__ = [
+    "AimedRun",
     "Bootstrap",
     "DeconvError",
     "DeconvWarning",
@@ -51,14 +56,18 @@ __all__ = [
     "Refinement",
     "Sample",
     "SolverError",
+    "ValueOfInformation",
     "VarianceSplit",
+    "aim",
     "fit",
     "fit_groups",
     "models",
+    "next_runs",
     "plan",
     "read",
     "read_groups",
     "simulate",
+    "value_of_information",
 ]
 
 

@@ -12,6 +12,7 @@ MIN_SCENARIOS = 5  # fewer say nothing about a shape
 MAX_SCENARIOS = 100_000_000  # about 5 GB of per-scenario statistics
 MAX_REPLICATES = 100_000_000  # of one simulated scenario, which must fit in memory
 MAX_RUN = 10**11  # n × m of one run: hours, even for the fastest simulator
+MAX_AIMED = 10**8  # runs of an aimed budget, which are all held
 MIN_GRID, MAX_GRID = 10, 1000  # the work grows with the cube of the grid size
 MIN_RESAMPLES, MAX_RESAMPLES = 20, 100_000
 MAX_INPUTS, MAX_CATEGORIES = 1000, 100  # columns of the scenarios' inputs, and levels of one

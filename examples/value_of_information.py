@@ -1,30 +1,35 @@
-"""What is it worth to learn one parameter before choosing between two treatments?
+"""What is it worth to learn a parameter, or to run a trial, before choosing a treatment?
 
-Each run of a decision model draws every parameter once, and gives the new treatment's gain. With
-one parameter as the input, X is the gain to be expected once that parameter is known.
+The model simulates 25 patients for each draw of its parameters, the same ones under every
+treatment. Their luck makes the choice look far more uncertain than it is.
 """
 
 import numpy as np
-from scipy import stats
+import pandas as pd
 
 import deconv
 
+DRAWS, PATIENTS = 3000, 25
 rng = np.random.default_rng(0)
-# Each parameter's part in the gain is normal here, so that the right answer is known.
-MEAN_GAIN, SDS = 300, {"efficacy": 900, "side effects": 500, "price": 150}
-parameters = {name: rng.normal(size=10_000) for name in SDS}
-gain = MEAN_GAIN + sum(SDS[name] * values for name, values in parameters.items())
 
+parameters = pd.DataFrame(
+    {
+        "efficacy": rng.beta(30, 20, DRAWS),
+        "side effects": rng.beta(6, 24, DRAWS),
+        "price": rng.normal(3000, 200, DRAWS),
+    }
+)
+parameters["a trial of 100"] = rng.binomial(100, parameters.efficacy)
+efficacy, side_effects, price, _ = parameters.to_numpy().T[:, :, None]
 
-def worth(law):
-    """The best choice once the parameter is known, less the best choice today."""
-    return law.expect(lambda x: np.maximum(x, 0)) - max(law.mean(), 0)
+years = rng.gamma(4, 0.5, (DRAWS, PATIENTS))  # that a cure adds, for this patient
+cured_by_old = rng.random((DRAWS, PATIENTS)) < 0.5
+cured_by_new = rng.random((DRAWS, PATIENTS)) < efficacy
+harmed = rng.random((DRAWS, PATIENTS)) < side_effects
+effects = np.stack([years * cured_by_old, years * cured_by_new - 0.3 * harmed], axis=1)
+costs = np.stack([np.full(harmed.shape, 1000), price + 2000 * harmed], axis=1)
 
-
-print("The value of partial information")
-for name, values in parameters.items():
-    estimate = deconv.fit(deconv.Sample(gain[:, None], inputs=values))
-    low, high = estimate.bootstrap(rng=1).interval(worth)
-    z = MEAN_GAIN / SDS[name]
-    exact = SDS[name] * (stats.norm.pdf(z) - z * stats.norm.sf(z))
-    print(f"  {name:13}{worth(estimate):6.1f}  ({low:.1f} to {high:.1f}; exactly {exact:.1f})")
+worth = deconv.value_of_information(
+    inputs=parameters, costs=costs, effects=effects, willingness_to_pay=30_000, rng=0
+)
+print(worth.summary())

@@ -10,7 +10,19 @@ from support import ROOT
 
 # From the top down. Each may import only from itself and from those after it.
 PACKAGES = ["estimators", "deconv", "variance"]
-FLOORS = ["__main__", "command", "__init__", "api", "output", "results", "fits", "checks", "noise"]
+FLOORS = [
+    "__main__",
+    "command",
+    "__init__",
+    "api",
+    "output",
+    "design",
+    "decisions",
+    "results",
+    "fits",
+    "checks",
+    "noise",
+]
 FLOORS += ["moments", "latent", "regression", "fitting", "solvers", "grid"]
 FLOORS += ["dependence", "files", "models", "simulation", "distribution", "data"]
 FLOORS += ["parallel", "atomic_write", "limits", "errors", "shadowing"]

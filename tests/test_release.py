@@ -53,9 +53,9 @@ def test_flags(released):
     for flag, old in released["flags"].items():
         assert set(old["choices"]) <= set(current[flag]["choices"]), flag
         assert current[flag] | {"choices": []} == old | {"choices": []}, flag
-    assert not any(
-        new["required"] for flag, new in current.items() if flag not in released["flags"]
-    )
+    commands = {flag.split()[0] for flag in released["flags"]}
+    added = [flag for flag in current.keys() - released["flags"] if flag.split()[0] in commands]
+    assert not any(current[flag]["required"] for flag in added)
 
 
 def test_json_keys(released):

@@ -17,6 +17,7 @@ from deconv.api.groups import results_of
 from deconv.command.records import JSON_FORMAT, as_json, density_table
 from deconv.data.groups import Groups
 from deconv.data.sample import contents_of, with_population
+from deconv.design.target import Target
 from deconv.errors import InputError, warn
 from deconv.files import read_from_arguments
 from deconv.files.arguments import options_from_arguments
@@ -32,7 +33,7 @@ DEMO_DESIGN = (2272, 22)  # the paper's best split of 50,000 replicates
 
 def demo(arguments: Namespace) -> None:
     """Simulate the portfolio problem, and show both estimates beside the truth."""
-    _check_outputs(arguments)
+    check_outputs(arguments)
     model = deconv.models.portfolio_loss()
     estimate = deconv.fit(deconv.simulate(model, *DEMO_DESIGN, rng=arguments.seed))
     x = np.linspace(0, 1, 2001)
@@ -50,13 +51,13 @@ def demo(arguments: Namespace) -> None:
 
 def fit(arguments: Namespace) -> None:
     """Fit a file, print the figures, and write whatever was asked for."""
-    _check_outputs(arguments)
+    check_outputs(arguments)
     if arguments.threshold is not None:
         check_number("--threshold", arguments.threshold)
     if arguments.by is not None:
         return _fit_groups(arguments)
     reading = read_from_arguments(arguments)
-    _print_reading(arguments, reading.notes, reading.doubts)
+    print_reading(arguments, reading.notes, reading.doubts)
     (sample,) = _with_populations({EVERY_GROUP: reading.sample}, arguments).values()
     estimate = deconv.fit(sample, **_model(arguments))
     bootstrap, threshold = _resampled(estimate, arguments), arguments.threshold
@@ -80,7 +81,7 @@ def fit(arguments: Namespace) -> None:
 
 def _fit_groups(arguments: Namespace) -> None:
     samples, log = read_groups_with(arguments.file, options_from_arguments(arguments))
-    _print_reading(arguments, log.notes, log.doubts)
+    print_reading(arguments, log.notes, log.doubts)
     samples = Groups(_with_populations(samples, arguments), samples.failures)
     fits = deconv.fit_groups(samples, n_jobs=arguments.jobs, **_model(arguments))
     bootstraps, threshold = _resampled(fits, arguments) or {}, arguments.threshold
@@ -160,16 +161,36 @@ def _stacked(fits: deconv.GroupFits, table_of: Callable[[deconv.Estimate], Any])
     return table.reset_index(level=0).fillna({"atom": 0, "atom_probability": 0})
 
 
+def name_of_file(arguments: Namespace) -> str:
+    """As a report's title has it."""
+    return "standard input" if arguments.file == "-" else Path(arguments.file).name
+
+
 def _title(arguments: Namespace) -> str:
-    name = "standard input" if arguments.file == "-" else Path(arguments.file).name
-    return f"Deconvolution of {name}"
+    return f"Deconvolution of {name_of_file(arguments)}"
+
+
+def aim(arguments: Namespace) -> None:
+    """Write the scenarios to run next."""
+    check_outputs(arguments)
+    figure = {
+        name: getattr(arguments, name) for name in ("quantile", "shortfall", "threshold", "tail")
+    }
+    target = Target.checked(**figure)
+    reading = read_from_arguments(arguments)
+    (sample,) = _with_populations({EVERY_GROUP: reading.sample}, arguments).values()
+    asked = deconv.next_runs(sample, **figure, budget=arguments.budget, rng=arguments.seed)
+    print_reading(arguments, reading.notes, reading.doubts)
+    save_table(asked, arguments.out)
+    runs = f"{asked.runs.sum():,} runs of {len(asked):,} scenarios"
+    print(f"{target.name}: {runs}, in {arguments.out}")
 
 
 def plan(arguments: Namespace) -> None:
     """Recommend a design from a pilot file."""
-    _check_outputs(arguments)
+    check_outputs(arguments)
     reading = read_from_arguments(arguments)
-    _print_reading(arguments, reading.notes, reading.doubts)
+    print_reading(arguments, reading.notes, reading.doubts)
     advice = deconv.plan(
         reading.sample,
         arguments.budget,
@@ -189,7 +210,8 @@ def plan(arguments: Namespace) -> None:
     )
 
 
-def _print_reading(arguments: Namespace, notes: Sequence[str], doubts: Sequence[str]) -> None:
+def print_reading(arguments: Namespace, notes: Sequence[str], doubts: Sequence[str]) -> None:
+    """The account of the file, on the stream that the results leave free."""
     beside_warnings = arguments.json or sys.stdout.isatty()
     stream = sys.stderr if arguments.json else sys.stdout
     for note in notes if stream else ():
@@ -199,9 +221,9 @@ def _print_reading(arguments: Namespace, notes: Sequence[str], doubts: Sequence[
         print()
 
 
-def _check_outputs(arguments: Namespace) -> None:
+def check_outputs(arguments: Namespace) -> None:
     """Refuse before the work starts, and before one file can overwrite another."""
-    if arguments.plot:
+    if getattr(arguments, "plot", None):
         picture_format(arguments.plot)
     sources = (getattr(arguments, name, None) or "-" for name in ("file", "population"))
     taken = {Path(os.path.realpath(source)): "the input" for source in sources if source != "-"}

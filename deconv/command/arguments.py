@@ -6,7 +6,7 @@ from typing import Any, NoReturn
 
 import deconv
 from deconv.api.options import METHODS
-from deconv.command import actions
+from deconv.command import actions, voi
 from deconv.errors import InputError
 from deconv.files import add_reading_arguments
 from deconv.limits import check_positive
@@ -29,7 +29,7 @@ def build_parser() -> Parser:
     """The parser, with `run` set to the chosen action."""
     parser = Parser(prog="deconv", description="Estimate a distribution from noisy replicates.")
     parser.add_argument("--version", action="version", version=deconv.__version__)
-    commands = parser.add_subparsers(required=True, metavar="{demo,fit,plan}")
+    commands = parser.add_subparsers(required=True, metavar="{demo,fit,plan,aim,voi}")
 
     demo = commands.add_parser("demo", help="simulate a portfolio loss and compare with the truth")
     demo.add_argument("--plot", default="demo.png", metavar="FILE", help="default: demo.png")
@@ -59,12 +59,31 @@ def build_parser() -> Parser:
     add("--plot", metavar="FILE", help="draw the predicted error against m")
     plan.set_defaults(run=actions.plan)
 
-    for command in fit, plan:
+    aim = commands.add_parser("aim", help="say which scenarios to run next, for one figure")
+    _add_aim_arguments(aim)
+    worth = commands.add_parser("voi", help="the value of information, from a decision model")
+    voi.add_arguments(worth)
+
+    for command in fit, plan, worth:
         command.add_argument("--json", action="store_true", help="print one JSON object")
+    for command in fit, plan:
         command.add_argument("--jobs", type=int, metavar="N", help="workers; -1 for every core")
-    for command in demo, fit, plan:
+    for command in demo, fit, plan, aim, worth:
         command.add_argument("--seed", type=int, default=0, help="of the random draws; default: 0")
     return parser
+
+
+def _add_aim_arguments(parser: argparse.ArgumentParser) -> None:
+    add_reading_arguments(parser)
+    add = parser.add_argument
+    add("--population", metavar="FILE", help="the inputs of the scenarios to choose from")
+    add("--quantile", type=float, metavar="P", help="aim at this quantile, such as 0.995")
+    add("--shortfall", type=float, metavar="P", help="or at this expected shortfall")
+    add("--threshold", type=float, metavar="X", help="or at the chance of passing X")
+    add("--tail", choices=("upper", "lower"), default="upper", help="of a shortfall or a threshold")
+    add("--budget", type=float, required=True, metavar="B", help="the most runs to ask for")
+    add("--out", required=True, metavar="CSV", help="write each scenario's row, runs and inputs")
+    parser.set_defaults(run=actions.aim, json=False)
 
 
 def _add_model_arguments(parser: argparse.ArgumentParser) -> None:

@@ -51,7 +51,7 @@ def _fit_with_inputs(sample: Sample, options: FitOptions) -> Fit:
 
     residual_fit = None
     if given.calibration.sd(given.groups).any():
-        residuals = as_sample(given.residual_sample(regressed), given.residual_weights(weights))
+        residuals = as_sample(given.residual_sample(regressed), weights if given.tilted else None)
         residual_fit = fit_means(residuals, FitOptions())
         given = given.with_residual(residual_fit.law)
     means = fit_means(as_sample(rows, weights), options)

@@ -64,4 +64,6 @@ def replicates_of(sample: Sample, scale: Scale) -> Replicates | None:
         table.sort(axis=1)  # a replicate's position must play no part
     blocks = list(map(Block, tables, np.split(weights, np.cumsum(sizes)[:-1])))
     ids = None if sample.clusters is None else sample.clusters[positions]
+    if ids is None and sample.weights is not None and np.ptp(sample.weights) > 0:
+        ids = positions  # so that a light row's score counts as it scatters, not as its weight says
     return Replicates(blocks, cluster_codes(ids))

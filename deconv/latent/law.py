@@ -71,8 +71,33 @@ def _out_to_the_ties(nodes: Floats, probabilities: Floats, cells: Cells) -> tupl
 
 
 @dataclass(frozen=True)
+class OwnLaw:
+    """The latent-score model's own law of X, as quantiles at `LEVELS`."""
+
+    fit: LatentFit
+
+    @cached_property
+    def quantiles(self) -> Floats:
+        """The fitted ones."""
+        return self._under(self.fit.coefficients)
+
+    def draw(self, rng: np.random.Generator) -> Floats:
+        """Those under coefficients that the replicates support as well.
+
+        They move linearly, since the likelihood's ridges are curved in the coefficients.
+        """
+        change = self._under(self.fit.draw(rng, NUDGE).coefficients) - self.quantiles
+        return self.quantiles + change / NUDGE
+
+    def _under(self, coefficients: Floats) -> Floats:
+        x, masses = self.fit.model.law_of_x(coefficients)
+        points, cdf = _cdf_of_path(x, masses[1:] + masses[:-1])
+        return np.asarray(np.interp(LEVELS, cdf, points))
+
+
+@dataclass(frozen=True)
 class Reference:
-    """The latent-score model's own law of X, on which the QP's penalty is centred."""
+    """That law on a mesh, where the QP's penalty is centred on it."""
 
     fit: LatentFit
     mesh: Mesh
@@ -80,24 +105,15 @@ class Reference:
     @cached_property
     def masses(self) -> Floats:
         """On the mesh's hats."""
-        return self._on_mesh(self._fitted_quantiles)
+        return self._on_mesh(self._law.quantiles)
 
     def draw(self, rng: np.random.Generator) -> Floats:
-        """The masses under coefficients that the replicates support as well.
-
-        The quantiles move linearly, since the likelihood's ridges are curved in the coefficients.
-        """
-        change = self._quantiles(self.fit.draw(rng, NUDGE).coefficients) - self._fitted_quantiles
-        return self._on_mesh(self._fitted_quantiles + change / NUDGE)
+        """The masses under coefficients that the replicates support as well."""
+        return self._on_mesh(self._law.draw(rng))
 
     @cached_property
-    def _fitted_quantiles(self) -> Floats:
-        return self._quantiles(self.fit.coefficients)
-
-    def _quantiles(self, coefficients: Floats) -> Floats:
-        x, masses = self.fit.model.law_of_x(coefficients)
-        points, cdf = _cdf_of_path(x, masses[1:] + masses[:-1])
-        return np.asarray(np.interp(LEVELS, cdf, points))
+    def _law(self) -> OwnLaw:
+        return OwnLaw(self.fit)
 
     def _on_mesh(self, quantiles: Floats) -> Floats:
         nodes = self.mesh.nodes[self.mesh.free]

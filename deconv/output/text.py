@@ -181,10 +181,10 @@ def align(table: Table, *, right: bool = False) -> str:
 def formatter(record: FitRecord) -> Callable[[float], str]:
     """Writes numbers with the digits that matter on the estimate's scale."""
     unit = float(np.ptp(record.law.ppf([0.1, 0.9])) / 2.5 or record.law.std())
-    return lambda value: _number(value, unit)
+    return lambda value: number(value, unit)
 
 
-def _number(value: float, unit: float) -> str:
+def number(value: float, unit: float) -> str:
     decimals = 2 - int(np.floor(np.log10(unit)))
     if -9 <= decimals <= 7:
         return f"{value:,.{max(decimals, 0)}f}"

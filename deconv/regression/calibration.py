@@ -244,7 +244,8 @@ def _unexplained(design: Floats, excess: Floats, weights: Floats, clusters: Ints
     if len(excess) < 2:
         return Curve(np.zeros(size), np.zeros(size), np.zeros((size, 1)))
     level = float(np.average(excess, weights=weights))
-    weights = weights / (np.mean(weights * (excess - level) ** 2) + 1e-12)
+    # Scaled so that their sum is the level's precision, however unequally the rows scatter.
+    weights = weights / (np.sum((weights * (excess - level)) ** 2) / weights.sum() + 1e-12)
     kept = shrinkage(max(level, 0) ** 2 * weights.sum(), BELIEVED)
     shape = _smooth(design, excess - level, weights, np.minimum(np.arange(size), 1), clusters)
     coefficients = shape.coefficients + level * np.eye(size)[0]

@@ -136,17 +136,16 @@ class GivenInputs:
         x = self.scale.outward(calibration.mean(predictions) + residuals)
         return x, predictions + np.sqrt(own_error) * calibration.scale(predictions) * errors
 
+    def for_population(self, predictions: Floats, weights: Floats, size: int) -> "GivenInputs":
+        """For one of this `size`, of which these are the predictions of a random part."""
+        groups, shares, squares, _ = _grouped(predictions, weights, None)
+        squares = squares * len(predictions) / size
+        return replace(self, groups=groups, shares=shares, squares=squares, clusters=None)
+
     def with_residual(self, law: Distribution) -> "GivenInputs":
         """With the shape of this law for the residual."""
         quantiles = (law.ppf(RESIDUAL_EDGES) - law.mean()) / (law.std() + 1e-300)
         return replace(self, residual=quantiles)
-
-    def residual_weights(self, matching: Floats | None) -> Floats | None:
-        """The residual's shape shows in the rows where it is large against the noise."""
-        calibration = self.calibration
-        shares = (calibration.sd(self.predictions) / calibration.scale(self.predictions)) ** 2
-        shares += shares.max() / 1000  # the others still show the noise
-        return shares * matching if self.tilted and matching is not None else shares
 
     def residual_sample(self, sample: Sample) -> Sample:
         """The means less their expectation, over their typical scatter; the noise is as before."""
@@ -168,14 +167,19 @@ class GivenInputs:
 
 
 def regress_on_inputs(
-    sample: Sample, inputs: Inputs, population: Inputs | None, regressor: Any
+    sample: Sample,
+    inputs: Inputs,
+    population: Inputs | None,
+    regressor: Any,
+    *,
+    quick: bool = False,
 ) -> tuple[GivenInputs, Floats | None]:
     """The law with a normal residual, and the weights that make the sample like the population."""
     scale = Scale(float(np.median(sample.means)), float(sample.means.std()) or 1.0)
     means = _means_of(sample, scale)
     folds = _folds_of(sample, means.clusters)
     if regressor is None:
-        regression = regress(inputs, means, folds)
+        regression = regress(inputs, means, folds, quick=quick)
     else:
         regression = regress_with(regressor, inputs, sample.means, means, folds, scale)
     predictions = regression.predict(inputs, folds)

@@ -70,8 +70,8 @@ def assign_folds(n: int) -> Ints:
     return np.random.default_rng(0).permutation(n) % min(FOLDS, n)
 
 
-def regress(inputs: Inputs, means: Means, folds: Ints) -> Regression:
-    """The default: splines and products, a link, and costlier candidates if those leave any."""
+def regress(inputs: Inputs, means: Means, folds: Ints, *, quick: bool = False) -> Regression:
+    """The default: splines and products; then, unless `quick`, costlier candidates for the rest."""
     z = inputs.numeric()
     y = means.values
     model = without_pairs(z, y)
@@ -86,6 +86,8 @@ def regress(inputs: Inputs, means: Means, folds: Ints) -> Regression:
             model = with_pairs(model, z, weights * (y - predictions))
         model = fit_additive(model, z, y, weights, folds, COSTLY_FOLDS if stage == 2 else 1)
         predictions = Regression(model).predict(inputs, folds)
+    if quick:
+        return Regression(model)
     link = calibrate(predictions, means)
     fitted = link.mean(predictions)
     unexplained = np.mean(link.sd(predictions) ** 2)

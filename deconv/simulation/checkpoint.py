@@ -24,10 +24,13 @@ VECTOR_PROBES, SCALAR_PROBES = 32, 4  # single replicates run to recognise the m
 class Checkpoint:
     """Open or start the checkpoint at `path`, refusing one that belongs to another run.
 
-    An unseeded run takes its seed from the checkpoint, so use `design` afterwards.
+    An unseeded run takes its seed from the checkpoint, so use `design` afterwards. An aimed run
+    has `further` settings.
     """
 
-    def __init__(self, path: str | os.PathLike[str], design: Design, *, seeded: bool) -> None:
+    def __init__(
+        self, path: str | os.PathLike[str], design: Design, *, seeded: bool, **further: Any
+    ) -> None:
         self.folder = Path(path)
         manifest = self.folder / "run.json"
         stored = self._read(manifest) if manifest.is_file() else None
@@ -36,12 +39,13 @@ class Checkpoint:
         if stored and stored["version"] < 3:  # pieces would draw other random numbers
             design = replace(design, whole_chunks=True)
         self.design = design
-        settings, probe = _settings(design), _probe(design)
+        settings = _settings(design) | further
+        probe = _probe(design)
         if stored is None:
             self._start(manifest, {"settings": settings, "probe": probe})
             return
         earlier = {"block": 1} | stored["settings"]
-        changed = [name for name in settings if settings[name] != earlier.get(name)]
+        changed = [name for name in settings | earlier if settings.get(name) != earlier.get(name)]
         # A tolerance, since another machine's maths library may round differently.
         if not changed and not (
             len(probe) == len(stored["probe"]) and np.allclose(probe, stored["probe"], 1e-12, 0)

@@ -18,7 +18,7 @@ CHUNK_VALUES = 1 << 20  # 8 MB of replicates in a worker at a time
 VECTOR_CHUNKS, SCALAR_CHUNKS = 32, 256  # enough to share out; a slow simulator needs more
 RULE_ROWS = 1024  # a rule's counts are unknown beforehand, so its chunks stay short
 EXTRA_PIECE = 5  # a scalar model's extra replicates that share a seed
-OUTER, INNER, EXTRA, PROBE, POPULATION = range(5)  # separate random streams
+OUTER, INNER, EXTRA, PROBE, POPULATION, STAGE, CHOICE = range(7)  # separate random streams
 
 
 @dataclass(frozen=True)

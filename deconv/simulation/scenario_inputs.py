@@ -24,17 +24,18 @@ def draw_inputs(
         if population is not None:
             raise InputError("A population has only inputs. Give inputs=True, or a function.")
         return None, None
-    own = _inputs_of(design, design.scenarios(drawn, np.arange(design.n)), inputs)
+    own = inputs_of(design, design.scenarios(drawn, np.arange(design.n)), inputs)
     if population is None:
         return own, None
     size = check_integer("population", population, 1, MAX_SCENARIOS)
     other = replace(design, n=size, entropy=draw_entropy(stream(design.entropy, POPULATION)))
     scenarios = other.scenarios(other.draw(), np.arange(size))
     weights = as_weights(other.weights(scenarios), size)
-    return own, replace(_inputs_of(other, scenarios, inputs), weights=weights)
+    return own, replace(inputs_of(other, scenarios, inputs), weights=weights)
 
 
-def _inputs_of(design: Design, scenarios: Any, function: Any) -> Inputs:
+def inputs_of(design: Design, scenarios: Any, function: Any) -> Inputs:
+    """What `function` makes of the scenarios, or they themselves if it is none."""
     if callable(function) and design.model.vectorized:
         scenarios = call("inputs", function, scenarios)
     elif callable(function):

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
-from support import assert_obeys, noisy, public_data
+from support import assert_obeys, noisy
 
 import deconv
 import estimators
@@ -132,14 +132,6 @@ def test_intervals_carry_the_regressions_error(rng):
     sample = Sample(noisy(z, 3, 4, rng), inputs=z)
     boot = deconv.fit(sample, population=rng.normal(size=100_000)).bootstrap(1000, rng=0)
     assert np.std([e.mean() for e in boot.resamples]) == pytest.approx(1.5 / 2000**0.5, rel=0.2)
-
-
-def test_one_replicate_gives_the_value_of_partial_information():
-    table = pd.read_csv(public_data("chemo.csv"))
-    estimate = deconv.fit(Sample(table[["gain"]], inputs=table.p_side_effects_t2))
-    worth = estimate.expect(lambda x: np.maximum(x, 0)) - max(estimate.mean(), 0)
-    assert worth == pytest.approx(262, abs=5)
-    assert "cannot be checked" in estimate.summary()
 
 
 def test_a_plan_says_what_the_inputs_save(rng):

@@ -1,5 +1,6 @@
 """The law that is learned from the replicates, and the check that calls for it."""
 
+import dataclasses
 import re
 from dataclasses import replace
 
@@ -12,6 +13,7 @@ import deconv
 from deconv import DeconvWarning, InputError, Sample, models
 from deconv.grid.observations import Scale
 from deconv.grid.replicates import replicates_of
+from deconv.latent import law
 from deconv.latent.cells import pool
 from deconv.latent.likelihood import Likelihood
 from deconv.latent.model import LatentModel
@@ -179,3 +181,17 @@ def test_a_large_book_of_loans_has_a_narrow_interval():
     low, high = estimate.bootstrap(60, rng=0).interval(lambda e: e.ppf(0.995))
     true = 5 * sizes.sum() * special.ndtr((-1.8 + 0.45 * special.ndtri(0.995)) / 0.89)
     assert low < true < high and (high - low) / 2 < 0.08 * true
+
+
+def test_light_rows_that_crowd_a_tail_narrow_its_learned_interval(rng):
+    """The likelihood's own curvature would count them by their weights, and so hardly at all."""
+    x = np.append(rng.normal(size=1500), rng.normal(2.5, 0.5, 1500))
+    weights = 1 / (1 + stats.norm.pdf(x, 2.5, 0.5) / stats.norm.pdf(x))
+    sample = deconv.Sample(rng.normal(x[:, None], 1, (3000, 8)), weights)
+    fit = quiet_fit(sample, noise="learned")._fitted.noise.model.reference.fit
+    at = np.searchsorted(law.LEVELS, 0.995)
+    sandwich, curvature = (
+        np.std([law.OwnLaw(one).draw(rng)[at] for _ in range(60)])
+        for one in (fit, dataclasses.replace(fit, cluster_scores=None))
+    )
+    assert sandwich < 0.7 * curvature

@@ -1,0 +1,120 @@
+"""What the runs so far say of the target, and where further ones would tell the most.
+
+To first order, a quantile or a chance errs by the regression's mean error over the scenarios that
+lie at the tail's edge. A shortfall errs by that over the whole tail. So a scenario is drawn in
+proportion to its chance of lying there.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from deconv.data.inputs import Inputs
+from deconv.data.sample import Sample, contents_of
+from deconv.design.target import Target
+from deconv.regression.given_inputs import GivenInputs, regress_on_inputs
+from variance.arrays import Floats, Ints
+
+CANDIDATES = 100_000  # of the population; more only if the tail would hold under `IN_TAIL` of them
+IN_TAIL = 500
+FREEDOM = 5  # of the Student law of a scenario's X: its long tails keep every stage exploring
+LEAST_WIDTH = 0.25  # of that law, in the tail's length scale, so that the runs show a slope too
+FEWEST_ROWS = 600  # of a stage, to stand for all the ways of reaching the edge
+NOISE_SHARE = 1 / 3  # of what the inputs leave: a mean's noise variance, at which that shows best
+DRAWS = 25
+
+
+class Choice(NamedTuple):
+    """Rows of the population, which may repeat, and the replicates to run for each entry."""
+
+    rows: Ints
+    m: int
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """The `rows` are a random part of the population. X has these `means` and `widths` there."""
+
+    target: Target
+    sample: Sample
+    given: GivenInputs
+    rows: Ints
+    means: Floats
+    widths: Floats
+
+    @staticmethod
+    def of(
+        target: Target, sample: Sample, population: Inputs, rng: np.random.Generator
+    ) -> "Outlook":
+        """By the splines alone: a stage needs only to know roughly where the tail is."""
+        inputs = contents_of(sample).inputs
+        assert inputs
+        given, _ = regress_on_inputs(sample, inputs, None, None, quick=True)
+        size = len(population.values)
+        chance = max(target.tail_of(*given.points())[1], 1e-9)
+        rows = rng.permutation(size)[: int(np.clip(IN_TAIL / chance, CANDIDATES, 10 * CANDIDATES))]
+        some = population.take(rows)
+        # Two folds' fits differ the most where the regression extrapolates, as in a second branch.
+        assert given.regression.additive
+        folds = given.regression.additive.coefficients.shape[1]
+        pair = rng.choice(folds, 2, replace=False)
+        first, second = (given.regression.predict(some, np.full(len(rows), k)) for k in pair)
+        own_error = (first - second) * (folds - 1) / np.sqrt(2 * folds)
+        predictions = (first + second) / 2
+        weights = np.ones(len(rows)) if some.weights is None else some.weights + 1e-300
+        given = given.for_population(predictions, weights, size)
+        calibration = given.calibration
+        shared = np.hypot(calibration.sd(given.groups), calibration.mean_error(given.groups))
+        widths = np.hypot(np.interp(predictions, given.groups, shared), own_error)
+        means = given.scale.outward(calibration.mean(predictions))
+        return Outlook(target, sample, given, rows, means, given.scale.spread * widths)
+
+    def choose(self, runs: int, rng: np.random.Generator) -> Choice:
+        """At most so many `runs`, of which there must be two or more."""
+        length = self._tail[1]
+        widths = np.hypot(self.widths, LEAST_WIDTH * length)
+        relevance = self._relevance(self.means, widths)
+        chances = relevance / relevance.sum()
+        left = float(chances @ self.widths**2) + (2 * LEAST_WIDTH * length) ** 2 / NOISE_SHARE
+        m = min(self._noise_variance(np.sqrt(left)) / (NOISE_SHARE * left), runs / FEWEST_ROWS)
+        m = max(2 * int(m / 2), 2)  # even, for a simulator that draws pairs
+        # Systematic sampling, along the predictions.
+        order = np.argsort(self.means)
+        places = (np.arange(runs // m) + rng.random()) / (runs // m)
+        chosen = order[np.searchsorted(np.cumsum(chances[order])[:-1], places)]
+        return Choice(self.rows[rng.permutation(chosen)], m)
+
+    def half_width(self, rng: np.random.Generator, *, of_population: bool = False) -> float:
+        """Roughly that of a 95% interval, or of the part that the population's size causes."""
+        draws = (self.given.draw(rng) for _ in range(DRAWS))
+        if of_population:
+            draws = (replace(draw, calibration=self.given.calibration) for draw in draws)
+        return float(1.96 * np.std([self.target.of_points(*draw.points()) for draw in draws]))
+
+    @cached_property
+    def _tail(self) -> tuple[float, float]:
+        """Its edge, and the length over which its probability falls by a factor e."""
+        x, masses = self.given.points()
+        edge, chance = self.target.tail_of(x, masses)
+        chance = float(np.clip(chance, 10 / len(self.rows), 0.25))
+        outer, inner = (self.target.start_of(p, x, masses) for p in (chance, 2 * chance))
+        return edge, abs(outer - inner) / np.log(2) + 1e-6 * self.given.scale.spread
+
+    def _relevance(self, means: Floats, widths: Floats | float) -> Floats:
+        scores = (self.target.sign * (means - self._tail[0]) / widths).clip(-1e20, 1e20)
+        if self.target.kind == "shortfall":
+            return np.asarray(special.stdtr(FREEDOM, scores))
+        return np.asarray((1 + scores**2 / FREEDOM) ** (-(FREEDOM + 1) / 2) / widths)
+
+    def _noise_variance(self, width: float) -> float:
+        """That of one replicate near the edge; infinite if no row shows it."""
+        sample = self.sample
+        means = self.given.scale.outward(self.given.calibration.mean(self.given.predictions))
+        weights = self._relevance(means, width) * (sample.counts - 1)
+        shown = weights > 0
+        if not shown.any():
+            return np.inf
+        return float(np.average(sample.sds[shown] ** 2, weights=weights[shown]))

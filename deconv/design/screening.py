@@ -1,0 +1,93 @@
+"""Without inputs: run many scenarios a little, and go on with those that may lie in the tail.
+
+A scenario's count then follows its own noise, so its mean is biased. The likelihood of its
+replicates is not, since the choice rests only on what was seen (Rubin 1976). So the figure comes
+from the latent-score model, which is fitted by that likelihood.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from deconv.data.sample import Sample
+from deconv.design.outlook import Choice
+from deconv.design.target import Target
+from deconv.grid.observations import Scale
+from deconv.grid.replicates import replicates_of
+from deconv.latent.fit import fit_latent
+from deconv.latent.law import LEVELS, OwnLaw
+from deconv.results.resampling import Interval
+from variance.arrays import Floats, Ints
+
+ROUNDS = 5  # after the first, with equal shares of the runs
+SHORTLIST = 2.5  # scenarios in the last round, for each that the tail should hold
+DRAWS = 200
+FINE = special.ndtr(np.linspace(-4.5, 4.5, 3601))  # levels, so that a chance does not move in steps
+
+
+@dataclass(frozen=True)
+class Screen:
+    """X has this `mean` and `variance`, and one replicate has the variance `noise`."""
+
+    target: Target
+    mean: float
+    variance: float
+    noise: float
+    chance: float  # of the tail
+
+    @staticmethod
+    def of(target: Target, pilot: Sample) -> "Screen":
+        """By the analysis of variance of an even `pilot`."""
+        shares = np.ones(pilot.n) if pilot.weights is None else pilot.weights
+        shares = shares / shares.sum()
+        mean = float(shares @ pilot.means)
+        noise = float(shares @ pilot.sds**2)
+        total = float(shares @ (pilot.means - mean) ** 2) + 1e-300
+        variance = max(total - noise / pilot.counts[0], total / np.sqrt(pilot.n))
+        shrunk = mean + (pilot.means - mean) * np.sqrt(variance / total)
+        edge, _ = target.tail_of(shrunk, shares)
+        chance = max(float(np.mean(target.sign * (shrunk - edge) > 0)), 1 / pilot.n)
+        return Screen(target, mean, variance, noise, chance)
+
+    @property
+    def noise_ratio(self) -> float:
+        return self.noise / self.variance
+
+    @property
+    def first_share(self) -> float:
+        """Of the runs. The less noise there is, the more is gained from further scenarios."""
+        return 1 - 0.6 * self.noise / (self.noise + self.variance)
+
+    def narrow(self, rows: Ints, first: Floats, runs: int, run: Callable[[Choice], Floats]) -> None:
+        """Spend up to so many `runs` on the `rows`, which have had their `first` replicates."""
+        deviations = (first - self.mean).sum(axis=1)
+        counts = np.full(len(rows), first.shape[1])
+        last = min(SHORTLIST * self.chance, 1)
+        for k in range(ROUNDS):
+            # The posterior mean under a normal law, which is enough to rank by.
+            posterior = deviations / (counts + self.noise_ratio)
+            own = runs // (ROUNDS - k)
+            m = 2 * int(own / max(len(rows) * last ** ((k + 1) / ROUNDS), 1) / 2 + 1)
+            chosen = np.argsort(-self.target.sign * posterior, kind="stable")[: own // m]
+            if len(chosen):
+                deviations[chosen] += (run(Choice(rows[chosen], m)) - self.mean).sum(axis=1)
+                counts[chosen] += m
+                runs -= m * len(chosen)
+
+    def figure(self, sample: Sample, rng: np.random.Generator) -> tuple[float, Interval]:
+        """With its 95% interval, from all the runs."""
+        scale = Scale(self.mean, self.variance**0.5)
+        replicates = replicates_of(sample, scale)
+        assert replicates
+        law = OwnLaw(fit_latent(replicates)[0])
+        middles = (FINE[1:] + FINE[:-1]) / 2
+
+        def of(quantiles: Floats) -> float:
+            x = scale.outward(np.interp(middles, LEVELS, quantiles))
+            return self.target.of_points(x, np.diff(FINE))
+
+        value = of(law.quantiles)
+        low, high = np.quantile([of(law.draw(rng)) for _ in range(DRAWS)], [0.025, 0.975])
+        return value, Interval(min(float(low), value), max(float(high), value))

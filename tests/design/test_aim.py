@@ -1,0 +1,237 @@
+"""A budget that is aimed at one figure, against closed forms."""
+
+import json
+
+import joblib
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib.figure import Figure
+from scipy import stats
+
+import deconv
+from deconv import DeconvWarning, InputError, Model
+from deconv.command import main
+from deconv.data.inputs import as_inputs
+from deconv.design.outlook import Outlook
+from deconv.design.target import Target
+
+SMALL = {"budget": 6000, "population": 20_000, "rng": 0}
+Z99 = stats.norm.ppf(0.99)
+
+
+def normal(n, rng):
+    return rng.normal(size=n)
+
+
+def noisy(x, m, rng):
+    return rng.normal(x[:, None], 2, (len(x), m))
+
+
+NORMAL = Model(normal, noisy)
+
+
+class Counted:
+    """An inner simulator that counts its runs, and fails after so many."""
+
+    def __init__(self, most=np.inf):
+        self.runs = 0
+        self.most = most
+
+    def __call__(self, x, m, rng):
+        if self.runs > self.most:
+            raise RuntimeError("no licence")
+        self.runs += len(x) * m
+        return noisy(x, m, rng)
+
+
+def assert_near(run, true):
+    """Within the interval's whole width, which an honest one misses once in ten thousand."""
+    assert abs(run.value - true) < np.ptp(run.interval)
+
+
+@pytest.mark.parametrize(
+    ("figure", "true", "within"),
+    [
+        ({"quantile": 0.99}, Z99, 0.15),
+        ({"quantile": 0.01}, -Z99, 0.15),
+        ({"shortfall": 0.99, "tail": "lower"}, -stats.norm.pdf(Z99) / 0.01, 0.15),
+        ({"threshold": Z99}, 0.01, 0.004),
+        ({"threshold": -Z99, "tail": "lower"}, 0.01, 0.004),
+    ],
+)
+def test_each_figure_in_either_tail(figure, true, within):
+    inner = Counted()
+    run = deconv.aim(Model(normal, inner), **figure, **SMALL)
+    assert_near(run, true)
+    assert run.interval.high - run.interval.low < 3 * within
+    assert 5800 < inner.runs == run.cost == run.sample.cost <= 6000
+    side = -1 if true < 0 or figure.get("tail") else 1
+    assert run.sample.counts[side * run.sample.inputs[:, 0] > 1.7].sum() > 0.6 * run.cost
+
+
+def test_both_branches_of_a_tail_get_their_runs():
+    run = deconv.aim(
+        Model(normal, lambda z, m, rng: noisy(2 * abs(z), m, rng)), quantile=0.98, **SMALL
+    )
+    assert_near(run, 2 * Z99)
+    for side in 1, -1:
+        assert run.sample.counts[side * run.sample.inputs[:, 0] > 1.7].sum() > 0.2 * run.cost
+
+
+def test_what_the_inputs_leave_is_deconvolved():
+    model = Model(
+        lambda n, rng: rng.normal(size=(n, 2)), lambda z, m, rng: noisy(z @ [0.8, 0.6], m, rng)
+    )
+    run = deconv.aim(model, quantile=0.99, inputs=lambda z: z[:, 0], **SMALL | {"budget": 30_000})
+    assert 0.8 * Z99 < run.interval.low < Z99 < run.interval.high
+
+
+def test_runs_go_where_the_regression_is_unsure(rng):
+    z = rng.normal(size=2000)
+    sample = deconv.Sample(noisy(z, 4, rng), inputs=z)
+    population = as_inputs(rng.normal(size=20_000))
+    outlook = Outlook.of(Target("quantile", 0.99, 1), sample, population, rng)
+    doubtful = outlook.means < -1
+    shares = []
+    for widths in outlook.widths, np.where(doubtful, 3, outlook.widths):
+        unsure = Outlook(**vars(outlook) | {"widths": widths})
+        shares.append(np.mean(population.values[unsure.choose(5000, rng).rows] < -0.9))
+    assert shares[0] < 0.01 and shares[1] > 0.2
+
+
+@pytest.mark.parametrize(("sd", "words"), [(2, "screening"), (0.3, "evenly")])
+def test_without_inputs(sd, words):
+    model = Model(normal, lambda x, m, rng: rng.normal(x[:, None], sd, (len(x), m)))
+    run = deconv.aim(model, quantile=0.99, inputs=False, **SMALL | {"budget": 20_000})
+    assert run.interval.low < Z99 < run.interval.high and words in run.summary()
+    assert 19_000 < run.cost <= 20_000
+    assert run.sample.counts.max() == 4  # later rounds would bias a fit of it
+    runs = run.plot(Figure().subplots()).patches[0].get_data()
+    assert (runs.values @ (np.diff(runs.edges) * (runs.edges[1:] > 1.5)) > 0.2) == (sd == 2)
+
+
+def test_useless_inputs_are_set_aside():
+    model = Model(lambda n, rng: rng.normal(size=(n, 2)), lambda z, m, rng: noisy(z[:, 0], m, rng))
+    useless, none = (
+        deconv.aim(model, quantile=0.99, inputs=f, **SMALL) for f in (lambda z: z[:, 1], False)
+    )
+    assert useless.interval == none.interval
+
+
+@pytest.mark.parametrize("inputs", [True, False])
+def test_a_tolerance_stops_early(inputs):
+    options = {"budget": 10**6, "population": 50_000, "rng": 0, "inputs": inputs}
+    run = deconv.aim(NORMAL, quantile=0.99, tolerance=0.3 - 0.2 * inputs, **options)
+    assert np.ptp(run.interval) / 2 <= 0.3 - 0.2 * inputs and run.cost < 100_000
+
+
+def test_a_tolerance_that_is_out_of_reach_says_what_it_would_take():
+    with pytest.warns(
+        DeconvWarning, match="budget of about .* and a population of about"
+    ) as caught:
+        run = deconv.aim(NORMAL, quantile=0.99, tolerance=0.02, **SMALL)
+    budget, population = (
+        int(word.strip(".").replace(",", "")) for word in str(caught[0].message).split()[-7::6]
+    )
+    assert 30_000 < budget < 600_000 and "NOT reached" in run.summary()
+    # A sample quantile's variance is p(1 − p)/(n f²), and it may take half of the tolerance's.
+    assert population == pytest.approx(
+        2 * 0.0099 * (1.96 / 0.02 / stats.norm.pdf(Z99)) ** 2, rel=0.6
+    )
+
+
+def test_weights_blocks_and_given_scenarios(rng):
+    def pairs(x, m, rng):
+        half = np.exp(rng.normal(size=(len(x), m // 2)))
+        return x[:, None] + np.stack([half, 1 / half], axis=2).reshape(len(x), m) - np.exp(0.5)
+
+    model = Model(normal, pairs, weight=lambda x: np.exp(-x), block=2)
+    run = deconv.aim(model, quantile=0.99, **SMALL | {"population": rng.normal(1, 1, 20_000)})
+    assert run.interval.low < Z99 < run.interval.high < Z99 + 0.2
+    assert run.sample.block == 2 and run.cost == run.sample.cost <= 6000
+
+
+def test_a_scalar_model_gives_one_result_for_any_workers():
+    model = Model(
+        lambda rng: {"z": rng.normal()}, lambda s, rng: rng.normal(s["z"]), vectorized=False
+    )
+    options = {"quantile": 0.9, "budget": 1500, "population": 1000, "rng": 0}
+    alone = deconv.aim(model, **options)
+    with joblib.parallel_config("threading", n_jobs=3):
+        assert deconv.aim(model, **options).interval == alone.interval
+    assert_near(alone, stats.norm.ppf(0.9))
+
+
+def test_a_late_failure_loses_nothing_and_resumes_to_the_same_result(tmp_path):
+    options = {"quantile": 0.99, "checkpoint": tmp_path, **SMALL}
+    with pytest.raises(InputError, match=r"no licence.*finished runs") as failure:
+        deconv.aim(Model(normal, failing := Counted(3000)), **options)
+    assert failure.value.sample.cost == failing.runs - 32  # which the checkpoint's probe took
+    resumed = deconv.aim(Model(normal, mended := Counted()), **options)
+    assert resumed.interval == deconv.aim(NORMAL, quantile=0.99, **SMALL).interval
+    assert mended.runs + failure.value.sample.cost <= 6000
+    with pytest.raises(InputError, match="different figure"):
+        deconv.aim(NORMAL, **options | {"quantile": 0.9})
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({}, "no figure"),
+        ({"quantile": 0.9, "threshold": 1}, "quantile and threshold"),
+        ({"quantile": 0.99, "tail": "lower"}, "quantile=0.01"),
+        ({"quantile": 99.5}, "between 0 and 1"),
+        ({"shortfall": 0.01}, "near 1"),
+        ({"quantile": 0.9, "budget": 500}, "too small for a first stage"),
+        ({"quantile": 0.9, "tolerance": 0}, "tolerance"),
+        ({"quantile": 0.9, "population": 5}, "population"),
+    ],
+)
+def test_refusals_come_before_any_run(options, words):
+    with pytest.raises(InputError, match=words):
+        deconv.aim(Model(normal, lambda *_: pytest.fail("run")), **options)
+
+
+def test_the_loop_through_files_gains_as_aim_does(tmp_path, monkeypatch, capsys, rng):
+    monkeypatch.chdir(tmp_path)
+    population = pd.DataFrame({"z": rng.normal(size=20_000)})
+    population.to_csv("population.csv", index=False)
+    flags = ["runs.csv", "--inputs", "z", "--population", "population.csv"]
+
+    def run(asked):
+        rows = asked.loc[asked.index.repeat(asked.runs)]
+        return pd.DataFrame({"scenario": rows.row, "z": rows.z, "value": rng.normal(rows.z, 2)})
+
+    def interval(runs):
+        runs.to_csv("runs.csv", index=False)
+        capsys.readouterr()
+        assert main(["fit", *flags, "--quantiles", "0.99", "--resamples", "100", "--json"]) == 0
+        ends = json.loads(capsys.readouterr().out)["interval"]
+        return [ends[end]["quantiles"]["0.99"] for end in ("low", "high")]
+
+    runs = run(population[:500].assign(row=range(500), runs=4))
+    for _ in range(2):
+        runs.to_csv("runs.csv", index=False)
+        assert (
+            main(["aim", *flags, "--quantile", "0.99", "--budget", "4000", "--out", "next.csv"])
+            == 0
+        )
+        runs = pd.concat([runs, run(pd.read_csv("next.csv"))])
+    low, high = interval(runs)
+    assert 9900 < len(runs) <= 10_000 and low < population.z.quantile(0.99) < high
+    assert high - low < np.ptp(interval(run(population[:2500].assign(row=range(2500), runs=4)))) / 2
+
+
+def test_next_runs_asks_for_whole_blocks_and_needs_inputs(rng):
+    z = rng.normal(size=500)
+    values = noisy(z, 6, rng)
+    asked = deconv.next_runs(
+        deconv.Sample(values, inputs=z, block=3), quantile=0.9, budget=1000, population=z
+    )
+    assert not (asked.runs % 3).any() and 900 < asked.runs.sum() <= 1000
+    assert np.array_equal(asked.input0, z[asked.row])
+    with pytest.raises(InputError, match="sample with inputs"):
+        deconv.next_runs(deconv.Sample(values), quantile=0.9, population=z)
+    with pytest.raises(InputError, match="no scenarios to choose"):
+        deconv.next_runs(deconv.Sample(values, inputs=z), quantile=0.9)
