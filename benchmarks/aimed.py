@@ -8,6 +8,7 @@ from scipy import special
 from simulators import simulator
 
 import deconv
+import estimators
 
 NAMES = "put", "book", "straddle", "straddles", "queue"
 LEVEL = 0.995
@@ -53,12 +54,43 @@ def score(label, model, draws, first, kind="quantile", **options):
         f"{np.median(widths) / rms:.1f}",
     )
     row(label, kind, *cells, f"{warned:.0%}", f"{cost:,.0f}", f"{seconds:.1f} s")
+    return rms
+
+
+def rivals(model, error, draws, first):
+    """The runs in which plain nested simulation and a polynomial reach this rms `error`, in sds.
+
+    The first's error, at its best m, falls as the cube root of the runs (Gordy and Juneja 2010).
+    It is measured at 10⁶. The second's variance falls as one over them, and its bias stays.
+    """
+
+    def measure(seed):
+        rng = np.random.default_rng(seed)
+        means = (
+            model.inner(model.outer(10**6 // m, rng), m, rng).mean(axis=1) for m in (100, 400, 1600)
+        )
+        scenarios = model.outer(200_000, rng)
+        z = scenarios.reshape(len(scenarios), -1)
+        sample = deconv.Sample(model.inner(scenarios[:10_000], 10, rng), inputs=z[:10_000])
+        polynomial = estimators.regression(sample, 4 if z.shape[1] <= 2 else 2, z)
+        return [*(np.quantile(one, LEVEL) for one in means), polynomial.ppf(LEVEL)]
+
+    errors = (over_draws(measure, draws, first) - model.truth.ppf(LEVEL)) / model.truth.std()
+    plain = 1e6 * (np.mean(errors[:, :-1] ** 2, axis=0).min() / error**2) ** 1.5
+    variance = errors[:, -1].var(ddof=1)
+    room = error**2 - max(errors[:, -1].mean() ** 2 - variance / draws, 0)
+    return (
+        f"{plain:.1e}",
+        f"{1e5 * variance / room:.1e}" if room > 0 else "never",
+        f"{errors[:, -1].mean():+.3f}",
+    )
 
 
 def quantiles(draws, first):
     """With inputs: the rms error and bias in sds, coverage, width, warnings, cost and time."""
     for name in NAMES:
-        score(name, simulator(name), draws, first)
+        model = simulator(name)
+        row("its rivals' runs", *rivals(model, score(name, model, draws, first), draws // 3, first))
 
 
 def other_figures(draws, first):
