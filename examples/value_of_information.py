@@ -26,8 +26,8 @@ years = rng.gamma(4, 0.5, (DRAWS, PATIENTS))  # that a cure adds, for this patie
 cured_by_old = rng.random((DRAWS, PATIENTS)) < 0.5
 cured_by_new = rng.random((DRAWS, PATIENTS)) < efficacy
 harmed = rng.random((DRAWS, PATIENTS)) < side_effects
-effects = np.stack([years * cured_by_old, years * cured_by_new - 0.3 * harmed], axis=1)
-costs = np.stack([np.full(harmed.shape, 1000), price + 2000 * harmed], axis=1)
+effects = {"old": years * cured_by_old, "new": years * cured_by_new - 0.3 * harmed}
+costs = {"old": np.full(harmed.shape, 1000), "new": price + 2000 * harmed}
 
 worth = deconv.value_of_information(
     inputs=parameters, costs=costs, effects=effects, willingness_to_pay=30_000, rng=0

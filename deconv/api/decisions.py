@@ -118,7 +118,8 @@ def value_of_information(
     ----------
     benefits : array_like of shape (draws, options) or (draws, options, replicates)
         Each option's net benefit in each draw of the parameters. The noise of any replicates, such
-        as simulated patients, is removed. The options may share their patients.
+        as simulated patients, is removed. The options may share their patients. A dict from
+        each option's name to its draws, or draws by replicates, serves too.
     inputs : array_like of shape (draws, d), or DataFrame, optional
         Each draw's parameters, or the simulated results of a planned study.
     sets : dict, optional

@@ -67,6 +67,8 @@ def read_draws(arguments: Namespace, log: ReadLog) -> Draws:
     names = [_name(table, j) for j in next(iter(kinds.values()))]
     names = list(ids[keys["option"]].codes) if "option" in keys else names
     kept = {name: column for name, column in by_draw.items() if column is not None}
+    for role, own in (kinds | {key: [j] for key, j in keys.items()}).items():
+        log.note(f"{role.capitalize()}: {listed([_name(table, j) for j in own])}.")
     log.note(f"Options: {listed(names)}. Inputs: {listed(list(kept)) or 'none'}.")
     return Draws(outcomes, names, kept)
 

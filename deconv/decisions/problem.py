@@ -63,9 +63,9 @@ def check_problem(
         )
     first = benefits if benefits is not None else effects
     costs, inputs = aligned(index_of(first), costs=costs, inputs=inputs)
-    names = list(getattr(first, "columns", []))
-    if set(getattr(costs, "columns", [None])) == set(names):
-        costs = costs[names]
+    names = _names_of(first)
+    if names and set(_names_of(costs)) == set(names):
+        costs = {name: costs[name] for name in names}
     if benefits is not None:
         outcomes = [_outcomes("benefits", benefits)]
         prices = np.ones((1, 1))
@@ -88,7 +88,16 @@ def check_problem(
     return Problem(np.array(outcomes), prices, options, checked, _sets(sets, checked))
 
 
+def _names_of(options: Any) -> list[Any]:
+    return list(options if isinstance(options, Mapping) else getattr(options, "columns", []))
+
+
 def _outcomes(name: str, data: Any) -> Floats:
+    if isinstance(data, Mapping):
+        parts = [as_numbers(name, part) for part in data.values()]
+        if len({part.shape for part in parts}) != 1 or not parts[0].ndim:
+            raise InputError(f"The options in {name} differ in shape. Give all the same draws.")
+        data = np.stack(parts, axis=1)
     table = as_numbers(name, data).astype(float)
     if table.ndim == 1 or (table.ndim in (2, 3) and table.shape[1] == 1):
         raise InputError(

@@ -146,7 +146,8 @@ def _by_moments(cells: Cells, rows: Floats, weights: Floats) -> tuple[LatentMode
     sizes, vectors = np.linalg.eigh((between - np.outer(with_x, with_x))[1:, 1:])
     apart = pooled[:, 1:] @ vectors[:, -1] * np.sqrt(max(sizes[-1], 1e-3))
     apart -= apart[0] * pooled[0]
-    posterior_sd = (1 + np.average(m, weights=weights) * signal / (1 - signal)) ** -0.5
+    usual_count = np.average(m, weights=weights * m)  # by replicate: long rows need a fine grid
+    posterior_sd = (1 + usual_count * signal / (1 - signal)) ** -0.5
     fine = (stride for stride in STRIDES if stride * 2 * REACH / DENSE < 1.2 * posterior_sd)
     model = LatentModel(cells, next(fine, STRIDES[-1]), STATES)
     law = np.zeros((model.basis.shape[1], len(with_x)))

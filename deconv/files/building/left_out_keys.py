@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from deconv.files.common.conditions import FIRST_WORD, REMEMBERED
-from deconv.files.common.options import spell, spell_all
+from deconv.files.common.options import spell_all
 from deconv.files.common.read_log import ReadLog, listed, quote
-from deconv.files.layout.keys import Keys, Suspect
+from deconv.files.layout.keys import CATEGORIES, OUTPUTS, STATUS, Keys
 from variance.arrays import Floats, Ints
 
 MOST = 2 / 3  # of the scenarios
@@ -32,48 +32,58 @@ class LeftOutKeys:
             np.add.at(self._sums[k, 1], scenarios, scrambled**2)
 
     def report(self, counts: Ints, log: ReadLog) -> bool:
-        """Dispute the reading if a key has no role, and say whether one has none."""
+        """Dispute the reading if a key has no role, and say whether that explains repeats."""
         options = self._keys.options
         found = [k for k in range(len(self._seen)) if self._is_key(k, counts)]
         suspects = [self._keys.suspects[k] for k in found]
         names = listed([quote(suspect.name) for suspect in suspects])
         if not found:
             return False
-        if options.sum_rows and len(found) == 1 and not suspects[0].of_outputs:
+        if options.sum_rows and len(found) == 1 and suspects[0].holds not in (OUTPUTS, STATUS):
             log.note(f"Each replicate is the sum over column {names}.")
             return False
-        k = max(found, key=lambda k: self._keys.suspects[k].of_outputs)
-        values = [self._keys.words.name_of(key) for key in sorted(self._seen[k], key=abs)]
-        once = len(values) == counts.max() and not self._keys.replicate
+        k = max(found, key=lambda k: self._keys.suspects[k].holds in (OUTPUTS, STATUS))
         log.dispute(
             f"The rows of a scenario differ by column {names}, which has no role. "
-            f"{self._remedies(self._keys.suspects[k], values[0], once)} {spell('ignore')} "
-            f"{'sums' if options.sum_rows else 'pools'} them.",
+            + self._remedies(k),
             named=options.names_columns,
         )
-        return True
+        return any(suspect.holds != STATUS for suspect in suspects)
 
     def _is_key(self, k: int, counts: Ints) -> bool:
-        if not 1 < len(self._seen[k]) <= np.median(counts):
-            return False
+        holds = self._keys.suspects[k].holds
         means, squares = self._sums[k, :, : len(counts)] / counts
         mixed = squares - means**2 > 1e-10
-        if self._keys.suspects[k].labelled or not mixed.any():
+        if holds in CATEGORIES:
+            return bool(mixed.mean() > (0 if holds == STATUS else MOST))
+        # Beside the replicate numbers, one with a value for each of them only names them again.
+        numbered = bool(self._keys.replicate)
+        if not (mixed.any() and len(self._seen[k]) <= np.median(counts) / (1 + numbered)):
+            return False
+        if holds and not numbered:
             return bool(mixed.mean() > MOST)
-        # A second output of few values varies too, but only a design gives every scenario one mix.
+        # A second output or a host's name varies too, but only a design gives all the same mix.
         usual = np.quantile(means[mixed], 0.5, method="lower")
         return bool(np.mean(mixed & (np.abs(means - usual) < 1e-9)) > MOST)
 
-    def _remedies(self, key: Suspect, value: str, once: bool) -> str:
+    def _remedies(self, k: int) -> str:
         keys = self._keys
+        _, name, holds = keys.suspects[k]
+        first = keys.words.name_of(min(self._seen[k], key=abs))
         readings: dict[str, dict[str, Any]] = {}
-        if once and not key.of_outputs:
-            readings["if it names the replicates"] = {"replicate": key.name}
-        elif keys.replicate and not (key.of_outputs or keys.options.sum_rows):
+        if holds not in (OUTPUTS, STATUS) and not keys.replicate:
+            readings["if it names the replicates"] = {"replicate": name}
+        elif holds not in (OUTPUTS, STATUS) and not keys.options.sum_rows:
             parts = {"replicate": keys.replicate_name, "sum_rows": True}
             readings["if the rows are parts of a replicate"] = parts
-        readings["if it is part of the scenario"] = {"scenario": f"{keys.scenario},{key.name}"}
-        readings["for one output"] = {"where": f"{key.name}={value[:40]}"}
-        readings["for a fit of each"] = {"by": key.name}
+        if holds != STATUS:
+            readings["if it is part of the scenario"] = {"scenario": f"{keys.scenario},{name}"}
+        readings["for those rows alone"] = {"where": f"{name}={first[:40]}"}
+        readings["for a fit of each"] = {"by": name}
         spelled = [f"{spell_all(given)} {when}" for when, given in readings.items()]
-        return f"Give {'; or '.join(spelled[:3])}."
+        if keys.options.sum_rows:
+            otherwise = f"{spell_all({'ignore': name})} adds them up all the same."
+        else:  # pooled rows may repeat their replicate numbers
+            pooled = ",".join(filter(None, [str(name), keys.replicate_name * (holds != STATUS)]))
+            otherwise = f"{spell_all({'ignore': pooled})} pools them."
+        return f"Give {'; or '.join(spelled[:3])}. {otherwise}"

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from deconv.data.contents import KEPT_VALUES
 from deconv.errors import InputError
+from deconv.files.building.totals import DIGITS
 from deconv.files.common.conditions import FIRST_WORD
 from deconv.files.common.limits import MAX_COLUMNS, MAX_ROWS, check_limit
 from deconv.files.common.options import spell, spell_all
@@ -19,6 +20,7 @@ from deconv.files.layout.rows import TOTALS
 from deconv.limits import MIN_SCENARIOS
 from variance.arrays import Bools, Floats, Ints
 
+NEARLY_ALL = 0.9  # of the scenarios or replicates, for a pattern in their values to be no chance
 GLANCE = 200  # scenarios that show whether each has its own mean or sum among its rows
 
 
@@ -79,7 +81,7 @@ class Numbering:
             rows = rows.take(order)
         if self._options.sum_rows and len(cells):
             starts = np.flatnonzero(np.diff(cells[order], prepend=-1))
-            rows = rows.take(starts)._replace(values=np.add.reduceat(rows.values, starts))
+            rows = rows.take(starts)._replace(values=_sums_of_parts(rows.values, starts))
         if self.fill is None:
             yield rows.values.copy(), np.bincount(rows.owners, minlength=len(counts))
         else:
@@ -133,13 +135,18 @@ class Numbering:
             )
         # Words have no order, and numbers that scenarios do not share are ids of the runs.
         shared = len(distinct) <= len(cells) / 2 and (distinct >= 0).all()
+        if self.fill is not None and firsts.sum() > 1 and len(distinct) == len(cells):
+            raise InputError(
+                f"No two scenarios share a number in column {self._title}, so it names the runs, "
+                f"and cannot show which are absent. Drop {spell('absent')}."
+            )
         if (steps > 1).any() and shared and self._options.absent is None:
             self._dispute(
                 "gaps",
                 "{} has no row for {}, ".format(*first_of(steps > 1, 1))
                 + f"and {len(np.unique(owners[steps > 1])):,} scenarios have such gaps. Give "
-                f"{spell_all({'absent': 0})} if rows of zero were left out, or "
-                f"{spell_all({'absent': 'missing'})} if those replicates are unknown.",
+                f"{spell_all({'absent': 'missing'})} if those runs failed or were filtered out, or "
+                f"{spell_all({'absent': 0})} if rows of zero were never written.",
             )
 
     @property
@@ -166,6 +173,21 @@ class Numbering:
             own = rows.take(slice(*np.searchsorted(rows.owners, [start, start + size])))
             table[own.owners - start, np.searchsorted(every, own.numbers)] = own.values
             yield table.ravel(), np.full(len(table), len(every))
+
+
+def _sums_of_parts(values: Floats, starts: Ints) -> Floats:
+    """A total among the parts, under whatever name, would be half of their sum."""
+    sums = np.add.reduceat(values, starts)
+    sizes = np.diff(starts, append=len(values))
+    halves = np.isclose(2 * values, np.repeat(sums, sizes), rtol=DIGITS, atol=0)
+    telling = np.add.reduceat(values != 0, starts, dtype=int) > 2
+    doubled = np.logical_or.reduceat(halves, starts)[telling]
+    if len(doubled) >= MIN_SCENARIOS and doubled.mean() > NEARLY_ALL:
+        raise InputError(
+            "One of each replicate's rows is the sum of its others, and would count twice. Leave "
+            f"those rows out with {spell('where')}."
+        )
+    return sums
 
 
 def _is_odd(numbers: Floats) -> Bools:
@@ -210,7 +232,7 @@ def without_own_statistics(values: Floats, counts: Ints, log: ReadLog) -> tuple[
 
     for last in True, False:
         _, computed, varied = matches(counts[:GLANCE], last)
-        if varied.sum() >= MIN_SCENARIOS and computed[varied].mean() > 0.9:
+        if varied.sum() >= MIN_SCENARIOS and computed[varied].mean() > NEARLY_ALL:
             places, computed, _ = matches(counts, last)
             which = "last" if last else "first"
             log.note(f"Left out the {which} row of each scenario: {TOTALS}.", doubt=True)

@@ -71,7 +71,7 @@ def _subtotals(values: Floats) -> list[int]:
     start = 0
     size = 4 * FOOT
     while values.shape[1] > 1:
-        rows = np.nan_to_num(values[start : start + size])
+        rows = np.nan_to_num(values[start : start + size], posinf=0, neginf=0)
         above = np.cumsum(rows, axis=0) - rows
         equal = (np.abs(rows - above) <= DIGITS * np.abs(rows)).all(axis=1)
         equal &= (rows != 0).sum(axis=1) > 1

@@ -124,7 +124,7 @@ class Options:
     @property
     def names_columns(self) -> bool:
         """Whether the user has said what the columns are. A doubt then only warns."""
-        own = self.layout, self.columns, self.replicate
+        own = self.layout, self.columns, self.replicate, self.where
         return bool(self.roles.keys() - {"weights", "clusters"}) or any(
             one is not None for one in own
         )

@@ -15,15 +15,18 @@ from deconv.files.layout.readings import name_of, varies_within
 from deconv.files.layout.roles import LABEL_ROLES, Roles
 
 MOST_SUSPECTS = 20
+OUTPUTS, PARTS, STATUS = CATEGORIES = "a series", "a part", "a status"
 
 
 class Suspect(NamedTuple):
-    """A left-out column of few values. One that is `labelled` cannot be a second output."""
+    """A left-out column of few values, and what its name or its text says that it holds.
+
+    That is one of `CATEGORIES`; "labels", such as ids; or "" for what may be a second output.
+    """
 
     column: int
     name: str | int
-    labelled: bool
-    of_outputs: bool  # by its name, its values are different outputs, and no parts of one
+    holds: str
 
 
 @dataclass(frozen=True)
@@ -65,11 +68,11 @@ def take_keys(roles: Roles, options: Options) -> Keys:
         )
     roles.free = [j for j in roles.free if j not in replicate]
     suspects = [
-        Suspect(j, name_of(roles, j), _is_labelled(roles, j), has_word(table.names[j], "a series"))
+        Suspect(j, name_of(roles, j), _holds(roles, j))
         for j in free
         if j not in replicate
         and table.kinds[j] != "empty"
-        and _count(roles, j) <= max(len(table.head) / 4, 2)
+        and (_count(roles, j) <= max(len(table.head) / 4, 2) or _holds(roles, j) == PARTS)
     ]
     scenarios = named_columns(table, "scenario", options.scenario) or [scenario]
     names = (",".join(str(name_of(roles, j)) for j in part) for part in (scenarios, replicate))
@@ -80,13 +83,10 @@ def _count(roles: Roles, column: int) -> int:
     return len(set(roles.table.texts(column)))
 
 
-def _is_category(roles: Roles, column: int) -> bool:
-    return any(has_word(roles.table.names[column], kind) for kind in ("a series", "a part"))
-
-
-def _is_labelled(roles: Roles, column: int) -> bool:
+def _holds(roles: Roles, column: int) -> str:
+    named = [kind for kind in CATEGORIES if has_word(roles.table.names[column], kind)]
     worded = roles.table.kinds[column] == "text" and column not in roles.worded
-    return worded or roles.hints.get(column) in LABEL_ROLES or _is_category(roles, column)
+    return named[0] if named else "labels" * (worded or roles.hints.get(column) in LABEL_ROLES)
 
 
 def _numbers_replicates(roles: Roles, column: int) -> bool:
@@ -94,7 +94,7 @@ def _numbers_replicates(roles: Roles, column: int) -> bool:
     table = roles.table
     scenario = roles.taken["scenario"]
     hint = roles.hints.get(column)
-    if _is_category(roles, column) or table.kinds[column] == "empty":
+    if _holds(roles, column) in CATEGORIES or table.kinds[column] == "empty":
         return False
     if table.repeats(scenario) and not varies_within(roles, column, scenario):
         return False

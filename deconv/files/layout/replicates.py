@@ -141,7 +141,8 @@ def _check_rows(roles: Roles, related: bool, log: ReadLog) -> None:
     if not related and (named or len(roles.of_kind("numbers")) <= 2):
         raise Unclear(f"{cause}, as in a long table.", OTHER_LAYOUTS)
     log.note(
-        f"{cause}, yet each row is taken as a scenario. Confirm with {spell('layout', 'wide')}.",
+        f"{cause}, yet each row is taken as a scenario. Confirm with {spell('layout', 'wide')}, or "
+        f"choose rows with {spell('where')} or {spell('by')}.",
         doubt=True,
     )
 

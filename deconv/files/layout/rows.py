@@ -148,9 +148,9 @@ class Converter:
                 f"cell, or give {spell('decimal')}."
             )
         return (
-            f"{where}, which is not a number. Correct or empty the cell, or leave out its column "
-            f"with {spell('ignore')} or rows above the table with {spell('skip')}. For grades, "
-            f"give {spell('success')}; for a missing value's code, {spell('missing')}."
+            f"{where}, which is not a number. Give {spell('missing')} if it stands for a missing "
+            f"value, or {spell('success')} for grades. Or correct the cell, or leave out its "
+            f"column with {spell('ignore')} or rows above the table with {spell('skip')}."
         )
 
 

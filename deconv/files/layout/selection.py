@@ -77,8 +77,13 @@ def _conditions(
         texts = {text for text in table.texts(column) if not is_missing(text)}
         # A value that the column spells in the same way means that spelling, as it does for `by`.
         exact = frozenset(() if sign in SIGNS else texts.intersection(values))
-        orders = tuple(all_dates(list(texts))) or ORDERS
-        yield column, Condition(sign, values, table.decimal, exact, orders, missing)
+        orders = tuple(all_dates([text for text in texts if not is_number(text)]))
+        if orders and sign in SIGNS and not all(all_dates([value]) for value in values):
+            raise InputError(
+                f"Column {table.title(column)} holds dates. Give {spell('where')} a whole one too, "
+                "such as 2026-01-31."
+            )
+        yield column, Condition(sign, values, table.decimal, exact, orders or ORDERS, missing)
         log.note(f"Rows: those where {table.title(column)} {sign} {' or '.join(values)}.")
 
 

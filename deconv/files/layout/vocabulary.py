@@ -54,6 +54,7 @@ _WORDS = {
     "a test beside an error": "p z t",
     "a series": "metric metrics model strategy arm treatment option method line statistic",
     "a part": "state part component coverage peril year period cycle month step tick batch",
+    "a status": "status exit converged",
     "a replicate": "sample sidx patient seed",
     "a unit": "unit units",
     "an estimate": "value estimate est effect effectsize beta betahat coef yi y mean",

@@ -56,6 +56,36 @@ def test_a_second_output_of_few_values_is_no_key(csv, rng):
     assert read(csv(frame.assign(lost=rng.integers(3, size=1200))), value="value").n == 40
 
 
+def test_what_only_describes_a_run_is_no_key(csv, holds, values, rng):
+    frame = keyed(values, "scenario", "rep")
+    hosts = rng.choice(["north", "south"], 120)
+    holds(read(csv(frame.assign(host=hosts, seed=111 * frame.rep))), values)
+
+
+def test_a_few_failed_runs_are_disputed(csv, values):
+    frame = keyed(values, "scenario", "rep").assign(status="ok")
+    frame.loc[[9, 50], ["status", "value"]] = "failed", 0
+    with pytest.raises(InputError, match="--where status=ok"):
+        read(csv(frame))
+    assert read(csv(frame), where="status=ok", absent="missing").cost == 118
+
+
+def test_a_sparse_table_of_years(csv, rng):
+    frame = keyed(rng.gamma(2, size=(40, 50)), "scenario", "year").sample(300, random_state=0)
+    with pytest.raises(InputError, match="--replicate year"):
+        read(csv(frame))
+    assert read(csv(frame), replicate="year", absent=0).cost == 2000
+    with pytest.raises(InputError, match="names the runs"):
+        read(csv(frame.assign(year=range(300))), replicate="year", absent=0)
+
+
+def test_a_total_among_the_parts_is_not_summed(csv, rng):
+    parts = rng.gamma(2, size=(20, 4, 2))
+    frame = keyed(np.dstack([parts, parts.sum(axis=2)]), "scenario", "rep", "part")
+    with pytest.raises(InputError, match="would count twice"):
+        read(csv(frame), value="value", sum_rows=True)
+
+
 def test_rows_of_zero_that_were_left_out(csv, holds, rng):
     losses = np.maximum(rng.normal(size=(60, 8)), 0)
     losses[:, 0] += 1

@@ -40,6 +40,11 @@ def test_the_column_may_say_whether_the_day_comes_first(kept):
             kept(cells, test)
 
 
+def test_a_date_that_does_not_exist(kept):
+    with pytest.raises(InputError, match="holds dates"):
+        kept(DAYS, "key<2026-02-30")
+
+
 def test_a_missing_cell_passes_only_where_it_is_asked_for(kept):
     assert kept(["NA", "2025-01-01", "2026-01-02"], "key>=2026-01-01") == ["2026-01-02"]
     assert kept([-9999, 1, 5], "key<3", missing=-9999) == [1]
