@@ -90,7 +90,7 @@ def quantiles(draws, first):
     """With inputs: the rms error and bias in sds, coverage, width, warnings, cost and time."""
     for name in NAMES:
         model = simulator(name)
-        row("its rivals' runs", *rivals(model, score(name, model, draws, first), draws // 3, first))
+        row("its rivals' runs", *rivals(model, score(name, model, draws, first), draws // 5, first))
 
 
 def other_figures(draws, first):

@@ -353,4 +353,4 @@ def next_runs(
     asked = pd.DataFrame({"row": rows, "runs": times * choice.m * sample.block})
     chosen = pd.DataFrame(candidates.take(rows).as_given())
     chosen = chosen if inputs.names else chosen.add_prefix("input")
-    return asked.join(chosen, rsuffix="_input")
+    return asked.join(chosen.rename(columns={name: f"{name}_input" for name in asked}))

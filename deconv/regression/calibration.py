@@ -1,6 +1,7 @@
 """X's mean and variance given a prediction of it, whatever made that prediction."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -46,15 +47,15 @@ class Scatter(NamedTuple):
 
 @dataclass(frozen=True)
 class Curve:
-    """Coefficients of a constant and a spline basis, and the mean and root of their error's law."""
+    """A curve's coefficients, and the mean and root of their error's law."""
 
     coefficients: Floats
     bias: Floats
     root: Floats
 
-    def draw(self, rng: np.random.Generator) -> "Curve":
-        """About the fitted curve or the freer one, so that their disagreement counts as error."""
-        error = rng.integers(2) * self.bias + self.root @ rng.standard_normal(self.root.shape[1])
+    def draw(self, rng: np.random.Generator, *, freer: bool) -> "Curve":
+        """About the fitted curve, or the `freer` one."""
+        error = freer * self.bias + self.root @ rng.standard_normal(self.root.shape[1])
         return replace(self, coefficients=self.coefficients + error)
 
 
@@ -62,7 +63,7 @@ class Curve:
 class Calibration:
     """The prediction's `bias`, and X's unexplained variance as a `share` of a typical `scatter`.
 
-    That share is a smooth curve. Near each knot, the variance is at least what is `evident` there.
+    That share is a smooth curve. At each knot, any further variance that is `evident` is added.
     """
 
     basis: SplineBasis
@@ -70,7 +71,7 @@ class Calibration:
     scatter: Scatter
     typical_factor: float
     share: Curve
-    evident: Floats
+    evident: Curve
 
     def mean(self, predictions: Floats) -> Floats:
         """E[X | prediction]."""
@@ -94,12 +95,16 @@ class Calibration:
             shares = np.maximum(shares + design @ self.share.bias, 0)
             shares = np.hypot(shares, 2 * np.linalg.norm(design @ self.share.root, axis=1))
         smooth = self.scale(predictions) ** 2 * shares.clip(0, 1.5)
-        evident = np.interp(predictions, self.basis.knots, self.evident)
-        return np.asarray(np.sqrt(np.maximum(smooth, evident)))
+        evident = np.interp(predictions, self.basis.knots, self.evident.coefficients)
+        return np.asarray(np.sqrt(smooth + evident.clip(0)))
 
     def draw(self, rng: np.random.Generator) -> "Calibration":
-        """One that the data support as well."""
-        return replace(self, bias=self.bias.draw(rng), share=self.share.draw(rng))
+        """About the fitted curves or the freer ones, so that their disagreement counts as error."""
+        freer = bool(rng.integers(2))
+        bias, share, evident = (
+            curve.draw(rng, freer=freer) for curve in (self.bias, self.share, self.evident)
+        )
+        return replace(self, bias=bias, share=share, evident=evident)
 
 
 def calibrate(predictions: Floats, means: Means, importance: Floats | None = None) -> Calibration:
@@ -115,8 +120,9 @@ def calibrate(predictions: Floats, means: Means, importance: Floats | None = Non
     # Where the noise is large, so may a bias be: a second set of curves grows with it.
     logs = np.log(local_scatter(predictions, errors, means, basis).at(basis.knots, typical)) / 2
     growth = np.exp(blur(len(logs), 4.0) @ (logs - logs.max()))[:, None]
-    splines = np.hstack([basis.values, growth * basis.values[:, 1:]])
-    blocks = np.repeat(range(5), [1, 1, curves, curves, 1])
+    lower, upper = _hinges(basis)
+    splines = np.hstack([basis.values, growth * basis.values[:, 1:], lower, upper])
+    blocks = np.repeat(range(7), [1, 1, curves, curves, lower.shape[1], upper.shape[1], 1])
     for _ in range(2):
         scatter = local_scatter(predictions, errors, means, basis)
         variances = scatter.at(predictions, means.factors)
@@ -126,7 +132,7 @@ def calibrate(predictions: Floats, means: Means, importance: Floats | None = Non
         basis = replace(basis, values=np.column_stack([splines, term / term.max()]))
         design = _design(basis, predictions)
         weights = importance / variances
-        bias = _smooth(design, residuals, weights, blocks, means.clusters, of_mean=True)
+        bias = _mean_curve(_Smoothing(design, residuals, weights, means.clusters), blocks)
         errors = residuals - design @ bias.coefficients
     known = ~np.isnan(means.noises)
     design = _design(basis, predictions[known].clip(*basis.knots[[1, -2]]), VARIANCE_TERMS)
@@ -135,7 +141,8 @@ def calibrate(predictions: Floats, means: Means, importance: Floats | None = Non
     weights = importance[known] * (unit / variances[known]) ** 2
     clusters = None if means.clusters is None else means.clusters[known]
     share = _unexplained(design, excess, weights, clusters)
-    evident = _evident(_knots_of(basis, predictions[known]), excess * unit, weights, basis)
+    beyond = unit * (excess - (design @ share.coefficients).clip(0))
+    evident = _evident(_knots_of(basis, predictions[known]), beyond, weights, basis)
     return Calibration(basis, bias, scatter, typical, share, evident)
 
 
@@ -196,46 +203,69 @@ def _basis_of(predictions: Floats) -> SplineBasis:
     return SplineBasis(halves @ basis.knots, halves @ basis.values)
 
 
-def _design(basis: SplineBasis, predictions: Floats, terms: int = 2 * MOST_TERMS + 1) -> Floats:
-    splines = basis.leading(predictions, terms + 1)
+def _hinges(basis: SplineBasis) -> tuple[Floats, Floats]:
+    """Lines that start at every third knot of the lower tail, and of the upper.
+
+    With a penalty of their own, a floor or a jump there does not make the whole curve rough.
+    """
+    x = basis.values[:, :1]
+    starts = np.arange(len(x) // 8, 3 * len(x) // 8, 3)  # the outermost knots have too few rows
+    return np.maximum(x[starts].T - x, 0), np.maximum(x - x[-1 - starts].T, 0)
+
+
+def _design(basis: SplineBasis, predictions: Floats, terms: int | None = None) -> Floats:
+    splines = basis(predictions) if terms is None else basis.leading(predictions, terms + 1)
     return np.column_stack([np.ones(len(predictions)), splines])
 
 
-def _smooth(
-    design: Floats,
-    values: Floats,
-    weights: Floats,
-    blocks: Ints,
-    clusters: Ints | None,
-    *,
-    of_mean: bool = False,
-) -> Curve:
-    """Shrunk toward zero by the marginal likelihood; its error is that of a far freer curve.
+@dataclass(frozen=True)
+class _Smoothing:
+    """A weighted ridge regression of the `values` on the `design`."""
 
-    A curve `of_mean` is shrunk less, since the penalty that is best on average pulls a steep tail
-    in. One that the data do not call for still stays at zero. Its last term is free.
+    design: Floats
+    values: Floats
+    weights: Floats
+    clusters: Ints | None
+
+    @cached_property
+    def information(self) -> Floats:
+        return np.asarray(self.design.T * self.weights @ self.design)
+
+    @cached_property
+    def score(self) -> Floats:
+        return np.asarray((self.weights * self.values) @ self.design)
+
+    def precisions(self, blocks: Ints) -> tuple[Floats, Floats]:
+        """Those of the greatest marginal likelihood, and those of a far freer curve."""
+        likeliest = block_precisions(self.information, self.score, blocks)
+        return likeliest, np.minimum(likeliest / FREER, self.information[0, 0] / LEAST_FREEDOM)
+
+    def solved(self, precisions: Floats) -> Floats:
+        root = inverse_root(self.information, precisions)
+        return np.asarray(root @ (self.score @ root))
+
+    def curve(self, precisions: Floats, freest: Floats) -> Curve:
+        """Under these `precisions`, with the error of the `freest` curve."""
+        coefficients = self.solved(precisions)
+        residuals = self.values - self.design @ coefficients
+        # A heavy-tailed row, or a cluster, counts as it scatters, not as its weights expect.
+        scores = sums_by_cluster(self.design * (self.weights * residuals)[:, None], self.clusters)
+        errors = sandwich_root(inverse_root(self.information, freest), self.information, scores)
+        return Curve(coefficients, self.solved(freest) - coefficients, errors)
+
+
+def _mean_curve(smoothing: _Smoothing, blocks: Ints) -> Curve:
+    """It is shrunk less than is best on average, since that pulls a steep tail in.
+
+    Terms that the data do not call for still stay at zero. The last term is free.
     """
-    information = design.T * weights @ design
-    score = (weights * values) @ design
-
-    def solved(precisions: Floats) -> Floats:
-        root = inverse_root(information, precisions)
-        return np.asarray(root @ (score @ root))
-
-    precisions = block_precisions(information, score, blocks)
-    relaxed = precisions / FREER
-    coefficients = shrunk = solved(relaxed if of_mean else precisions)
-    if of_mean:
-        relaxed[-1] = 1e-6 * information[-1, -1]
-        coefficients = solved(relaxed)
-    freest = np.minimum(relaxed, information[0, 0] / LEAST_FREEDOM)
-    # A heavy-tailed row, or a cluster, counts as it scatters, not as its weights expect.
-    scores = design * (weights * (values - design @ coefficients))[:, None]
-    root = inverse_root(information, freest)
-    errors = sandwich_root(root, information, sums_by_cluster(scores, clusters))
-    if of_mean:  # the form of the last term is a guess, so what it changes counts as error
-        errors = np.column_stack([errors, coefficients - shrunk])
-    return Curve(coefficients, solved(freest) - coefficients, errors)
+    likeliest, freest = smoothing.precisions(blocks)
+    relaxed = likeliest / FREER
+    shrunk = smoothing.solved(relaxed)
+    relaxed[-1] = 1e-6 * smoothing.information[-1, -1]
+    curve = smoothing.curve(relaxed, np.minimum(relaxed, freest))
+    # The form of the last term is a guess, so what it changes counts as error.
+    return replace(curve, root=np.column_stack([curve.root, curve.coefficients - shrunk]))
 
 
 def _unexplained(design: Floats, excess: Floats, weights: Floats, clusters: Ints | None) -> Curve:
@@ -247,7 +277,8 @@ def _unexplained(design: Floats, excess: Floats, weights: Floats, clusters: Ints
     # Scaled so that their sum is the level's precision, however unequally the rows scatter.
     weights = weights / (np.sum((weights * (excess - level)) ** 2) / weights.sum() + 1e-12)
     kept = shrinkage(max(level, 0) ** 2 * weights.sum(), BELIEVED)
-    shape = _smooth(design, excess - level, weights, np.minimum(np.arange(size), 1), clusters)
+    smoothing = _Smoothing(design, excess - level, weights, clusters)
+    shape = smoothing.curve(*smoothing.precisions(np.minimum(np.arange(size), 1)))
     coefficients = shape.coefficients + level * np.eye(size)[0]
     # Where none was believed, its level and its trend are in doubt. A whole curve would be cut at
     # zero somewhere in every draw, and so widen them all.
@@ -258,12 +289,14 @@ def _unexplained(design: Floats, excess: Floats, weights: Floats, clusters: Ints
     )
 
 
-def _evident(knots: Ints, excess: Floats, weights: Floats, basis: SplineBasis) -> Floats:
+def _evident(knots: Ints, excess: Floats, weights: Floats, basis: SplineBasis) -> Curve:
     """The running mean of the `excess` where it is clear of chance, as about a jump; else zero."""
     size = len(basis.knots)
     near = blur(size, NEAR)
     terms = weights * excess
     sums = near @ np.bincount(knots, terms, size)
-    statistics = np.maximum(sums, 0) ** 2 / (near**2 @ np.bincount(knots, terms**2, size) + 1e-300)
-    kept = [shrinkage(statistic, special.chdtri(1, LEVEL)) for statistic in statistics]
-    return np.asarray(kept * sums / (near @ np.bincount(knots, weights, size) + 1e-300))
+    squares = np.bincount(knots, terms**2, size)
+    statistics = np.maximum(sums, 0) ** 2 / (near**2 @ squares + 1e-300)
+    kept = np.array([shrinkage(statistic, special.chdtri(1, LEVEL)) for statistic in statistics])
+    factors = kept / (near @ np.bincount(knots, weights, size) + 1e-300)
+    return Curve(factors * sums, np.zeros(size), factors[:, None] * near * np.sqrt(squares))

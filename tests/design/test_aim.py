@@ -15,6 +15,9 @@ from deconv.command import main
 from deconv.data.inputs import as_inputs
 from deconv.design.outlook import Outlook
 from deconv.design.target import Target
+from deconv.grid.observations import Scale
+from deconv.grid.replicates import replicates_of
+from deconv.latent.fit import fit_latent
 
 SMALL = {"budget": 6000, "population": 20_000, "rng": 0}
 Z99 = stats.norm.ppf(0.99)
@@ -109,6 +112,15 @@ def test_without_inputs(sd, words):
     assert run.sample.counts.max() == 4  # later rounds would bias a fit of it
     runs = run.plot(Figure().subplots()).patches[0].get_data()
     assert (runs.values @ (np.diff(runs.edges) * (runs.edges[1:] > 1.5)) > 0.2) == (sd == 2)
+
+
+def test_screened_rows_with_many_runs_get_a_fine_grid_of_scores(rng):
+    """One that suits the four runs of most rows is too coarse for the tail's few."""
+    counts = np.where(np.arange(3000) < 2850, 4, 70)
+    rows = np.repeat(np.arange(3000), counts)
+    sample = deconv.Sample.from_long(rows, rng.normal(np.sort(rng.normal(size=3000))[rows], 2))
+    model = fit_latent(replicates_of(sample, Scale(0, 1)))[0].model
+    assert np.diff(model.scores).max() < 2 / np.sqrt(70)
 
 
 def test_useless_inputs_are_set_aside():

@@ -8,6 +8,7 @@ from scipy import stats
 
 import deconv
 from deconv.data.inputs import as_inputs
+from deconv.regression import calibration
 from deconv.regression.additive import without_pairs
 from deconv.regression.calibration import Means, calibrate
 from deconv.regression.given_inputs import regress_on_inputs
@@ -96,7 +97,23 @@ def test_a_variance_in_one_short_stretch_is_found_and_none_elsewhere(rng):
     x = proxy + rng.normal(size=len(proxy)) * 2 * (abs(proxy - 2.4) < 0.2)
     found = calibrate(proxy, means_of(x, 2, rng))
     assert found.sd(np.array([2.4])) > 1.3
-    assert not found.evident[found.basis.knots < 1].any()
+    assert not found.evident.coefficients[found.basis.knots < 1].any()
+    drawn = [found.draw(rng).sd(np.array([2.4]))[0] for _ in range(100)]
+    assert 0.25 < np.mean(drawn < found.sd(np.array([2.4]))) < 0.75
+    assert np.std(drawn) > 0.05
+
+
+def test_a_jump_in_the_tail_leaves_the_body_of_the_curve_smooth(rng, monkeypatch):
+    proxy = rng.normal(size=20_000)
+    means = means_of(proxy + 8 * (proxy - 2.2).clip(0), 2, rng)
+    body = np.linspace(-1, 1, 50)
+
+    def error():
+        return np.std(calibrate(proxy, means).mean(body) - body)
+
+    with_hinges = error()
+    monkeypatch.setattr(calibration, "_hinges", lambda basis: (0 * basis.values[:, :1],) * 2)
+    assert with_hinges < 0.7 * error()
 
 
 def test_a_steep_tail_is_not_pulled_in(monkeypatch):
