@@ -81,7 +81,7 @@ class Screen:
         scale = Scale(self.mean, self.variance**0.5)
         replicates = replicates_of(sample, scale)
         assert replicates
-        law = OwnLaw(fit_latent(replicates)[0])
+        law = OwnLaw(fit_latent(replicates, finest=True)[0])
         middles = (FINE[1:] + FINE[:-1]) / 2
 
         def of(quantiles: Floats) -> float:

@@ -80,14 +80,18 @@ class LatentFit:
         return bias, sandwich_root(root, self.information, self.cluster_scores)
 
 
-def fit_latent(replicates: Replicates) -> list[LatentFit]:
-    """The fit with a normal θ and, if that has to strain, with a free one: likeliest first."""
+def fit_latent(replicates: Replicates, *, finest: bool = False) -> list[LatentFit]:
+    """The fit with a normal θ and, if that has to strain, with a free one: likeliest first.
+
+    The grid of θ suits a typical row. Rows with far more replicates need the `finest`.
+    """
     cells = pool(replicates)
     counts = np.concatenate([np.full(len(v), v.shape[1]) for v, _ in replicates.blocks])
     rows = np.column_stack([cells.totals(replicates), counts, np.ones(len(counts))])
     likelihood = Likelihood(rows, replicates.weights)
     few = likelihood.thinned(FEW_ROWS)
     model, start, signal = _by_moments(cells, rows, replicates.weights)
+    model = replace(model, stride=STRIDES[-1]) if finest else model
     units = np.where(np.isin(list(Group), [Group.SLOPE, Group.CURVE, Group.WIGGLE]), signal, 1)
 
     growth = MOST_GROWTH * float(np.clip(replicates.weights.sum(), 1000, MANY_ROWS)) / 1000
@@ -146,8 +150,7 @@ def _by_moments(cells: Cells, rows: Floats, weights: Floats) -> tuple[LatentMode
     sizes, vectors = np.linalg.eigh((between - np.outer(with_x, with_x))[1:, 1:])
     apart = pooled[:, 1:] @ vectors[:, -1] * np.sqrt(max(sizes[-1], 1e-3))
     apart -= apart[0] * pooled[0]
-    usual_count = np.average(m, weights=weights * m)  # by replicate: long rows need a fine grid
-    posterior_sd = (1 + usual_count * signal / (1 - signal)) ** -0.5
+    posterior_sd = (1 + np.average(m, weights=weights) * signal / (1 - signal)) ** -0.5
     fine = (stride for stride in STRIDES if stride * 2 * REACH / DENSE < 1.2 * posterior_sd)
     model = LatentModel(cells, next(fine, STRIDES[-1]), STATES)
     law = np.zeros((model.basis.shape[1], len(with_x)))

@@ -15,9 +15,6 @@ from deconv.command import main
 from deconv.data.inputs import as_inputs
 from deconv.design.outlook import Outlook
 from deconv.design.target import Target
-from deconv.grid.observations import Scale
-from deconv.grid.replicates import replicates_of
-from deconv.latent.fit import fit_latent
 
 SMALL = {"budget": 6000, "population": 20_000, "rng": 0}
 Z99 = stats.norm.ppf(0.99)
@@ -114,13 +111,15 @@ def test_without_inputs(sd, words):
     assert (runs.values @ (np.diff(runs.edges) * (runs.edges[1:] > 1.5)) > 0.2) == (sd == 2)
 
 
-def test_screened_rows_with_many_runs_get_a_fine_grid_of_scores(rng):
-    """One that suits the four runs of most rows is too coarse for the tail's few."""
-    counts = np.where(np.arange(3000) < 2850, 4, 70)
-    rows = np.repeat(np.arange(3000), counts)
-    sample = deconv.Sample.from_long(rows, rng.normal(np.sort(rng.normal(size=3000))[rows], 2))
-    model = fit_latent(replicates_of(sample, Scale(0, 1)))[0].model
-    assert np.diff(model.scores).max() < 2 / np.sqrt(70)
+@pytest.mark.parametrize("seed", range(3))
+def test_screening_follows_a_long_tail(seed):
+    """There, rows with many runs fall between the scores of a grid that suits the others."""
+    model = Model(
+        lambda n, rng: rng.normal(size=(n, 2)),
+        lambda z, m, rng: rng.normal((z**2).sum(axis=1)[:, None], 4, (len(z), m)),
+    )
+    run = deconv.aim(model, quantile=0.99, budget=20_000, population=50_000, inputs=False, rng=seed)
+    assert run.value == pytest.approx(-2 * np.log(0.01), rel=0.15)
 
 
 def test_useless_inputs_are_set_aside():
