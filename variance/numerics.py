@@ -1,6 +1,7 @@
 """The numbers that several parts of the estimator share. Each has one meaning."""
 
-LEVEL = 0.005  # of every test whose outcome changes the model or draws a warning
+LEVEL = 0.005  # of a test of the model, whose outcome changes it or draws a warning
+FALSE_CLAIMS = 0.001  # the level of each of the many tests of how the data were made
 BELIEVED = 4.0  # the χ² of an effect before any of it is kept: two standard errors
 SETTLED = 0.25  # a change in χ² that is not worth another step: half a standard error
 MOST_STEPS = 50  # of an iteration that normally ends long before

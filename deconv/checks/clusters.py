@@ -6,8 +6,7 @@ from scipy import special
 from deconv.checks.check import Check
 from deconv.data.precision import effective_size
 from deconv.data.sample import Sample
-from deconv.data.table_checks import LEVEL
-from variance.numerics import FEWEST_SCENARIOS, MANY_ROWS
+from variance.numerics import FALSE_CLAIMS, FEWEST_SCENARIOS, MANY_ROWS
 
 NAME = "independent scenarios"
 FEWEST_CLUSTERS = 25  # a bootstrap's 95% interval from so many covers about 93%
@@ -41,7 +40,7 @@ def _check_neighbours(sample: Sample) -> Check:
     near = products.mean()
     totals = np.cumsum(y)
     far = np.mean(y[: -2 * lag] * (totals[2 * lag :] - totals[lag:-lag])) / lag
-    significant = near > -special.ndtri(LEVEL) * max(products.std(), 1) / np.sqrt(n)
+    significant = near > -special.ndtri(FALSE_CLAIMS) * max(products.std(), 1) / np.sqrt(n)
     warning = (
         f"Neighbouring scenarios have like means (a correlation of {near:.2f}), as when several "
         "rows reuse one draw. If they do, the intervals are too narrow: name the rows that were "

@@ -5,7 +5,7 @@ from scipy import special
 
 from deconv.checks.check import Check
 from deconv.data.sample import Sample, contents_of
-from deconv.data.table_checks import LEVEL
+from variance.numerics import FALSE_CLAIMS
 
 RUNS = "missing runs"
 FLOOR = "counts left out"
@@ -33,7 +33,7 @@ def check_missing_runs(sample: Sample) -> Check:
         f"extreme ones fail. If so, the {end} tail is cut short, and no fit can restore it: run "
         "them again to their end. If the counts were chosen beforehand, no harm is done."
     )
-    return Check.of(RUNS, 2 * special.ndtr(-abs(score)) < LEVEL, warning)
+    return Check.of(RUNS, 2 * special.ndtr(-abs(score)) < FALSE_CLAIMS, warning)
 
 
 def check_floor(sample: Sample) -> Check:
@@ -59,4 +59,4 @@ def check_floor(sample: Sample) -> Check:
         "withheld or left out. The estimate is then too high, above all for small units. Add those "
         "rows, or keep only units so large that their counts could not fall that low."
     )
-    return Check.of(FLOOR, p_value < LEVEL, warning)
+    return Check.of(FLOOR, p_value < FALSE_CLAIMS, warning)

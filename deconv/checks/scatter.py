@@ -6,9 +6,8 @@ from scipy import special
 from deconv.checks.check import Check
 from deconv.data.precision import effective_size, moderated_errors, noise_of_means
 from deconv.data.sample import Sample, contents_of
-from deconv.data.table_checks import LEVEL
 from variance.arrays import Floats
-from variance.numerics import FEWEST_SCENARIOS
+from variance.numerics import FALSE_CLAIMS, FEWEST_SCENARIOS
 
 NAME = "scatter"
 LEAST_RATIO = 0.8  # of a variance to the least that its errors allow; rounding may take off less
@@ -35,7 +34,7 @@ def check_scatter(sample: Sample, mean_variance: float) -> Check:
     ratios = [
         ratio
         for ratio, df in tests
-        if ratio < LEAST_RATIO and special.chdtr(df, df * ratio) < LEVEL / len(tests)
+        if ratio < LEAST_RATIO and special.chdtr(df, df * ratio) < FALSE_CLAIMS / len(tests)
     ]
     if sample.kind == "errors":
         cause = (

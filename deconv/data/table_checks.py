@@ -10,8 +10,8 @@ from scipy import special
 from deconv.data.moments import Moments
 from deconv.errors import warn
 from variance.arrays import Floats
+from variance.numerics import FALSE_CLAIMS
 
-LEVEL = 1e-3  # of the F test: sound data should almost never draw a warning
 MATERIAL_SHARE = 0.05  # a smaller share of the noise hardly moves the estimate
 ID = re.compile(r"(.*[ _])?id|index|scenario|subject|unnamed: 0", re.IGNORECASE)
 FEW_ROWS, WIDE = 30, 10  # so few rows, each so many times longer, are rarely meant
@@ -26,7 +26,7 @@ class ColumnEffect(NamedTuple):
 
     @property
     def material(self) -> bool:
-        return self.p_value < LEVEL and self.share > MATERIAL_SHARE
+        return self.p_value < FALSE_CLAIMS and self.share > MATERIAL_SHARE
 
 
 def column_effect(moments: Moments) -> ColumnEffect:

@@ -13,8 +13,8 @@ from scipy import special
 
 from deconv.dependence.grouping import Grouping
 from variance.arrays import Floats, Ints
+from variance.numerics import FALSE_CLAIMS
 
-FALSE_CLAIMS = 1e-3  # the chance that each test here finds dependence among independent replicates
 SERIAL = Grouping(1)  # stands for dependence between all neighbours, until the gap is known
 COLUMNS = 63  # whose pairs are tested one by one
 
