@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from unicodedata import normalize
 
 from deconv.data.dates import ORDERS, all_dates
 from deconv.errors import InputError
@@ -93,13 +94,21 @@ def _report_filter(title: str, holds: Condition, log: ReadLog) -> None:
         # A blank is no data that was lost, but NA may be North America.
         line = f"Rows where {title} is missing ({listed([*map(quote, blank)])}) pass no condition."
         log.note(line, doubt=holds.sign == "!=")
-    for value in filter(is_number, () if holds.sign in SIGNS else holds.exact):
-        if alike := [text for text in holds.cells(holds.sign != "=") if holds.compare(text, value)]:
+    others = holds.cells(holds.sign != "=")
+    for value in () if holds.sign in SIGNS else holds.values:
+        if alike := [text for text in others if _are_twins(text, value, holds)]:
             log.note(
                 f"Column {title} also has {listed([*map(quote, alike)])}, which is told apart from "
                 f"{quote(value)}. If they are the same, give {spell('where')} each of them.",
                 doubt=True,
             )
+
+
+def _are_twins(text: str, value: str, holds: Condition) -> bool:
+    """Whether two spellings may well mean the same, as 1.10 and 1.1 do, or "NEW" and "new"."""
+    if is_number(value):
+        return holds.compare(text, value)
+    return len({normalize("NFKC", one).casefold().rstrip(".") for one in (text, value)}) == 1
 
 
 def _padded(row: Row, table: Table) -> Row:

@@ -58,7 +58,9 @@ def test_single_precision_is_compared_as_it_is_written(kept):
 
 
 def test_spellings_that_groups_tell_apart(kept):
-    assert kept(["v", "V"], "key=v") == ["v"]
+    for twin in "V", "v.", "\uff56":
+        with pytest.warns(DeconvWarning, match="which is told apart from 'v'"):
+            assert kept(["v", twin], "key=v") == ["v"]
     with pytest.warns(DeconvWarning, match="also has '1.1'"):
         assert kept(["1.1", "1.10"], "key=1.10") == ["1.10"]
     with pytest.warns(DeconvWarning, match="'1', '1.0' are kept apart"):
