@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from deconv.data.arrays import as_weights
-from deconv.data.contents import contents_of_rows
+from deconv.data.contents import Contents, contents_of_rows, from_variances
 from deconv.data.inputs import Inputs
 from deconv.data.sample import Sample, contents_of
 from deconv.design.outlook import Choice
@@ -55,6 +55,7 @@ class Runner:
         self._stages += 1
         stage = self._stages
         store = self.store
+        choice = self._recorded(f"stage-{stage}", choice)
         cuts = replace(self.design, n=len(choice.rows), m=choice.m).chunks()
         chunks = {f"stage-{stage}-{cut.start}": choice.rows[cut.start : cut.stop] for cut in cuts}
         waiting = [name for name in chunks if not (store and store.holds(name))]
@@ -107,6 +108,19 @@ class Runner:
             else take(self.scenarios, rows)
         )
 
+    def _recorded(self, name: str, choice: Choice) -> Choice:
+        """A begun stage keeps its choice, which another machine or release may not make."""
+        if not self.store:
+            return choice
+        if self.store.holds(name):
+            part = self.store.load(name)
+            assert part.labels is not None
+            return Choice(part.labels, int(part.moments.counts[0]))
+        zeros = np.zeros(len(choice.rows))
+        moments = from_variances(np.full(len(zeros), choice.m), zeros, zeros)
+        self.store.save(name, Contents("summary", moments, labels=choice.rows))
+        return choice
+
     def _keep(self, name: str, batch: Batch) -> None:
         self.batches.append(batch)
         if self.store:
@@ -116,7 +130,6 @@ class Runner:
             )
 
     def _stored(self, name: str) -> Batch:
-        """With its own rows, which another machine's rounding might not choose again."""
         assert self.store
         part = self.store.load(name)
         assert part.labels is not None and part.values is not None

@@ -1,6 +1,7 @@
 """A budget that is aimed at one figure, against closed forms."""
 
 import json
+import shutil
 
 import joblib
 import numpy as np
@@ -8,12 +9,13 @@ import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 from scipy import stats
+from support import STORED
 
 import deconv
 from deconv import DeconvWarning, InputError, Model
 from deconv.command import main
 from deconv.data.inputs import as_inputs
-from deconv.design.outlook import Outlook
+from deconv.design.outlook import Choice, Outlook
 from deconv.design.target import Target
 
 SMALL = {"budget": 6000, "population": 20_000, "rng": 0}
@@ -184,6 +186,16 @@ def test_a_late_failure_loses_nothing_and_resumes_to_the_same_result(tmp_path):
     assert mended.runs + failure.value.sample.cost <= 6000
     with pytest.raises(InputError, match="different figure"):
         deconv.aim(NORMAL, **options | {"quantile": 0.9})
+
+
+def test_a_stored_run_keeps_its_stages_however_they_would_be_chosen_now(tmp_path, monkeypatch):
+    shutil.copytree(STORED / "aimed-v3", tmp_path / "run")  # all stages were begun
+    monkeypatch.setattr(Outlook, "choose", lambda self, runs, rng: Choice(np.arange(3), 8))
+    options = {"quantile": 0.9, "budget": 1100, "population": 300, "rng": 0}
+    run = deconv.aim(NORMAL, **options, checkpoint=tmp_path / "run")
+    whole = deconv.read(STORED / "aimed-v3.npz")
+    assert (run.sample.labels == whole.labels).all()
+    np.testing.assert_allclose(run.sample.means, whole.means)
 
 
 @pytest.mark.parametrize(
