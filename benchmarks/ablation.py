@@ -59,7 +59,7 @@ SWITCHES = {
     "intervals": {
         "deconv.noise.moments.WIDEN": 1,
         "deconv.latent.fit.GROWTH_DOUBT": 0,
-        "deconv.regression.calibration.LEAST_FREEDOM": 1e-9,
+        "deconv.regression.smoothing.LEAST_FREEDOM": 1e-9,
     },
 }
 WIDENED = {
@@ -67,7 +67,7 @@ WIDENED = {
     "deconv.noise.moments.WIDEN": [
         (battery.smooth, name, 5000, 2) for name in ("portfolio", "bimodal")
     ],
-    "deconv.regression.calibration.LEAST_FREEDOM": [
+    "deconv.regression.smoothing.LEAST_FREEDOM": [
         (battery.with_inputs, name, 8000, 1) for name in ("put", "straddle", "queue")
     ],
 }

@@ -1,14 +1,12 @@
 """X's mean and variance given a prediction of it, whatever made that prediction."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
-from deconv.data.clusters import sums_by_cluster
-from deconv.regression.ridge import block_precisions, inverse_root, sandwich_root
+from deconv.regression.smoothing import Curve, Smoothing, mean_curve
 from deconv.regression.splines import MOST_TERMS, SplineBasis, spline_basis
 from variance.arrays import Floats, Ints
 from variance.curves import shrinkage
@@ -19,8 +17,6 @@ VARIANCE_TERMS = 3
 NEIGHBOURS = 150  # rows' worth of a wider average in each local one
 NEAR = 2.5  # knots: the width of the finest running mean
 LEAST_SCATTER = 0.02  # of the average: no stretch may take all the weight
-FREER = 25.0  # times the prior variance that the data chose for a curve
-LEAST_FREEDOM = 1000.0  # for intervals: its least value, in the first term's sampling variances
 
 
 class Means(NamedTuple):
@@ -43,20 +39,6 @@ class Scatter(NamedTuple):
         """The variance of a residual."""
         noise, rest = (np.interp(predictions, self.knots, x) for x in (self.noise, self.rest))
         return np.asarray(noise * factors + rest)
-
-
-@dataclass(frozen=True)
-class Curve:
-    """A curve's coefficients, and the mean and root of their error's law."""
-
-    coefficients: Floats
-    bias: Floats
-    root: Floats
-
-    def draw(self, rng: np.random.Generator, *, freer: bool) -> "Curve":
-        """About the fitted curve, or the `freer` one."""
-        error = freer * self.bias + self.root @ rng.standard_normal(self.root.shape[1])
-        return replace(self, coefficients=self.coefficients + error)
 
 
 @dataclass(frozen=True)
@@ -132,7 +114,7 @@ def calibrate(predictions: Floats, means: Means, importance: Floats | None = Non
         basis = replace(basis, values=np.column_stack([splines, term / term.max()]))
         design = _design(basis, predictions)
         weights = importance / variances
-        bias = _mean_curve(_Smoothing(design, residuals, weights, means.clusters), blocks)
+        bias = mean_curve(Smoothing(design, residuals, weights, means.clusters), blocks)
         errors = residuals - design @ bias.coefficients
     known = ~np.isnan(means.noises)
     design = _design(basis, predictions[known].clip(*basis.knots[[1, -2]]), VARIANCE_TERMS)
@@ -218,56 +200,6 @@ def _design(basis: SplineBasis, predictions: Floats, terms: int | None = None) -
     return np.column_stack([np.ones(len(predictions)), splines])
 
 
-@dataclass(frozen=True)
-class _Smoothing:
-    """A weighted ridge regression of the `values` on the `design`."""
-
-    design: Floats
-    values: Floats
-    weights: Floats
-    clusters: Ints | None
-
-    @cached_property
-    def information(self) -> Floats:
-        return np.asarray(self.design.T * self.weights @ self.design)
-
-    @cached_property
-    def score(self) -> Floats:
-        return np.asarray((self.weights * self.values) @ self.design)
-
-    def precisions(self, blocks: Ints) -> tuple[Floats, Floats]:
-        """Those of the greatest marginal likelihood, and those of a far freer curve."""
-        likeliest = block_precisions(self.information, self.score, blocks)
-        return likeliest, np.minimum(likeliest / FREER, self.information[0, 0] / LEAST_FREEDOM)
-
-    def solved(self, precisions: Floats) -> Floats:
-        root = inverse_root(self.information, precisions)
-        return np.asarray(root @ (self.score @ root))
-
-    def curve(self, precisions: Floats, freest: Floats) -> Curve:
-        """Under these `precisions`, with the error of the `freest` curve."""
-        coefficients = self.solved(precisions)
-        residuals = self.values - self.design @ coefficients
-        # A heavy-tailed row, or a cluster, counts as it scatters, not as its weights expect.
-        scores = sums_by_cluster(self.design * (self.weights * residuals)[:, None], self.clusters)
-        errors = sandwich_root(inverse_root(self.information, freest), self.information, scores)
-        return Curve(coefficients, self.solved(freest) - coefficients, errors)
-
-
-def _mean_curve(smoothing: _Smoothing, blocks: Ints) -> Curve:
-    """It is shrunk less than is best on average, since that pulls a steep tail in.
-
-    Terms that the data do not call for still stay at zero. The last term is free.
-    """
-    likeliest, freest = smoothing.precisions(blocks)
-    relaxed = likeliest / FREER
-    shrunk = smoothing.solved(relaxed)
-    relaxed[-1] = 1e-6 * smoothing.information[-1, -1]
-    curve = smoothing.curve(relaxed, np.minimum(relaxed, freest))
-    # The form of the last term is a guess, so what it changes counts as error.
-    return replace(curve, root=np.column_stack([curve.root, curve.coefficients - shrunk]))
-
-
 def _unexplained(design: Floats, excess: Floats, weights: Floats, clusters: Ints | None) -> Curve:
     """The share of the scatter that is not noise: none, unless the data show some."""
     size = design.shape[1]
@@ -277,7 +209,7 @@ def _unexplained(design: Floats, excess: Floats, weights: Floats, clusters: Ints
     # Scaled so that their sum is the level's precision, however unequally the rows scatter.
     weights = weights / (np.sum((weights * (excess - level)) ** 2) / weights.sum() + 1e-12)
     kept = shrinkage(max(level, 0) ** 2 * weights.sum(), BELIEVED)
-    smoothing = _Smoothing(design, excess - level, weights, clusters)
+    smoothing = Smoothing(design, excess - level, weights, clusters)
     shape = smoothing.curve(*smoothing.precisions(np.minimum(np.arange(size), 1)))
     coefficients = shape.coefficients + level * np.eye(size)[0]
     # Where none was believed, its level and its trend are in doubt. A whole curve would be cut at

@@ -130,5 +130,5 @@ def test_a_steep_tail_is_not_pulled_in(monkeypatch):
         return abs(np.mean(ends) - model.truth.ppf(0.995))
 
     relaxed = bias()
-    monkeypatch.setattr("deconv.regression.calibration.FREER", 1)
+    monkeypatch.setattr("deconv.regression.smoothing.FREER", 1)
     assert relaxed < 0.7 * bias()
