@@ -11,6 +11,7 @@ from deconv.api.decisions import valuation_of
 from deconv.command.actions import check_outputs, name_of_file, print_reading
 from deconv.command.draws import read_draws
 from deconv.command.records import JSON_FORMAT
+from deconv.decisions.problem import Worth
 from deconv.decisions.record import Valuation
 from deconv.errors import InputError
 from deconv.files.arguments import TEXT_FLAGS
@@ -96,7 +97,7 @@ def _as_json(found: Valuation) -> dict[str, Any]:
     results = [
         {
             "willingness_to_pay": None if rates is None else rates[k],
-            "values": {name: worths[k]._asdict() for name, worths in found.worths.items()},
+            "values": {name: _figures(worths[k]) for name, worths in found.worths.items()},
             "naive_perfect": perfect.naive,
             "mean_benefit": dict(zip(found.options, found.benefits[k], strict=True)),
             "chance_of_being_best": dict(zip(found.options, perfect.chances, strict=True)),
@@ -105,3 +106,7 @@ def _as_json(found: Valuation) -> dict[str, Any]:
     ]
     sizes = {"draws": found.draws, "replicates": found.replicates}
     return {"format": JSON_FORMAT, **sizes, "results": results}
+
+
+def _figures(worth: Worth) -> dict[str, float]:
+    return {"value": worth.value, "low": worth.low, "high": worth.high}
