@@ -14,6 +14,10 @@ from battery import BATTERIES, LEVELS
 from problems import main, over_draws, row
 
 import deconv
+from deconv.grid.observations import Scale
+from deconv.grid.replicates import replicates_of
+from deconv.latent import law
+from deconv.latent.fit import fit_latent
 from deconv.noise import choice
 
 # A name in a module, and the value that switches its mechanism off.
@@ -61,15 +65,6 @@ SWITCHES = {
         "deconv.latent.fit.GROWTH_DOUBT": 0,
         "deconv.regression.smoothing.LEAST_FREEDOM": 1e-9,
     },
-}
-WIDENED = {
-    "deconv.latent.fit.GROWTH_DOUBT": [(battery.lumpy, "straddle", 25_000, 4)],
-    "deconv.noise.moments.WIDEN": [
-        (battery.smooth, name, 5000, 2) for name in ("portfolio", "bimodal")
-    ],
-    "deconv.regression.smoothing.LEAST_FREEDOM": [
-        (battery.with_inputs, name, 8000, 1) for name in ("put", "straddle", "queue")
-    ],
 }
 
 
@@ -125,25 +120,51 @@ def inputs(draws, first):
     study("inputs", draws, first)
 
 
-def interval_score(sample, options, true):
+def score_of_draws(quantiles, true):
     """Gneiting and Raftery's, of five quantiles' 95% intervals: width plus 40 times the miss."""
-    places = [2, 10, 100, 190, 199]
-    resamples = deconv.fit(sample, **options).bootstrap(60, rng=0)
-    low, high = resamples.interval(lambda e: e.ppf(LEVELS[places]))
-    misses = np.abs(true[places] - true[places].clip(low, high))
-    return np.mean(high - low + 40 * misses) / true.std()
+    low, high = np.quantile(quantiles, [0.025, 0.975], axis=0, method="weibull")
+    misses = np.abs(true - true.clip(low, high))
+    return np.mean((high - low + 40 * misses)[[2, 10, 100, 190, 199]]) / true.std()
+
+
+def interval_score(sample, options, true):
+    """That of a fit's resamples."""
+    resamples = deconv.fit(sample, **options).bootstrap(60, rng=0).resamples
+    return score_of_draws([one.ppf(LEVELS) for one in resamples], true)
+
+
+def latent_score(sample, _, true):
+    """That of the latent-score model's own law, from which a screening takes its figure."""
+    scale = Scale(sample.means.mean(), sample.means.std())
+    own = law.OwnLaw(fit_latent(replicates_of(sample, scale))[0])
+    rng = np.random.default_rng(0)
+    draws = [scale.outward(np.interp(LEVELS, law.LEVELS, own.draw(rng))) for _ in range(60)]
+    return score_of_draws(draws, true)
+
+
+WIDENED = {
+    "deconv.latent.fit.GROWTH_DOUBT": (latent_score, [(battery.lumpy, "straddle", 25_000, 4)]),
+    "deconv.noise.moments.WIDEN": (
+        interval_score,
+        [(battery.smooth, name, 5000, 2) for name in ("portfolio", "bimodal")],
+    ),
+    "deconv.regression.smoothing.LEAST_FREEDOM": (
+        interval_score,
+        [(battery.with_inputs, name, 8000, 1) for name in ("put", "straddle", "queue")],
+    ),
+}
 
 
 def intervals(draws, first):
     """The widenings of resamples: a problem, and its interval score with each and without."""
-    for name, cases in WIDENED.items():
+    for name, (score, cases) in WIDENED.items():
         for make, *arguments in cases:
 
-            def measure(seed, name=name, make=make, arguments=arguments):
+            def measure(seed, name=name, score=score, make=make, arguments=arguments):
                 data = make(*arguments, seed)
                 with switched_off("intervals", name):
-                    without = interval_score(*data)
-                return interval_score(*data), without
+                    without = score(*data)
+                return score(*data), without
 
             figures = over_draws(measure, 5 * draws, first).mean(axis=0)
             row(name, arguments, *(f"{figure:.3f}" for figure in figures))

@@ -13,7 +13,7 @@ model = deconv.models.option_portfolio()
 
 # A small pilot shows how best to split the budget between scenarios and replicates.
 pilot = deconv.simulate(model, n=1000, m=20, rng=0)
-plan = deconv.plan(pilot, BUDGET, quantile=LEVEL, repeats=10)
+plan = deconv.plan(pilot, BUDGET, quantile=LEVEL, repeats=5)
 print(f"Plan: {plan.n:,} scenarios with {plan.m} replicates each")
 
 sample = deconv.simulate(model, n=plan.n, m=plan.m, rng=1, refine=False)
@@ -28,10 +28,10 @@ print(f"  true                 {model.truth.ppf(LEVEL):6.2f}")
 print(f"Expected shortfall beyond it: {estimate.expected_shortfall(LEVEL):.2f}")
 
 # One study can be lucky or not, and one interval in twenty misses. So repeat it.
-studies = [deconv.simulate(model, plan.n, plan.m, rng=seed, refine=False) for seed in range(20)]
+studies = [deconv.simulate(model, plan.n, plan.m, rng=seed, refine=False) for seed in range(10)]
 answers = np.array([(np.quantile(s.means, LEVEL), deconv.fit(s).ppf(LEVEL)) for s in studies])
 naive, ours = np.sqrt(np.mean((answers - model.truth.ppf(LEVEL)) ** 2, axis=0))
-print(f"Rms error in 20 such studies: {naive:.2f} for the sample means, {ours:.2f} deconvolved")
+print(f"Rms error in 10 such studies: {naive:.2f} for the sample means, {ours:.2f} deconvolved")
 
 estimate.plot_tail(bootstrap=bootstrap).figure.savefig("option_tail.png")
 print("The tail is drawn in option_tail.png")

@@ -2,14 +2,16 @@
 
 import numpy as np
 import pytest
-from ablation import SWITCHES, WIDENED, distance, interval_score, switched_off
-from battery import BATTERIES, LEVELS, lumpy, smooth, with_inputs
+from ablation import SWITCHES, WIDENED, distance, score_of_draws, switched_off
+from battery import BATTERIES, LEVELS, lumpy, smooth, truth_of, with_inputs
 from designs import draw, true_law
 from scipy import stats
 from support import BETA, cdf_error, portfolio, quiet_fit
 
 import deconv
+from deconv.data.inputs import as_inputs
 from deconv.fitting.blend import Blend
+from deconv.regression.given_inputs import regress_on_inputs
 
 pytestmark = pytest.mark.filterwarnings("ignore::deconv.DeconvWarning")
 NEEDED = {
@@ -19,7 +21,6 @@ NEEDED = {
     "MAX_EDF": ("smooth", "bimodal", 5000, 2),
     "VAGUE": ("swept", "U-shaped", "normal", "arched", 2000, 5, 2.0),
     "SKEWNESS_ERROR": ("swept", "exponential", "lognormal", "arched", 10_000, 5, 0.1),
-    "BROAD": ("with_inputs", "straddle", 8000, 1),
     "POOLING": ("swept", "normal", "t(4)", "rising", 10_000, 20, 2.0),
     "STIFFENING": ("swept", "lognormal 1.5", "t(4)", "even", 2000, 5, 0.1),
     "TOTAL_ERROR": ("swept", "three peaks", "t(4)", "arched", 10_000, 2, 0.5),
@@ -152,16 +153,40 @@ def test_chance_is_not_taken_for_variance_that_the_inputs_leave():
     assert kept >= 5 > without
 
 
-@pytest.mark.parametrize("name", WIDENED)
-def test_the_intervals_are_worse_without(name):
-    cases = WIDENED[name]
-    seeds = range(5)
-    data = [make(*arguments, seed) for make, *arguments in cases for seed in seeds]
+def regressed(name, seeds):
+    """The laws from the inputs alone, which are far quicker than whole fits."""
+    for sample, options, _ in (with_inputs(name, 8000, 1, seed) for seed in seeds):
+        inputs, population = as_inputs(sample.inputs), as_inputs(options["population"])
+        yield regress_on_inputs(sample, inputs, population, None, quick=True)[0]
 
+
+def test_the_smoothest_splines_have_a_penalty_of_their_own():
+    def error():
+        laws = regressed("straddle", range(3, 23))
+        return sum(np.abs(law.quantiles(LEVELS) - truth_of("straddle")).mean() for law in laws)
+
+    kept, without = with_and_without("inputs", "deconv.regression.additive.BROAD", error)
+    assert without > 1.05 * kept
+
+
+def test_a_regressions_intervals_are_worse_without_a_freer_curve(rng):
     def score():
-        return sum(interval_score(*one) for one in data)
+        return sum(
+            score_of_draws([law.draw(rng).quantiles(LEVELS) for _ in range(60)], truth_of(name))
+            for name in ("put", "straddle", "queue")
+            for law in regressed(name, range(5))
+        )
 
+    name = "deconv.regression.smoothing.LEAST_FREEDOM"
     kept, without = with_and_without("intervals", name, score)
+    assert without > 1.02 * kept
+
+
+@pytest.mark.parametrize("name", ["deconv.noise.moments.WIDEN", "deconv.latent.fit.GROWTH_DOUBT"])
+def test_the_intervals_are_worse_without(name):
+    score, cases = WIDENED[name]
+    data = [make(*arguments, seed) for make, *arguments in cases for seed in range(5)]
+    kept, without = with_and_without("intervals", name, lambda: sum(score(*one) for one in data))
     assert without > 1.02 * kept
 
 

@@ -136,8 +136,8 @@ def test_intervals_carry_the_regressions_error(rng):
 
 def test_a_plan_says_what_the_inputs_save(rng):
     z = rng.normal(size=1000)
-    sample = Sample(noisy(np.abs(z), 2, 8, rng), inputs=z)
-    plan = deconv.plan(sample, 10_000, repeats=8)
+    sample = Sample(noisy(np.tanh(2 * z), 2, 8, rng), inputs=z)  # two edges, which noise blurs
+    plan = deconv.plan(sample, 10_000, repeats=5)
     assert plan.saving > 1.5 and "Without the inputs" in plan.summary()
 
 

@@ -24,7 +24,7 @@ def test_the_intervals_cover(with_inputs):
     covered = []
     for seed in range(12):
         values, z, _ = draw("guarantee", "shared", seed, 600, 8)
-        estimate = deconv.fit(Sample(values, inputs=z if with_inputs else None))
+        estimate = deconv.fit(Sample(values, inputs=z[:, 0] if with_inputs else None))
         low, high = estimate.bootstrap(60, rng=0).interval(lambda e: e.ppf(ASKED))
         covered.append((low <= true) & (true <= high))
     assert np.mean(covered) >= 0.85

@@ -37,6 +37,12 @@ SAMPLES = {
 every_fit = pytest.mark.parametrize("name", SAMPLES)
 
 
+@pytest.fixture(autouse=True)
+def splines_alone(monkeypatch):
+    """The costly candidates are slow, and these fits do not depend on what predicts."""
+    monkeypatch.setattr("deconv.regression.out_of_fold.stack", lambda problem: (1.0, []))
+
+
 @cache
 def estimate_of(name):
     return deconv.fit(SAMPLES[name], TRUE, grid_size=70)  # the search for a mode is slow on more

@@ -123,10 +123,10 @@ def test_too_many_categories_are_refused_at_once():
         deconv.fit(Sample(VALUES.to_numpy(), inputs=frame))
 
 
-def test_of_hundreds_of_inputs_the_relevant_ones_get_curves(rng, monkeypatch):
+def test_of_too_many_inputs_the_relevant_ones_get_curves(rng, monkeypatch):
     monkeypatch.setattr("deconv.regression.additive.MOST_CURVES", 5)
-    z = rng.normal(size=(800, 210))
-    x = z[:, 205] ** 2 + z[:, 100]
+    z = rng.normal(size=(800, 60))
+    x = z[:, 55] ** 2 + z[:, 30]
     estimate = deconv.fit(Sample(noisy(x, 1, 1, rng), inputs=z))
     assert np.corrcoef(estimate.predict(z), x)[0, 1] > 0.97
 

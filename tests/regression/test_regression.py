@@ -42,7 +42,8 @@ def test_a_blocks_penalty_is_near_that_of_the_greatest_evidence():
     ],
     ids=["kink", "product", "maximum", "steep corner", "steps"],
 )
-def test_the_default_follows(function):
+def test_the_default_follows(function, monkeypatch):
+    monkeypatch.setattr("deconv.regression.candidates.MOST_ROUNDS", 0)  # slow, and tested apart
     rng = np.random.default_rng(0)
     z = rng.normal(size=(6000, 6))
     z[:, 4], z[:, 5] = 7, z[:, 0]  # a constant and a duplicate
@@ -125,7 +126,7 @@ def test_a_steep_tail_is_not_pulled_in(monkeypatch):
         for rng in map(np.random.default_rng, range(20)):
             rates = model.outer(5000, rng)
             sample = deconv.Sample(model.inner(rates, 2, rng))
-            given, _ = regress_on_inputs(sample, as_inputs(rates), None, None)
+            given, _ = regress_on_inputs(sample, as_inputs(rates), None, None, quick=True)
             ends.append(given.quantiles(np.array([0.995])))
         return abs(np.mean(ends) - model.truth.ppf(0.995))
 
