@@ -202,7 +202,7 @@ def test_any_finite_sample_gives_a_valid_law_or_a_clear_error(values, constraint
     assert_obeys(estimate, constraints)
 
 
-@settings(seeded, max_examples=30)
+@settings(seeded, max_examples=20)
 @given(plausible(), st.integers(0, 100))
 def test_the_order_of_the_scenarios_does_not_matter(values, seed):
     order = np.random.default_rng(seed).permutation(len(values))

@@ -13,13 +13,22 @@ import deconv
 from deconv import Sample
 from deconv.dependence.shared_numbers import SharedNumbers
 from deconv.dependence.working import prepare
+from deconv.noise import moments
 
 pytestmark = pytest.mark.filterwarnings("ignore::deconv.DeconvWarning")
 ASKED = [0.05, 0.5, 0.95]
 
 
+@pytest.fixture
+def smooth_noise(monkeypatch):
+    """Learning a law for a regression's residuals takes seconds, and is not the subject here."""
+    monkeypatch.setattr("deconv.noise.choice.CANDIDATES", (moments.propose,))
+
+
 @pytest.mark.parametrize("with_inputs", [False, True])
-def test_the_intervals_cover(with_inputs):
+def test_the_intervals_cover(with_inputs, request):
+    if with_inputs:
+        request.getfixturevalue("smooth_noise")
     true = np.quantile(true_law("guarantee"), ASKED)
     covered = []
     for seed in range(12):
@@ -65,7 +74,7 @@ def test_the_warning_states_the_gain(rng):
     assert gain == pytest.approx(np.sqrt((noise + 1 / 2000) / ((1 + noise) / 2000)), rel=0.05)
 
 
-def test_posteriors_and_predictions_carry_it():
+def test_posteriors_and_predictions_carry_it(smooth_noise):
     covered = []
     for seed in range(10):
         values, z, _ = draw("call", "shared", seed, 400, 16)

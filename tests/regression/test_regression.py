@@ -120,13 +120,15 @@ def test_a_jump_in_the_tail_leaves_the_body_of_the_curve_smooth(rng, monkeypatch
 def test_a_steep_tail_is_not_pulled_in(monkeypatch):
     """The queue's wait rises ever faster with its load, and so does its noise."""
     model = deconv.models.queue()
+    studies = []
+    for rng in map(np.random.default_rng, range(20)):
+        rates = model.outer(5000, rng)
+        studies.append((deconv.Sample(model.inner(rates, 2, rng)), as_inputs(rates)))
 
     def bias():
         ends = []
-        for rng in map(np.random.default_rng, range(20)):
-            rates = model.outer(5000, rng)
-            sample = deconv.Sample(model.inner(rates, 2, rng))
-            given, _ = regress_on_inputs(sample, as_inputs(rates), None, None, quick=True)
+        for sample, inputs in studies:
+            given, _ = regress_on_inputs(sample, inputs, None, None, quick=True)
             ends.append(given.quantiles(np.array([0.995])))
         return abs(np.mean(ends) - model.truth.ppf(0.995))
 
