@@ -63,14 +63,17 @@ def useless(draws, first):
 
 
 def patients(draws, first):
-    """The same for perfect information, from 2,000 draws of 20 patients."""
+    """The same for perfect information from 2,000 draws of 20 patients, and from their means."""
     many = models.three_treatments(2_000_000, np.random.default_rng(0))[0]
+    true = {"perfect": many.max(axis=1).mean() - many.mean(axis=0).max()}
+    for averaged in False, True:
 
-    def tables(rng):
-        benefits = models.with_patients(models.three_treatments(2000, rng)[0], 20, rng)
-        return deconv.value_of_information(benefits, rng=rng).table()
+        def tables(rng, averaged=averaged):
+            benefits = models.with_patients(models.three_treatments(2000, rng)[0], 20, rng)
+            benefits = benefits.mean(axis=2) if averaged else benefits
+            return deconv.value_of_information(benefits, rng=rng).table()
 
-    score(tables, {"perfect": many.max(axis=1).mean() - many.mean(axis=0).max()}, draws, first)
+        score(tables, true, draws, first)
 
 
 def speed(draws, first):
