@@ -1,6 +1,7 @@
 """Budgets aimed at one figure: python benchmarks/aimed.py [study ...]"""
 
 import time
+from functools import partial
 
 import numpy as np
 from problems import main, over_draws, row
@@ -164,17 +165,49 @@ def published_straddle():
 
 
 def feng_and_song(draws, first):
-    """Their 99% quantile at 9,534 runs: the MSE, the median squared error, and the coverage."""
+    """Their 99% quantile at 9,534 runs: the MSE, the coverage, and the width over the error."""
     model, stocks = published_straddle()
     true = 48.91363
 
     def measure(seed):
         run = deconv.aim(model, quantile=0.99, budget=9534, population=stocks, rng=seed)
-        return (run.value - true) ** 2, run.interval.low <= true <= run.interval.high
+        low, high = run.interval
+        return (run.value - true) ** 2, low <= true <= high, (high - low) / 2
 
-    squares, covered = over_draws(measure, draws, first).T
-    row(f"{squares.mean():.2f}", f"{np.median(squares):.2f}", f"{covered.mean():.0%}")
+    squares, covered, widths = over_draws(measure, draws, first).T
+    mse = squares.mean()
+    row(f"{mse:.2f}", f"{covered.mean():.0%}", f"{np.median(widths) / np.sqrt(mse):.1f}")
+
+
+def seconds_of(work, *arguments, **options):
+    """The result, and the CPU time that it took."""
+    start = time.process_time()
+    return work(*arguments, **options), time.process_time() - start
+
+
+def own_seconds(model, seed):
+    """Those of an aimed run, less its simulator's; and those of an even fit."""
+    simulating = []
+
+    def timed(step, *arguments):
+        found, seconds = seconds_of(step, *arguments)
+        simulating.append(seconds)
+        return found
+
+    watched = deconv.Model(partial(timed, model.outer), partial(timed, model.inner))
+    _, aimed = seconds_of(deconv.aim, watched, quantile=LEVEL, rng=seed)
+    sample = deconv.simulate(model, 50_000, 2, rng=seed, inputs=True, population=10**6)
+    _, even = seconds_of(lambda: deconv.fit(sample).ppf(LEVEL))
+    return aimed - sum(simulating), even
+
+
+def speed(draws, first):
+    """An aimed run's own seconds, and their ratio to an even fit's with the same population."""
+    for name in NAMES:
+        model = simulator(name)
+        aimed, even = np.median([own_seconds(model, first + k) for k in range(5)], axis=0)
+        row(name, f"{aimed:.1f} s", f"{aimed / even:.1f}")
 
 
 if __name__ == "__main__":
-    main([quantiles, other_figures, poor_inputs, no_inputs, even, feng_and_song], draws=100)
+    main([quantiles, other_figures, poor_inputs, no_inputs, even, feng_and_song, speed], draws=100)
