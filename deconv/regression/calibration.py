@@ -89,10 +89,13 @@ class Calibration:
         return replace(self, bias=bias, share=share, evident=evident)
 
 
-def calibrate(predictions: Floats, means: Means, importance: Floats | None = None) -> Calibration:
+def calibrate(
+    predictions: Floats, means: Means, importance: Floats | None = None, *, shrunk: bool = True
+) -> Calibration:
     """Smooth the residuals, and then their squares less the noise, against the predictions.
 
     Each row counts by its `importance`, if there is any, as well as by its precision.
+    Predictions that are `shrunk` already, as the default regression's are, get a freer curve.
     """
     importance = np.ones(len(predictions)) if importance is None else importance
     basis = _basis_of(predictions)
@@ -114,7 +117,8 @@ def calibrate(predictions: Floats, means: Means, importance: Floats | None = Non
         basis = replace(basis, values=np.column_stack([splines, term / term.max()]))
         design = _design(basis, predictions)
         weights = importance / variances
-        bias = mean_curve(Smoothing(design, residuals, weights, means.clusters), blocks)
+        smoothing = Smoothing(design, residuals, weights, means.clusters)
+        bias = mean_curve(smoothing, blocks, relaxed=shrunk)
         errors = residuals - design @ bias.coefficients
     known = ~np.isnan(means.noises)
     design = _design(basis, predictions[known].clip(*basis.knots[[1, -2]]), VARIANCE_TERMS)

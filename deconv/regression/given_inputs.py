@@ -189,10 +189,10 @@ def regress_on_inputs(
         turns = np.arange(len(population.values)) % (folds.max() + 1)
         targets = Scenarios(population, regression.predict(population, turns), population.weights)
     matching = match(simulated, targets if population else None)
-    calibration = calibrate(predictions, means, matching.within)
+    calibration = calibrate(predictions, means, matching.within, shrunk=regressor is None)
     if precision_follows_residual(calibration, predictions, means):
         means = means._replace(factors=np.ones(sample.n))
-        calibration = calibrate(predictions, means, matching.within)
+        calibration = calibrate(predictions, means, matching.within, shrunk=regressor is None)
     own_error = _own_error(regression, inputs, folds, calibration.scale(predictions))
     normal = special.ndtri(RESIDUAL_EDGES)
     weights = np.ones(len(targets.predictions)) if targets.weights is None else targets.weights

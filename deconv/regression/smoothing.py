@@ -63,15 +63,15 @@ class Smoothing:
         return Curve(coefficients, self.solved(freest) - coefficients, errors)
 
 
-def mean_curve(smoothing: Smoothing, blocks: Ints) -> Curve:
-    """It is shrunk less than is best on average, since that pulls a steep tail in.
+def mean_curve(smoothing: Smoothing, blocks: Ints, *, relaxed: bool) -> Curve:
+    """If `relaxed`, it is shrunk less than is best on average, since that pulls a steep tail in.
 
     Terms that the data do not call for still stay at zero. The last term is free.
     """
     likeliest, freest = smoothing.precisions(blocks)
-    relaxed = likeliest / FREER
-    shrunk = smoothing.solved(relaxed)
-    relaxed[-1] = 1e-6 * smoothing.information[-1, -1]
-    curve = smoothing.curve(relaxed, np.minimum(relaxed, freest))
+    precisions = likeliest / FREER if relaxed else likeliest
+    shrunk = smoothing.solved(precisions)
+    precisions[-1] = 1e-6 * smoothing.information[-1, -1]
+    curve = smoothing.curve(precisions, np.minimum(precisions, freest))
     # The form of the last term is a guess, so what it changes counts as error.
     return replace(curve, root=np.column_stack([curve.root, curve.coefficients - shrunk]))

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy import stats
+from sklearn.linear_model import LinearRegression
 
 import deconv
 from deconv.data.inputs import as_inputs
@@ -135,3 +136,23 @@ def test_a_steep_tail_is_not_pulled_in(monkeypatch):
     relaxed = bias()
     monkeypatch.setattr("deconv.regression.smoothing.FREER", 1)
     assert relaxed < 0.7 * bias()
+
+
+def test_the_curve_that_mends_a_users_straight_line_is_not_left_rough(monkeypatch):
+    model = deconv.models.put()
+    levels = np.linspace(0.01, 0.99, 50)
+
+    def error():
+        errors = []
+        for rng in map(np.random.default_rng, range(6)):
+            z = model.outer(10_000, rng)
+            sample = deconv.Sample(model.inner(z, 4, rng))
+            given, _ = regress_on_inputs(sample, as_inputs(z), None, LinearRegression())
+            errors.append(np.abs(given.quantiles(levels) - model.truth.ppf(levels)))
+        return np.mean(errors)
+
+    smooth = error()
+    monkeypatch.setattr(
+        "deconv.regression.given_inputs.calibrate", lambda *data, shrunk: calibrate(*data)
+    )
+    assert error() > 1.1 * smooth
