@@ -96,11 +96,12 @@ def quantiles(draws, first):
 
 def other_figures(draws, first):
     """The same for a shortfall, for a chance (relative to it), and under a tolerance."""
-    for name in "book", "straddle":
+    for name in "put", "book", "straddle", "queue":
+        score(name, simulator(name), draws, first, "shortfall")
+        score(name, simulator(name), draws, first, "threshold")
+    for name, sds in ("put", 0.04), ("book", 0.08), ("straddle", 0.08):
         model = simulator(name)
-        score(name, model, draws, first, "shortfall")
-        score(name, model, draws, first, "threshold")
-        score(f"{name}, to 0.08 sds", model, draws, first, tolerance=0.08 * model.truth.std())
+        score(f"{name}, to {sds} sds", model, draws, first, tolerance=sds * model.truth.std())
 
 
 def useless(z):
