@@ -62,8 +62,19 @@ def on_hats(nodes: Floats, x: Floats, masses: Floats, n: float) -> Floats:
     left = np.minimum(place.astype(int), size - 2)
     shared = np.bincount(left, masses * (left + 1 - place), size)
     shared += np.bincount(left + 1, masses * (place - left), size)
-    # Twice the blur less the blur of the blur, which leaves the variance as it was.
+    # Sharing, blurring and the hats themselves each add variance. Twicing takes it all back: add
+    # what doing them once more would take away (Tukey 1977).
     smooth = blur(size, round(SMOOTHING * size / 10 / n**0.2, 1) + 0.1).T
     once = smooth @ shared
-    twiced = np.maximum(2 * once - smooth @ once, 0)
-    return np.asarray(twiced / twiced.sum())
+    twiced = 2 * once - smooth @ _shared_again(nodes, once)
+    # Beside a spike some masses are negative. Sorting the cdf mends that where it happens.
+    cdf = np.sort(np.cumsum(twiced)).clip(0, masses.sum())
+    return np.asarray(np.diff(cdf, prepend=0) / cdf[-1])
+
+
+def _shared_again(nodes: Floats, masses: Floats) -> Floats:
+    """Share out the density of these hats: each side of one gives a third to its other node."""
+    gaps = np.diff(nodes)
+    heights = 2 * masses / (np.append(gaps, 0) + np.append(0, gaps))
+    downward = np.diff(heights) * gaps / 6
+    return np.asarray(masses + np.diff(downward, prepend=0, append=0))
