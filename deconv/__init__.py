@@ -25,9 +25,11 @@ from deconv.simulation.run import Refinement, simulate
 
 if TYPE_CHECKING:
     from deconv import models
-    from deconv.api.aim import AimedRun, aim, next_runs
+    from deconv.api.aim import aim
+    from deconv.api.aimed_run import AimedRun
     from deconv.api.decisions import ValueOfInformation, value_of_information
     from deconv.api.groups import GroupFits, fit_groups
+    from deconv.api.next_runs import next_runs
     from deconv.api.plan import Plan, plan
     from deconv.files import read, read_groups
 
@@ -36,7 +38,7 @@ __version__ = "0.1.0"
 # A fit needs none of these, so they load on first use.
 _DEFERRED = {"read": "files", "plan": "api.plan", "Plan": "api.plan"}
 _DEFERRED |= {"read_groups": "files", "fit_groups": "api.groups", "GroupFits": "api.groups"}
-_DEFERRED |= dict.fromkeys(["aim", "next_runs", "AimedRun"], "api.aim")
+_DEFERRED |= {"aim": "api.aim", "AimedRun": "api.aimed_run", "next_runs": "api.next_runs"}
 _DEFERRED |= dict.fromkeys(["value_of_information", "ValueOfInformation"], "api.decisions")
 
 __all__ = [

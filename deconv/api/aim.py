@@ -1,118 +1,28 @@
-"""`aim` and `next_runs`: spend a budget on one figure."""
-
-from __future__ import annotations
+"""`aim`: spend a budget on one figure."""
 
 import hashlib
 import os
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
+from deconv.api.aimed_run import AimedRun
 from deconv.api.aiming import FEWEST_FIRST, FIRST_COUNT, FIRST_SHARE, Aiming, Answer
-from deconv.api.estimate import Estimate, record_of
 from deconv.data.inputs import as_inputs
-from deconv.data.sample import Sample, contents_of
-from deconv.design.outlook import Outlook
 from deconv.design.runner import Runner
 from deconv.design.target import Target
 from deconv.errors import InputError, warn
-from deconv.limits import MAX_AIMED, MAX_SCENARIOS, check_integer, check_positive, check_rng
+from deconv.limits import MAX_AIMED, MAX_SCENARIOS, check_integer, check_positive
 from deconv.output import aimed
 from deconv.parallel import draw_entropy, single_threaded
-from deconv.results.resampling import Interval
 from deconv.simulation.checkpoint import SCALAR_PROBES, VECTOR_PROBES, Checkpoint
 from deconv.simulation.chunks import Design
-from deconv.simulation.model import Model, take
+from deconv.simulation.model import Model
 from deconv.simulation.scenario_inputs import inputs_of
-from variance.numerics import FEWEST_SCENARIOS
-
-if TYPE_CHECKING:
-    import pandas as pd
-    from matplotlib.axes import Axes
 
 USUAL_POPULATION = 1_000_000
-
-
-@dataclass(frozen=True, repr=False)
-class AimedRun:
-    """The result of `aim`.
-
-    Attributes
-    ----------
-    value : float
-        The figure.
-    interval : Interval
-        Its 95% interval.
-    cost : int
-        The inner runs that were spent.
-    sample : Sample
-        The runs, with their inputs and the population. Its labels are places in the population.
-        After a screening it has only the first round, since the later ones would bias the means.
-    estimate : Estimate
-        The fit to them. Away from the figure it rests on few runs.
-
-    Examples
-    --------
-    >>> import deconv
-    >>> run = deconv.aim(deconv.models.spike(), quantile=0.9, budget=2000, population=5000, rng=0)
-    >>> run.interval.low < run.value < run.interval.high
-    True
-    """
-
-    value: float
-    interval: Interval
-    cost: int
-    sample: Sample
-    estimate: Estimate
-    _course: aimed.Course = field(compare=False)
-
-    def summary(self) -> str:
-        """The figure, how the budget was spent, and the checks.
-
-        Returns
-        -------
-        str
-            Lines of text.
-
-        Examples
-        --------
-        >>> import deconv
-        >>> model = deconv.models.spike()
-        >>> deconv.aim(model, quantile=0.9, budget=2000, population=5000, rng=0).summary()[:12]
-        '90% quantile'
-        """
-        return aimed.summary(self._course, record_of(self.estimate))
-
-    def plot(self, ax: Axes | None = None) -> Axes:
-        """Where the runs went and, in an inset, how the interval narrowed.
-
-        Parameters
-        ----------
-        ax : matplotlib.axes.Axes, optional
-            Where to draw. The default is a new figure.
-
-        Returns
-        -------
-        matplotlib.axes.Axes
-            The main axes.
-
-        Examples
-        --------
-        >>> import deconv
-        >>> model = deconv.models.spike()
-        >>> ax = deconv.aim(model, quantile=0.9, budget=2000, population=5000, rng=0).plot()
-        """
-        places = self._course.runs.means
-        if (inputs := self.sample.inputs) is not None:
-            places = self.estimate.predict(inputs)
-        return aimed.plot(self._course, self.estimate._fitted.law, places, ax)
-
-    def __repr__(self) -> str:
-        low, high = self.interval
-        name = self._course.target.name
-        return f"AimedRun({name} {self.value:.4g}, {low:.4g} to {high:.4g}, cost={self.cost})"
 
 
 def aim(
@@ -227,18 +137,29 @@ def _blocks_within(budget: Any, model: Model) -> int:
 
 
 def _size_of(population: Any, given: Any) -> int:
-    if given is not None and (isinstance(given, dict) or not hasattr(given, "__len__")):
+    if given is None:
+        size = USUAL_POPULATION if population is None else population
+    elif isinstance(given, dict) or not hasattr(given, "__len__"):
         raise InputError("population must be a count, or an array, a list or a frame of scenarios.")
-    size = USUAL_POPULATION if population is None else population if given is None else len(given)
+    else:
+        size = len(given)
     return check_integer("The population's size", size, FEWEST_FIRST, MAX_SCENARIOS)
 
 
 def _fingerprint(given: Any) -> str | None:
-    """Of the first and the last scenarios, where they are numbers."""
+    """A checkpoint names scenarios by their places, so it must know the population again."""
     if given is None:
         return None
-    ends = np.asarray(take(given, np.arange(-FEWEST_SCENARIOS, FEWEST_SCENARIOS) % len(given)))
-    return hashlib.sha256(ends.tobytes()).hexdigest() if ends.dtype.kind in "biuf" else "objects"
+    try:
+        numbers = np.asarray(given, float)
+    except (TypeError, ValueError):  # records, or a frame with categories
+        try:
+            inputs = as_inputs(given)
+        except InputError:
+            return "objects"
+        assert inputs
+        numbers = inputs.values
+    return hashlib.sha256(np.ascontiguousarray(numbers).data).hexdigest()
 
 
 def _scenarios(design: Design, given: Any, *, with_inputs: bool) -> Any:
@@ -248,7 +169,9 @@ def _scenarios(design: Design, given: Any, *, with_inputs: bool) -> Any:
 
 
 def _result(aiming: Aiming, answer: Answer) -> AimedRun:
-    warnings = [*answer.warnings, *filter(None, [_tolerance_warning(aiming, answer)])]
+    warnings = list(answer.warnings)
+    if aiming.tolerance and answer.half_width > aiming.tolerance:
+        warnings.append(_what_it_would_take(aiming, answer.half_width, aiming.tolerance))
     for message in warnings:
         warn(message)
     estimate = answer.estimate
@@ -269,88 +192,21 @@ def _result(aiming: Aiming, answer: Answer) -> AimedRun:
     )
 
 
-def _tolerance_warning(aiming: Aiming, answer: Answer) -> str:
-    """Each part's square falls as one over its runs, or its scenarios."""
-    tolerance = aiming.tolerance
-    if tolerance is None or answer.half_width <= tolerance:
-        return ""
-    of_population = min(aiming.population_part, answer.half_width) * (aiming.route == "inputs")
-    growth = max(2 * (of_population / tolerance) ** 2, 1)  # to leave the runs half of the variance
-    room = tolerance**2 - of_population**2 / growth
-    budget = aiming.runner.cost * max((answer.half_width**2 - of_population**2) / room, 1)
-    needs = f"a budget of about {float(f'{budget:.2g}'):,.0f}"
+def _what_it_would_take(aiming: Aiming, half_width: float, tolerance: float) -> str:
+    """The half-width's square has two parts, which fall as one over the runs and the population."""
+    of_population = min(aiming.population_part, half_width) ** 2
+    of_runs = half_width**2 - of_population
+    growth = max(2 * of_population / tolerance**2, 1)  # leaves the runs half of the tolerance's
+    room = tolerance**2 - of_population / growth
+    needs = f"a budget of about {_rounded(aiming.runner.cost * max(of_runs / room, 1))}"
     if growth > 1:
-        needs += (
-            f" and a population of about {float(f'{growth * aiming.runner.design.n:.2g}'):,.0f}"
-        )
+        needs += f" and a population of about {_rounded(growth * aiming.runner.design.n)}"
     return (
-        f"The budget ended at a half-width of {answer.half_width:.3g}, above the tolerance of "
+        f"The budget ended at a half-width of {half_width:.3g}, above the tolerance of "
         f"{tolerance:g}. That would take {needs}."
     )
 
 
-def next_runs(
-    sample: Sample,
-    *,
-    quantile: float | None = None,
-    shortfall: float | None = None,
-    threshold: float | None = None,
-    budget: float = 20_000,
-    tail: str = "upper",
-    population: Any = None,
-    rng: Any = 0,
-) -> pd.DataFrame:
-    """Which scenarios to run next, and how often, for a simulator outside Python.
-
-    Run them, add the results to the sample, and ask again or fit all the runs together.
-
-    Parameters
-    ----------
-    sample : Sample
-        The runs so far, with their inputs.
-    quantile, shortfall, threshold : float, optional
-        The figure, as for `aim`.
-    budget : int, default 20000
-        The most inner runs to ask for.
-    tail : {"upper", "lower"}, default "upper"
-        As for `aim`.
-    population : array_like of shape (k,) or (k, d), or DataFrame, optional
-        The inputs of the scenarios to choose from. The default is the sample's own population.
-    rng : int or numpy.random.Generator, default 0
-        A seed or a generator.
-
-    Returns
-    -------
-    DataFrame
-        A row for each scenario: its `row` in the population, counting from 0, the `runs` to make,
-        and its inputs.
-
-    Examples
-    --------
-    >>> import deconv
-    >>> model = deconv.models.spike()
-    >>> sample = deconv.simulate(model, 500, 4, rng=0, inputs=True, population=5000)
-    >>> int(deconv.next_runs(sample, quantile=0.99, budget=2000).runs.sum())
-    2000
-    """
-    import pandas as pd
-
-    target = Target.checked(tail, quantile=quantile, shortfall=shortfall, threshold=threshold)
-    if not (isinstance(sample, Sample) and (inputs := contents_of(sample).inputs)):
-        raise InputError("next_runs needs a sample with inputs. Give inputs= (--inputs).")
-    if sample.n < FEWEST_SCENARIOS:
-        raise InputError(f"Run at least {FEWEST_SCENARIOS} scenarios first, and better a thousand.")
-    blocks = check_integer("budget", budget, 2 * sample.block, MAX_AIMED) // sample.block
-    if not (
-        candidates := as_inputs(population, name="population") or contents_of(sample).population
-    ):
-        raise InputError("There are no scenarios to choose from. Give population= (--population).")
-    candidates = candidates.like(inputs, "the population")
-    generator = check_rng(rng)
-    with single_threaded():
-        choice = Outlook.of(target, sample, candidates, generator).choose(blocks, generator)
-    rows, times = np.unique(choice.rows, return_counts=True)
-    asked = pd.DataFrame({"row": rows, "runs": times * choice.m * sample.block})
-    chosen = pd.DataFrame(candidates.take(rows).as_given())
-    chosen = chosen if inputs.names else chosen.add_prefix("input")
-    return asked.join(chosen.rename(columns={name: f"{name}_input" for name in asked}))
+def _rounded(count: float) -> str:
+    """To two digits."""
+    return f"{float(f'{count:.2g}'):,.0f}"

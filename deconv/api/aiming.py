@@ -10,7 +10,8 @@ from deconv.api.fit import fit
 from deconv.data.inputs import Inputs
 from deconv.data.sample import Sample
 from deconv.design.outlook import Choice, Outlook
-from deconv.design.runner import Batch, Runner
+from deconv.design.poor_inputs import BEYOND_DOUBT, CONVINCING, SUSPECT, evidence_against
+from deconv.design.runner import Batch, Purpose, Runner
 from deconv.design.screening import Screen
 from deconv.design.target import Target
 from deconv.errors import held_warnings
@@ -22,7 +23,6 @@ FIRST_COUNT = 4  # the fewest replicates that show the noise's law
 FIRST_WAVE = 40_000  # runs that stand in for the budget, under a tolerance that may need far less
 FEWEST_FIRST = 50  # scenarios
 GROWTH = 1.5  # of the runs so far, in each stage
-MOST_UNEXPLAINED = 0.6  # of X's variance: past it, a few replicates tell more than the inputs
 RESAMPLES = 120
 
 
@@ -54,35 +54,49 @@ class Aiming:
     def run(self, population: Inputs | None) -> Answer:
         """A first stage at random. The rest goes by the inputs, if they explain most of X."""
         runner = self.runner
-        order = runner.generator().permutation(runner.design.n)
+        order = runner.generator(Purpose.CANDIDATES).permutation(runner.design.n)
         wave = min(self.budget, FIRST_WAVE) if self.tolerance else self.budget
-        first = self._fresh(order, [], int(FIRST_SHARE * wave), FIRST_COUNT)
+        runs = int(FIRST_SHARE * wave)
+        self._fresh(order, [], runs, FIRST_COUNT)
         if population:
-            sample = runner.sample([first], population)
-            outlook = Outlook.of(self.target, sample, population, runner.generator())
-            if outlook.given.unexplained < MOST_UNEXPLAINED:
+            outlook, evidence = self._look(population)
+            if SUSPECT < evidence < BEYOND_DOUBT:
+                # A screening would need these runs anyway.
+                self._fresh(order, runner.batches, runs, FIRST_COUNT)
+                outlook, evidence = self._look(population)
+            if evidence < CONVINCING:
                 return self._by_inputs(outlook, population)
-        return self._without_inputs(order, first, wave)
+        return self._without_inputs(order, wave)
+
+    def _look(self, population: Inputs) -> tuple[Outlook, float]:
+        """What the random runs say, and their evidence that the inputs are too poor to aim by."""
+        outlook = self._outlook(population)
+        return outlook, evidence_against(outlook.given, self.target, outlook.sample)
+
+    def _outlook(self, population: Inputs) -> Outlook:
+        runner = self.runner
+        sample = runner.sample(runner.batches, population)
+        return Outlook.of(self.target, sample, population, runner.generator(Purpose.CANDIDATES))
 
     def _by_inputs(self, outlook: Outlook, population: Inputs) -> Answer:
         """Each stage where the earlier ones say."""
         runner = self.runner
         while True:
-            rng = runner.generator(4)
+            rng = runner.generator(Purpose.CHOICE)
             if self.tolerance:
-                self.population_part = outlook.half_width(runner.generator(2), of_population=True)
+                own = runner.generator(Purpose.POPULATION_PART)
+                self.population_part = outlook.half_width(own, of_population=True)
             if answer := self._if_precise(outlook.half_width(rng), outlook.sample):
                 return answer
             runner.run(outlook.choose(self._next_runs(), rng))
-            sample = runner.sample(runner.batches, population)
             if not self._next_runs():
-                return self._final(self._answer(sample))
-            outlook = Outlook.of(self.target, sample, population, runner.generator())
+                return self._final(self._answer(runner.sample(runner.batches, population)))
+            outlook = self._outlook(population)
 
-    def _without_inputs(self, order: Ints, first: Batch, wave: int) -> Answer:
+    def _without_inputs(self, order: Ints, wave: int) -> Answer:
         """In waves of fresh scenarios, of which one is enough unless there is a tolerance."""
         runner = self.runner
-        waiting = [first]
+        waiting = list(runner.batches)
         screen = Screen.of(self.target, runner.sample(waiting, None))
         # Under slight noise, more scenarios gain more than a second look at any.
         self.route = "screening" if screen.noise_ratio > 1 else "even"
@@ -118,15 +132,19 @@ class Aiming:
         runner = self.runner
         rows, values = (np.concatenate(part) for part in zip(*newest, strict=True))
         screen.narrow(rows, values, end - runner.spent, lambda choice: runner.run(choice).values)
-        value, interval = screen.figure(runner.sample(runner.batches, None), runner.generator(3))
-        even = self._answer(runner.sample(firsts, None))
-        even = even._replace(warnings=[f"In the first round: {doubt}" for doubt in even.warnings])
-        if not (interval.low <= even.interval.high and even.interval.low <= interval.high):
-            even.warnings.append(
-                f"The first round alone gives {even.value:.4g}, which is far from the figure. "
-                "The learned noise law may not suit this model. Aim by inputs, or use simulate."
+        everything = runner.sample(runner.batches, None)
+        value, interval = screen.figure(everything, runner.generator(Purpose.SCREENED_INTERVAL))
+        first = self._answer(runner.sample(firsts, None))
+        warnings = [f"In the first round: {doubt}" for doubt in first.warnings]
+        plain = screen.plain_figures(everything)
+        if plain.high < interval.low or interval.high < plain.low:
+            warnings.append(
+                f"The plain means of the last round give {plain.low:.4g} to {plain.high:.4g}, "
+                "which is outside the interval. So the figure leans on the learned noise law, "
+                "which may not suit this model. Give a larger budget, or aim by inputs."
             )
-        return even._replace(value=value, interval=interval)
+        interval = self._with_unseen_tail(interval, first.estimate)
+        return Answer(first.estimate, value, interval, warnings)
 
     def _next_runs(self) -> int:
         """Zero if too few are left for a stage. A small remainder joins the stage before it."""
@@ -148,12 +166,18 @@ class Aiming:
         return answer
 
     def _answer(self, sample: Sample) -> Answer:
+        rng = self.runner.generator(Purpose.INTERVAL)
         with held_warnings() as warnings:
             estimate = fit(sample)
-            resamples = estimate.bootstrap(RESAMPLES, rng=self.runner.generator(1), n_jobs=1)
-            interval = resamples.interval(self.target.of)
+            interval = estimate.bootstrap(RESAMPLES, rng=rng, n_jobs=1).interval(self.target.of)
         with held_warnings():  # the interval has given them
             value = self.target.of(estimate)
-        return Answer(
-            estimate, value, Interval(float(interval.low), float(interval.high)), warnings
-        )
+        return Answer(estimate, value, self._with_unseen_tail(interval, estimate), warnings)
+
+    def _with_unseen_tail(self, interval: Interval, estimate: Estimate) -> Interval:
+        """No resample passes a threshold that no scenario does, yet its chance need not be zero."""
+        low, high = map(float, interval)
+        if self.target.kind == "threshold":
+            first, last = estimate.diagnostics.supported_levels
+            high = max(high, 1 - last if self.target.sign > 0 else first)
+        return Interval(low, high)

@@ -3,6 +3,9 @@
 To first order, a quantile or a chance errs by the regression's mean error over the scenarios that
 lie at the tail's edge. A shortfall errs by that over the whole tail. So a scenario is drawn in
 proportion to its chance of lying there.
+
+The regression may itself be wrong. So each scenario is judged by a draw from the regression's
+posterior, and those of which it is unsure take their turns in the tail (Thompson 1933).
 """
 
 from dataclasses import dataclass, replace
@@ -20,9 +23,10 @@ from variance.arrays import Floats, Ints
 
 CANDIDATES = 100_000  # of the population; more only if the tail would hold under `IN_TAIL` of them
 IN_TAIL = 500
+FEWEST_IN_TAIL = 10
 FREEDOM = 5  # of the Student law of a scenario's X: its long tails keep every stage exploring
 LEAST_WIDTH = 0.25  # of that law, in the tail's length scale, so that the runs show a slope too
-FEWEST_ROWS = 600  # of a stage, to stand for all the ways of reaching the edge
+FEWEST_ROWS = 150  # of a stage, to stand for all the ways of reaching the edge
 NOISE_SHARE = 1 / 3  # of what the inputs leave: a mean's noise variance, at which that shows best
 DRAWS = 25
 
@@ -53,24 +57,19 @@ class Outlook:
         inputs = contents_of(sample).inputs
         assert inputs
         given, _ = regress_on_inputs(sample, inputs, None, None, quick=True)
-        size = len(population.values)
         chance = max(target.tail_of(*given.points())[1], 1e-9)
-        rows = rng.permutation(size)[: int(np.clip(IN_TAIL / chance, CANDIDATES, 10 * CANDIDATES))]
-        some = population.take(rows)
-        # Two folds' fits differ the most where the regression extrapolates, as in a second branch.
-        assert given.regression.additive
-        folds = given.regression.additive.coefficients.shape[1]
-        pair = rng.choice(folds, 2, replace=False)
-        first, second = (given.regression.predict(some, np.full(len(rows), k)) for k in pair)
-        own_error = (first - second) * (folds - 1) / np.sqrt(2 * folds)
-        predictions = (first + second) / 2
-        weights = np.ones(len(rows)) if some.weights is None else some.weights + 1e-300
-        given = given.for_population(predictions, weights, size)
+        size = int(np.clip(IN_TAIL / chance, CANDIDATES, 10 * CANDIDATES))
+        rows = rng.permutation(len(population.values))[:size]
+        predictions = given.drawn_predictions(sample, population.take(rows), rng)
+        given = given.for_population(population, rows, predictions)
         calibration = given.calibration
-        shared = np.hypot(calibration.sd(given.groups), calibration.mean_error(given.groups))
-        widths = np.hypot(np.interp(predictions, given.groups, shared), own_error)
-        means = given.scale.outward(calibration.mean(predictions))
-        return Outlook(target, sample, given, rows, means, given.scale.spread * widths)
+        # The predictions keep their order. Past the runs so far the calibration is a guess, and if
+        # it turned down there, the scenarios that could correct it would never be run.
+        means = np.empty(len(rows))
+        means[np.argsort(predictions)] = np.sort(calibration.mean(predictions))
+        widths = np.interp(predictions, given.groups, calibration.sd(given.groups))
+        scale = given.scale
+        return Outlook(target, sample, given, rows, scale.outward(means), scale.spread * widths)
 
     def choose(self, runs: int, rng: np.random.Generator) -> Choice:
         """At most so many `runs`, of which there must be two or more."""
@@ -98,8 +97,10 @@ class Outlook:
     def _tail(self) -> tuple[float, float]:
         """Its edge, and the length over which its probability falls by a factor e."""
         x, masses = self.given.points()
-        edge, chance = self.target.tail_of(x, masses)
-        chance = float(np.clip(chance, 10 / len(self.rows), 0.25))
+        # A threshold that no scenario is thought to pass is best tested on the most extreme ones.
+        chance = max(self.target.tail_of(x, masses)[1], FEWEST_IN_TAIL / len(self.rows))
+        edge = self.target.start_of(chance, x, masses)
+        chance = min(chance, 0.25)
         outer, inner = (self.target.start_of(p, x, masses) for p in (chance, 2 * chance))
         return edge, abs(outer - inner) / np.log(2) + 1e-6 * self.given.scale.spread
 

@@ -1,6 +1,7 @@
 """Run the stages of an aimed design: in chunks with their own seeds, in parallel, and resumably."""
 
 from dataclasses import dataclass, field, replace
+from enum import IntEnum
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +16,16 @@ from deconv.simulation.checkpoint import Checkpoint
 from deconv.simulation.chunks import CHOICE, STAGE, Design
 from deconv.simulation.model import Model, replicate, take
 from variance.arrays import Floats, Ints
+
+
+class Purpose(IntEnum):
+    """Before each stage, each of these has a random stream of its own."""
+
+    CANDIDATES = 0
+    INTERVAL = 1
+    POPULATION_PART = 2
+    SCREENED_INTERVAL = 3
+    CHOICE = 4
 
 
 class Batch(NamedTuple):
@@ -46,9 +57,9 @@ class Runner:
     def cost(self) -> int:
         return self.spent * self.design.model.block
 
-    def generator(self, purpose: int = 0) -> np.random.Generator:
+    def generator(self, purpose: Purpose) -> np.random.Generator:
         """For a choice that precedes the next stage."""
-        return stream(self.design.entropy, CHOICE, self._stages, purpose)
+        return stream(self.design.entropy, CHOICE, self._stages, int(purpose))
 
     def run(self, choice: Choice) -> Batch:
         """One stage. Its finished chunks are kept if a later one fails."""
@@ -109,7 +120,10 @@ class Runner:
         )
 
     def _recorded(self, name: str, choice: Choice) -> Choice:
-        """A begun stage keeps its choice, which another machine or release may not make."""
+        """A begun stage keeps its choice, which another machine or release may not make.
+
+        A checkpoint's parts are samples. This one has the rows as labels, m as counts, and no data.
+        """
         if not self.store:
             return choice
         if self.store.holds(name):

@@ -2,14 +2,13 @@
 
 A scenario's count then follows its own noise, so its mean is biased. The likelihood of its
 replicates is not, since the choice rests only on what was seen (Rubin 1976). So the figure comes
-from the latent-score model, which is fitted by that likelihood.
+from the scenarios' posteriors under the latent-score model, which is fitted by that likelihood.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
 
 from deconv.data.sample import Sample
 from deconv.design.outlook import Choice
@@ -17,14 +16,14 @@ from deconv.design.target import Target
 from deconv.grid.observations import Scale
 from deconv.grid.replicates import replicates_of
 from deconv.latent.fit import fit_latent
-from deconv.latent.law import LEVELS, OwnLaw
+from deconv.latent.likelihood import Likelihood, rows_of
+from deconv.latent.posterior import PosteriorLaw
 from deconv.results.resampling import Interval
 from variance.arrays import Floats, Ints
 
 ROUNDS = 5  # after the first, with equal shares of the runs
 SHORTLIST = 2.5  # scenarios in the last round, for each that the tail should hold
 DRAWS = 200
-FINE = special.ndtr(np.linspace(-4.5, 4.5, 3601))  # levels, so that a chance does not move in steps
 
 
 @dataclass(frozen=True)
@@ -35,7 +34,7 @@ class Screen:
     mean: float
     variance: float
     noise: float
-    chance: float  # of the tail
+    chance: float  # that a scenario, as it is drawn, lies in the tail
 
     @staticmethod
     def of(target: Target, pilot: Sample) -> "Screen":
@@ -47,8 +46,10 @@ class Screen:
         total = float(shares @ (pilot.means - mean) ** 2) + 1e-300
         variance = max(total - noise / pilot.counts[0], total / np.sqrt(pilot.n))
         shrunk = mean + (pilot.means - mean) * np.sqrt(variance / total)
-        edge, _ = target.tail_of(shrunk, shares)
-        chance = max(float(np.mean(target.sign * (shrunk - edge) > 0)), 1 / pilot.n)
+        _, chance = target.tail_of(shrunk, shares)
+        # Under importance weights, that is not the share of the rows that lie in the tail.
+        outward = np.cumsum(shares[np.argsort(-target.sign * shrunk)])
+        chance = (np.searchsorted(outward, chance) + 1) / pilot.n
         return Screen(target, mean, variance, noise, chance)
 
     @property
@@ -81,13 +82,27 @@ class Screen:
         scale = Scale(self.mean, self.variance**0.5)
         replicates = replicates_of(sample, scale)
         assert replicates
-        law = OwnLaw(fit_latent(replicates, finest=True)[0])
-        middles = (FINE[1:] + FINE[:-1]) / 2
+        fit = fit_latent(replicates, finest=True)[0]
+        likelihood = Likelihood(rows_of(replicates, fit.model.cells), replicates.weights)
+        law = PosteriorLaw(fit, likelihood)
 
-        def of(quantiles: Floats) -> float:
-            x = scale.outward(np.interp(middles, LEVELS, quantiles))
-            return self.target.of_points(x, np.diff(FINE))
+        def of(points: Floats, cdf: Floats) -> float:
+            return self.target.of_cdf(scale.outward(points), cdf)
 
-        value = of(law.quantiles)
-        low, high = np.quantile([of(law.draw(rng)) for _ in range(DRAWS)], [0.025, 0.975])
+        value = law.value(of)
+        ends = np.quantile(law.draws(of, DRAWS, rng), [0.025, 0.975], method="weibull")
+        low, high = ends.clip(0, 1) if self.target.kind == "threshold" else ends
         return value, Interval(min(float(low), value), max(float(high), value))
+
+    def plain_figures(self, sample: Sample) -> Interval:
+        """From the means of the rows with the most runs, as if no other were in the tail.
+
+        One end takes them as they are. The other shrinks them to X's variance (Louis 1984).
+        """
+        finalists = sample.counts >= np.quantile(sample.counts, max(1 - 2 * self.chance, 0))
+        far_side = sample.means.min() if self.target.sign > 0 else sample.means.max()
+        means = np.where(finalists, sample.means, far_side)
+        shrunk = self.mean + (means - self.mean) / np.sqrt(1 + self.noise_ratio / sample.counts)
+        shares = np.ones(sample.n) if sample.weights is None else sample.weights
+        shares = shares / shares.sum()
+        return Interval(*sorted(self.target.of_points(x, shares) for x in (means, shrunk)))

@@ -11,6 +11,8 @@ from deconv.limits import check_number, check_positive
 from variance.arrays import Floats
 from variance.ranks import weighted_quantiles
 
+TAIL_POINTS = 2000  # quantiles whose mean is a shortfall
+
 
 @dataclass(frozen=True)
 class Target:
@@ -82,3 +84,13 @@ class Target:
         if self.kind == "shortfall":
             return edge + self.sign * float(masses @ np.maximum(self.sign * (x - edge), 0)) / chance
         return edge if self.kind == "quantile" else chance
+
+    def of_cdf(self, x: Floats, cdf: Floats) -> float:
+        """The figure, for a cdf that is linear between these rising points."""
+        if self.kind == "quantile":
+            return float(np.interp(self.number, cdf, x))
+        if self.kind == "threshold":
+            below = float(np.interp(self.number, x, cdf))
+            return 1 - below if self.sign > 0 else below
+        beyond = (1 - self.number) * (np.arange(TAIL_POINTS) + 0.5) / TAIL_POINTS
+        return float(np.interp(1 - beyond if self.sign > 0 else beyond, cdf, x).mean())

@@ -7,7 +7,7 @@ import numpy as np
 
 from deconv.grid.replicates import Replicates
 from deconv.latent.cells import Cells, pool
-from deconv.latent.likelihood import Likelihood
+from deconv.latent.likelihood import Likelihood, rows_of
 from deconv.latent.model import (
     DENSE,
     LAW_TERMS,
@@ -86,8 +86,7 @@ def fit_latent(replicates: Replicates, *, finest: bool = False) -> list[LatentFi
     The grid of θ suits a typical row. Rows with far more replicates need the `finest`.
     """
     cells = pool(replicates)
-    counts = np.concatenate([np.full(len(v), v.shape[1]) for v, _ in replicates.blocks])
-    rows = np.column_stack([cells.totals(replicates), counts, np.ones(len(counts))])
+    rows = rows_of(replicates, cells)
     likelihood = Likelihood(rows, replicates.weights)
     few = likelihood.thinned(FEW_ROWS)
     model, start, signal = _by_moments(cells, rows, replicates.weights)

@@ -91,7 +91,7 @@ class OwnLaw:
 
     def _under(self, coefficients: Floats) -> Floats:
         x, masses = self.fit.model.law_of_x(coefficients)
-        points, cdf = _cdf_of_path(x, masses[1:] + masses[:-1])
+        points, cdf = cdf_of_path(x, masses[1:] + masses[:-1])
         return np.asarray(np.interp(LEVELS, cdf, points))
 
 
@@ -117,11 +117,11 @@ class Reference:
 
     def _on_mesh(self, quantiles: Floats) -> Floats:
         nodes = self.mesh.nodes[self.mesh.free]
-        below = np.interp((nodes[1:] + nodes[:-1]) / 2, *_cdf_of_path(quantiles, np.diff(LEVELS)))
+        below = np.interp((nodes[1:] + nodes[:-1]) / 2, *cdf_of_path(quantiles, np.diff(LEVELS)))
         return np.append(np.diff(below, prepend=0, append=1), np.zeros(len(self.mesh.atoms)))
 
 
-def _cdf_of_path(x: Floats, masses: Floats) -> tuple[Floats, Floats]:
+def cdf_of_path(x: Floats, masses: Floats) -> tuple[Floats, Floats]:
     """Points and the cdf there, when each step of `x`, up or down, spreads its mass evenly."""
     low = np.minimum(x[1:], x[:-1])
     high = np.maximum(x[1:], x[:-1]) + 1e-9

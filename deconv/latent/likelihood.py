@@ -4,6 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from deconv.grid.replicates import Replicates
+from deconv.latent.cells import Cells
 from deconv.latent.model import LatentModel, Types
 from variance.arrays import Floats, Ints
 from variance.numerics import BLOCK, MANY_ROWS
@@ -51,6 +53,16 @@ class Likelihood:
             information += scores @ scores.T
         return information
 
+    def posteriors(self, model: LatentModel, coefficients: Floats) -> Floats:
+        """P(θ | row), indexed [θ, row]."""
+        types = model.types(coefficients)
+        size = _block_rows(types)
+        parts = []
+        for start in range(0, len(self.rows), size):
+            joint, totals, _ = _joint(types, self.rows[start : start + size])
+            parts.append(joint.reshape(model.states, -1, len(totals)).sum(axis=0) / totals)
+        return np.hstack(parts)
+
     def cluster_scores(self, model: LatentModel, coefficients: Floats, clusters: Ints) -> Floats:
         """The sum of the weighted scores of each cluster's rows."""
         sums = np.zeros((clusters.max() + 1, len(coefficients)))
@@ -79,6 +91,12 @@ class Likelihood:
             observed = (basis[:, None] * block[:-2]).reshape(len(tilt), -1) + tilt * block[0]
             # In double precision, or rounding leaves the sum of squares indefinite.
             yield rows, np.vstack([observed - mean * block[-2], prior], dtype=float)
+
+
+def rows_of(replicates: Replicates, cells: Cells) -> Floats:
+    """As a `Likelihood` holds them."""
+    counts = np.concatenate([np.full(len(v), v.shape[1]) for v, _ in replicates.blocks])
+    return np.column_stack([cells.totals(replicates), counts, np.ones(len(counts))])
 
 
 def _block_rows(types: Types) -> int:

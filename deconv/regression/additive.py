@@ -6,7 +6,7 @@ import numpy as np
 from scipy import linalg, special
 
 from deconv.data.inputs import Inputs
-from deconv.regression.ridge import block_precisions
+from deconv.regression.ridge import block_precisions, inverse_root
 from deconv.regression.splines import MOST_TERMS, SplineBasis, spline_basis, with_powers
 from variance.arrays import Floats, Ints
 
@@ -129,13 +129,7 @@ def fit_additive(
     chosen without each of so many `groups` of folds; with one group, from all the rows.
     """
     blocks = model.features(z[:1])[1]
-    sums = np.zeros((folds.max() + 1, len(blocks) + 1, len(blocks) + 1))
-    for fold, total in enumerate(sums):
-        members = np.flatnonzero(folds == fold)
-        for rows in np.split(members, range(ROWS, len(members), ROWS)):
-            table = np.hstack([model.features(z[rows])[0], y[rows, None]], dtype=float)
-            table *= np.sqrt(weights[rows, None])
-            total += table.T @ table
+    sums = _cross_products(model, z, y, weights, folds)
     whole = sums.sum(axis=0)
     coefficients = np.zeros((len(blocks), len(sums)))
     for group in range(groups):
@@ -148,3 +142,35 @@ def fit_additive(
             factor = linalg.cho_factor(rest[np.ix_(live, live)] + ridge, check_finite=False)
             coefficients[live, fold] = linalg.cho_solve(factor, rest[-1, live], check_finite=False)
     return replace(model, coefficients=coefficients)
+
+
+def draw_additive(
+    model: Additive, z: Floats, y: Floats, weights: Floats, count: int, rng: np.random.Generator
+) -> Additive:
+    """With so many draws from the coefficients' posterior, in place of the folds' fits.
+
+    A block that the fit shrank to nothing may only have been hidden by noise. So each block's prior
+    variance is raised by its standard error at zero, √(2 / Σ dⱼ²) for the information dⱼ.
+    """
+    blocks = model.features(z[:1])[1]
+    (sums,) = _cross_products(model, z, y, weights, np.zeros(len(y), int))
+    information = sums[:-1, :-1]
+    score = sums[-1, :-1]
+    doubts = np.sqrt(2 / (np.bincount(blocks, information.diagonal() ** 2) + 1e-100))
+    variances = 1 / block_precisions(information, score, blocks) + doubts[blocks]
+    root = inverse_root(information, 1 / variances)
+    normals = rng.standard_normal((len(blocks), count))
+    return replace(model, coefficients=root @ ((score @ root)[:, None] + normals))
+
+
+def _cross_products(model: Additive, z: Floats, y: Floats, weights: Floats, folds: Ints) -> Floats:
+    """For each fold, the weighted TᵀT, where T is the design matrix with `y` as a last column."""
+    size = model.features(z[:1])[0].shape[1] + 1
+    sums = np.zeros((folds.max() + 1, size, size))
+    for fold, total in enumerate(sums):
+        members = np.flatnonzero(folds == fold)
+        for rows in np.split(members, range(ROWS, len(members), ROWS)):
+            table = np.hstack([model.features(z[rows])[0], y[rows, None]], dtype=float)
+            table *= np.sqrt(weights[rows, None])
+            total += table.T @ table
+    return sums

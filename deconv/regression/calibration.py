@@ -233,6 +233,7 @@ def _evident(knots: Ints, excess: Floats, weights: Floats, basis: SplineBasis) -
     sums = near @ np.bincount(knots, terms, size)
     squares = np.bincount(knots, terms**2, size)
     statistics = np.maximum(sums, 0) ** 2 / (near**2 @ squares + 1e-300)
-    kept = np.array([shrinkage(statistic, special.chdtri(1, LEVEL)) for statistic in statistics])
+    threshold = special.chdtri(1, LEVEL)
+    kept = np.array([shrinkage(statistic, threshold) for statistic in statistics])
     factors = kept / (near @ np.bincount(knots, weights, size) + 1e-300)
     return Curve(factors * sums, np.zeros(size), factors[:, None] * near * np.sqrt(squares))

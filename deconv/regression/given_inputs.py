@@ -1,7 +1,7 @@
 """The law of X from the inputs: X = E[X | prediction] + a residual, which is deconvolved."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from deconv.data.sample import Sample, contents_of
 from deconv.distribution import Distribution
 from deconv.errors import InputError
 from deconv.grid.observations import Scale, canonical_order
+from deconv.regression.additive import draw_additive
 from deconv.regression.calibration import Calibration, Means, calibrate, precision_follows_residual
 from deconv.regression.candidates import COSTLY_FOLDS
 from deconv.regression.matching import Scenarios, match, unsimulated_share
@@ -25,11 +26,12 @@ from deconv.regression.out_of_fold import (
     regress,
     regress_with,
 )
+from deconv.regression.population import design_effect, grouped
 from variance.arrays import Floats, Ints
 from variance.numerics import FEW_ROWS
 from variance.ranks import weighted_quantiles
 
-GROUPS = 600  # of the population, by prediction; the outermost hold single scenarios
+SPLINE_DRAWS = 40
 RESIDUAL_EDGES = special.ndtr(np.linspace(-4.5, 4.5, 91))
 
 
@@ -58,6 +60,7 @@ class GivenInputs:
     imbalance: float  # that remains between the weighted sample and the population
     mean_scatter: float  # of the means about their expectations, in the user's units
     residual: Floats
+    design_effect: float = 1.0  # of the population
 
     def predict(self, inputs: Inputs) -> Floats:
         """E[X | inputs], in the user's units."""
@@ -121,8 +124,20 @@ class GivenInputs:
         if self.clusters:
             shares = self.clusters.draw(rng)
         else:
-            shares = rng.gamma(self.shares**2 / self.squares, self.squares / self.shares)
+            variances = self.design_effect * self.squares
+            shares = rng.gamma(self.shares**2 / variances, variances / self.shares)
         return replace(self, calibration=self.calibration.draw(rng), shares=shares / shares.sum())
+
+    def drawn_predictions(self, sample: Sample, inputs: Inputs, rng: np.random.Generator) -> Floats:
+        """Each row's by one of many sets of splines that the fitted `sample` supports as well."""
+        own = contents_of(sample).inputs
+        assert own and self.regression.additive
+        means = _means_of(sample, self.scale)
+        weights = 1 / self.calibration.scatter.at(self.predictions, means.factors)
+        drawn = draw_additive(
+            self.regression.additive, own.numeric(), means.values, weights, SPLINE_DRAWS, rng
+        )
+        return drawn.predict(inputs, rng.integers(SPLINE_DRAWS, size=len(inputs.values)))
 
     def scenarios(
         self, n: int, own_error: float, rng: np.random.Generator
@@ -136,11 +151,18 @@ class GivenInputs:
         x = self.scale.outward(calibration.mean(predictions) + residuals)
         return x, predictions + np.sqrt(own_error) * calibration.scale(predictions) * errors
 
-    def for_population(self, predictions: Floats, weights: Floats, size: int) -> "GivenInputs":
-        """For one of this `size`, of which these are the predictions of a random part."""
-        groups, shares, squares, _ = _grouped(predictions, weights, None)
-        squares = squares * len(predictions) / size
-        return replace(self, groups=groups, shares=shares, squares=squares, clusters=None)
+    def for_population(self, population: Inputs, rows: Ints, predictions: Floats) -> "GivenInputs":
+        """From the `predictions` of some random `rows` of it."""
+        weights = np.ones(len(rows)) if population.weights is None else population.weights[rows]
+        groups, shares, squares, _ = grouped(predictions, weights + 1e-300, None)
+        return replace(
+            self,
+            groups=groups,
+            shares=shares,
+            squares=squares * len(rows) / len(population.values),
+            clusters=None,
+            design_effect=design_effect(population),
+        )
 
     def with_residual(self, law: Distribution) -> "GivenInputs":
         """With the shape of this law for the residual."""
@@ -189,14 +211,15 @@ def regress_on_inputs(
         turns = np.arange(len(population.values)) % (folds.max() + 1)
         targets = Scenarios(population, regression.predict(population, turns), population.weights)
     matching = match(simulated, targets if population else None)
-    calibration = calibrate(predictions, means, matching.within, shrunk=regressor is None)
+    shrunk = regressor is None
+    calibrated = partial(calibrate, predictions, importance=matching.within, shrunk=shrunk)
+    calibration = calibrated(means)
     if precision_follows_residual(calibration, predictions, means):
-        means = means._replace(factors=np.ones(sample.n))
-        calibration = calibrate(predictions, means, matching.within, shrunk=regressor is None)
+        calibration = calibrated(means._replace(factors=np.ones(sample.n)))
     own_error = _own_error(regression, inputs, folds, calibration.scale(predictions))
     normal = special.ndtri(RESIDUAL_EDGES)
     weights = np.ones(len(targets.predictions)) if targets.weights is None else targets.weights
-    groups = _grouped(targets.predictions, weights, None if population else means.clusters)
+    groups = grouped(targets.predictions, weights, None if population else means.clusters)
     squares = (means.values - calibration.mean(predictions)) ** 2
     given = GivenInputs(
         scale,
@@ -212,6 +235,7 @@ def regress_on_inputs(
         imbalance=matching.imbalance,
         mean_scatter=float(np.average(squares, weights=sample.weights)) * scale.spread**2,
         residual=normal,
+        design_effect=design_effect(population) if population else 1.0,
     )
     return given, matching.weights
 
@@ -237,22 +261,6 @@ def _folds_of(sample: Sample, clusters: Ints | None) -> Ints:
             "regression=None."
         )
     return assign_folds(count)[clusters]
-
-
-def _grouped(
-    predictions: Floats, weights: Floats, clusters: Ints | None
-) -> tuple[Floats, Floats, Floats, ClusterTable | None]:
-    order = np.argsort(predictions)[weights[np.argsort(predictions)] > 0]
-    predictions = predictions[order]
-    shares = weights[order] / weights.sum()
-    reach = -special.ndtri(0.5 / max(len(order), 2))
-    starts = np.unique((special.ndtr(np.linspace(-reach, reach, GROUPS)) * len(order)).astype(int))
-    totals, sums, squares = np.add.reduceat([shares, shares * predictions, shares**2], starts, 1)
-    table = None
-    if clusters is not None:
-        groups = np.repeat(np.arange(len(starts)), np.diff(starts, append=len(order)))
-        table = ClusterTable.of(clusters[order], groups, shares, len(starts))
-    return sums / totals, totals, squares + 1e-300, table
 
 
 def _own_error(regression: Regression, inputs: Inputs, folds: Ints, scales: Floats) -> float:

@@ -14,9 +14,7 @@ from support import STORED
 import deconv
 from deconv import DeconvWarning, InputError, Model
 from deconv.command import main
-from deconv.data.inputs import as_inputs
 from deconv.design.outlook import Choice, Outlook
-from deconv.design.target import Target
 
 SMALL = {"budget": 6000, "population": 20_000, "rng": 0}
 Z99 = stats.norm.ppf(0.99)
@@ -89,17 +87,11 @@ def test_what_the_inputs_leave_is_deconvolved():
     assert 0.8 * Z99 < run.interval.low < Z99 < run.interval.high
 
 
-def test_runs_go_where_the_regression_is_unsure(rng):
-    z = rng.normal(size=2000)
-    sample = deconv.Sample(noisy(z, 4, rng), inputs=z)
-    population = as_inputs(rng.normal(size=20_000))
-    outlook = Outlook.of(Target("quantile", 0.99, 1), sample, population, rng)
-    doubtful = outlook.means < -1
-    shares = []
-    for widths in outlook.widths, np.where(doubtful, 3, outlook.widths):
-        unsure = Outlook(**vars(outlook) | {"widths": widths})
-        shares.append(np.mean(population.values[unsure.choose(5000, rng).rows] < -0.9))
-    assert shares[0] < 0.01 and shares[1] > 0.2
+@pytest.mark.parametrize("inputs", [True, False])
+def test_a_threshold_that_no_scenario_passes_is_not_ruled_out(inputs):
+    with pytest.warns(DeconvWarning, match="extrapolation"):
+        run = deconv.aim(NORMAL, threshold=8, inputs=inputs, **SMALL)
+    assert run.value < 1e-6 and run.interval.high > 2 / 20_000
 
 
 @pytest.mark.parametrize(("sd", "words"), [(2, "screening"), (0.3, "evenly")])
@@ -154,13 +146,15 @@ def test_a_tolerance_that_is_out_of_reach_says_what_it_would_take():
     )
 
 
+@pytest.mark.filterwarnings("error::deconv.DeconvWarning")
 def test_weights_blocks_and_given_scenarios(rng):
     def pairs(x, m, rng):
         half = np.exp(rng.normal(size=(len(x), m // 2)))
         return x[:, None] + np.stack([half, 1 / half], axis=2).reshape(len(x), m) - np.exp(0.5)
 
-    model = Model(normal, pairs, weight=lambda x: np.exp(-x), block=2)
-    run = deconv.aim(model, quantile=0.99, **SMALL | {"population": rng.normal(1, 1, 20_000)})
+    drawn = stats.norm(1, 1.5)  # wide enough that the runs cover the weighted population
+    model = Model(normal, pairs, weight=lambda x: stats.norm.pdf(x) / drawn.pdf(x), block=2)
+    run = deconv.aim(model, quantile=0.99, **SMALL | {"population": drawn.rvs(20_000, rng)})
     assert run.interval.low < Z99 < run.interval.high < Z99 + 0.2
     assert run.sample.block == 2 and run.cost == run.sample.cost <= 6000
 
@@ -186,6 +180,22 @@ def test_a_late_failure_loses_nothing_and_resumes_to_the_same_result(tmp_path):
     assert mended.runs + failure.value.sample.cost <= 6000
     with pytest.raises(InputError, match="different figure"):
         deconv.aim(NORMAL, **options | {"quantile": 0.9})
+
+
+@pytest.mark.parametrize("records", [False, True])
+def test_a_checkpoint_refuses_a_population_that_has_changed(records, tmp_path, rng):
+    def resume(z):
+        population = pd.DataFrame({"z": z, "line": "motor"}) if records else z
+        with pytest.raises(InputError) as failure:
+            deconv.aim(model, quantile=0.9, population=population, checkpoint=tmp_path, rng=0)
+        return str(failure.value)
+
+    # It passes the checkpoint's probe, which has single replicates, and no more.
+    model = Model(normal, lambda x, m, rng: noisy(x, m, rng) if m == 1 else 1 / 0)
+    z = rng.normal(size=200)
+    assert "division" in resume(z) and "division" in resume(z.copy())
+    z[100] += 1
+    assert "different population" in resume(z)
 
 
 def test_a_stored_run_keeps_its_stages_however_they_would_be_chosen_now(tmp_path, monkeypatch):
