@@ -134,7 +134,7 @@ def interval_score(sample, options, true):
 
 
 def latent_score(sample, _, true):
-    """That of the latent-score model's own law, from which a screening takes its figure."""
+    """That of the latent-score model's own law, whose draws also serve a screening."""
     scale = Scale(sample.means.mean(), sample.means.std())
     own = law.OwnLaw(fit_latent(replicates_of(sample, scale))[0])
     rng = np.random.default_rng(0)

@@ -4,61 +4,74 @@ import time
 from functools import partial
 
 import numpy as np
+from aimed_cases import CASES, GOOD, KINDS, POOR, PUBLISHED, useless
 from problems import main, over_draws, row
-from scipy import special
-from simulators import simulator
 
 import deconv
 import estimators
 
-NAMES = "put", "book", "straddle", "straddles", "queue"
 LEVEL = 0.995
-TAIL = LEVEL + (1 - LEVEL) * (np.arange(2000) + 0.5) / 2000
 
 
-def figures(truth):
-    """For each kind of figure: its keyword's value, the true figure, and its unit."""
-    quantile = float(truth.ppf(LEVEL))
-    return {
-        "quantile": (LEVEL, quantile, truth.std()),
-        "shortfall": (LEVEL, truth.ppf(TAIL).mean(), truth.std()),
-        "threshold": (quantile, 1 - LEVEL, 1 - LEVEL),
-    }
+def one_run(case, kind, seed, *, stopped=False):
+    """Its error and its interval's ends, about the truth; whether it warned; and its cost."""
+    number, true, unit = case.figure(kind)
+    run = deconv.aim(
+        case.model,
+        **{kind: number},
+        budget=case.budget,
+        tolerance=case.tolerance_for(kind) if stopped else None,
+        inputs=case.inputs,
+        population=case.population,
+        rng=seed,
+    )
+    errors = (np.array([run.value, *run.interval]) - true) / unit
+    return *errors, "Warning:" in run.summary(), run.cost
 
 
-def score(label, model, draws, first, kind="quantile", **options):
-    """The rms error, the bias, the coverage, the width over the error, and the cost."""
-    number, true, unit = figures(model.truth)[kind]
+def stopped_run(case, seed):
+    """Of each kind of figure in turn, in units of its tolerance."""
+    kind = KINDS[seed % len(KINDS)]
+    *errors, warned, cost = one_run(case, kind, seed, stopped=True)
+    scale = case.figure(kind)[2] / case.tolerance_for(kind)
+    return *(scale * error for error in errors), warned, cost
 
-    def measure(seed):
-        start = time.process_time()
-        run = deconv.aim(model, **{kind: number}, rng=seed, **options)
-        low, high = run.interval
-        warned = "Warning:" in run.summary()
-        seconds = time.process_time() - start
-        return (
-            (run.value - true) / unit,
-            (high - low) / 2 / unit,
-            low <= true <= high,
-            warned,
-            run.cost,
-            seconds,
-        )
 
-    errors, widths, *others = over_draws(measure, draws, first).T
+def scores(runs):
+    """The rms error, the bias, the coverage, the half-width over the error, warnings and cost."""
+    errors, lows, highs, warned, costs = np.transpose(runs)
     rms = np.sqrt(np.mean(errors**2))
-    covered, warned, cost, seconds = np.mean(others, axis=1)
-    cells = (
+    covered = (lows <= 0) & (highs >= 0)
+    return (
         f"{rms:.4f}",
         f"{errors.mean():+.4f}",
-        f"{covered:.0%}",
-        f"{np.median(widths) / rms:.1f}",
+        f"{covered.mean():.0%}",
+        f"{np.median(highs - lows) / 2 / rms:.1f}",
+        f"{warned.mean():.0%}",
+        f"{costs.mean():,.0f}",
     )
-    row(label, kind, *cells, f"{warned:.0%}", f"{cost:,.0f}", f"{seconds:.1f} s")
-    return rms
 
 
-def rivals(model, error, draws, first):
+def figures(draws, first):
+    """The rms error and bias (in sds, or as a share of a chance), coverage, width and warnings."""
+    for kind in KINDS:
+        for label, case in CASES.items():
+            row(label, kind, *scores(over_draws(partial(one_run, case, kind), draws, first)))
+
+
+def tolerances(draws, first):
+    """The same when a tolerance stops the run, with the errors as shares of it; and the cost."""
+    for label, case in CASES.items():
+        row(label, *scores(over_draws(partial(stopped_run, case), draws, first)))
+
+
+def feng_and_song(draws, first):
+    """The mean squared error of their 99% quantile, in its own units."""
+    errors = over_draws(partial(one_run, PUBLISHED, "quantile"), draws, first)[:, 0]
+    row(f"{np.mean(errors**2) * PUBLISHED.model.truth.var():.2f}")
+
+
+def runs_of_rivals(model, error, draws, first):
     """The runs in which plain nested simulation and a polynomial reach this rms `error`, in sds.
 
     The first's error, at its best m, falls as the cube root of the runs (Gordy and Juneja 2010).
@@ -87,97 +100,31 @@ def rivals(model, error, draws, first):
     )
 
 
-def quantiles(draws, first):
-    """With inputs: the rms error and bias in sds, coverage, width, warnings, cost and time."""
-    for name in NAMES:
-        model = simulator(name)
-        row("its rivals' runs", *rivals(model, score(name, model, draws, first), draws // 5, first))
+def rivals(draws, first):
+    """The runs of plain nested simulation and of a polynomial for our error; the latter's bias."""
+    for label, case in GOOD.items():
+        errors = over_draws(partial(one_run, case, "quantile"), draws, first)[:, 0]
+        row(label, *runs_of_rivals(case.model, np.sqrt(np.mean(errors**2)), draws // 5, first))
 
 
-def other_figures(draws, first):
-    """The same for a shortfall, for a chance (relative to it), and under a tolerance."""
-    for name in "put", "book", "straddle", "queue":
-        score(name, simulator(name), draws, first, "shortfall")
-        score(name, simulator(name), draws, first, "threshold")
-    for name, sds in ("put", 0.04), ("book", 0.08), ("straddle", 0.08):
-        model = simulator(name)
-        score(f"{name}, to {sds} sds", model, draws, first, tolerance=sds * model.truth.std())
-
-
-def useless(z):
-    """Five columns that depend on the scenarios only through their last digits."""
-    digits = np.abs(np.reshape(z, (len(z), -1))[:, :1]) * 10.0 ** np.arange(5, 10)
-    return special.ndtri(np.clip(digits % 1, 1e-6, 1 - 1e-6))
-
-
-POOR = {
-    "hidden": ("hidden", lambda z: z[:, :8]),
-    "straddles, half of the inputs": ("straddles", lambda z: z.reshape(len(z), -1)[:, ::2]),
-    "put, useless inputs": ("put", useless),
-    "put, no inputs": ("put", False),
-    "book, no inputs": ("book", False),
-}
-
-
-def poor_inputs(draws, first):
-    """The same where the inputs leave much."""
-    for label, (name, inputs) in POOR.items():
-        if inputs:
-            score(label, simulator(name), draws, first, inputs=inputs, population=300_000)
-
-
-def no_inputs(draws, first):
-    """The same without any."""
-    for name in "book", "put":
-        score(name, simulator(name), draws, first, inputs=False)
+def even_errors(case, seed):
+    """Those of the quantile, in sds, at m = 4 and 16."""
+    _, true, unit = case.figure("quantile")
+    options = {"inputs": case.inputs, "population": case.population}
+    if not case.inputs or case.inputs is useless:
+        options = {}
+    samples = (
+        deconv.simulate(case.model, case.budget // m, m, rng=seed, refine=False, **options)
+        for m in (4, 16)
+    )
+    return [(deconv.fit(sample).ppf(case.level) - true) / unit for sample in samples]
 
 
 def even(draws, first):
-    """The rms error of even designs on those problems, at m = 4 and 16."""
-    for label, (name, inputs) in POOR.items():
-        model = simulator(name)
-        options = (
-            {"inputs": inputs, "population": 300_000} if inputs and inputs is not useless else {}
-        )
-
-        def measure(seed, model=model, options=options):
-            samples = (
-                deconv.simulate(model, 100_000 // m, m, rng=seed, refine=False, **options)
-                for m in (4, 16)
-            )
-            return [deconv.fit(sample).ppf(LEVEL) - model.truth.ppf(LEVEL) for sample in samples]
-
-        errors = over_draws(measure, draws, first) / model.truth.std()
+    """The rms error of even designs where the inputs are poor, at m = 4 and 16."""
+    for label, case in POOR.items():
+        errors = over_draws(partial(even_errors, case), draws, first)
         row(label, *np.sqrt(np.mean(errors**2, axis=0)).round(4))
-
-
-def published_straddle():
-    """Feng and Song 2025, table 1: the model, and its 4,096 evenly spaced scenarios."""
-
-    def stock_at(scores):
-        return 100 * np.exp((0.05 - 0.3**2 / 2) / 4 + 0.3 * scores / 2)
-
-    def payoff(stock, m, rng):
-        growth = rng.normal((0.02 - 0.3**2 / 2) * 1.75, 0.3 * 1.75**0.5, (len(stock), m))
-        return np.exp(-0.02 * 1.75) * np.abs(stock[:, None] * np.exp(growth) - 110)
-
-    model = deconv.Model(lambda n, rng: stock_at(rng.normal(size=n)), payoff)
-    return model, stock_at(special.ndtri((np.arange(4096) + 0.5) / 4096))
-
-
-def feng_and_song(draws, first):
-    """Their 99% quantile at 9,534 runs: the MSE, the coverage, and the width over the error."""
-    model, stocks = published_straddle()
-    true = 48.91363
-
-    def measure(seed):
-        run = deconv.aim(model, quantile=0.99, budget=9534, population=stocks, rng=seed)
-        low, high = run.interval
-        return (run.value - true) ** 2, low <= true <= high, (high - low) / 2
-
-    squares, covered, widths = over_draws(measure, draws, first).T
-    mse = squares.mean()
-    row(f"{mse:.2f}", f"{covered.mean():.0%}", f"{np.median(widths) / np.sqrt(mse):.1f}")
 
 
 def seconds_of(work, *arguments, **options):
@@ -204,11 +151,11 @@ def own_seconds(model, seed):
 
 def speed(draws, first):
     """An aimed run's own seconds, and their ratio to an even fit's with the same population."""
-    for name in NAMES:
-        model = simulator(name)
+    for name, case in GOOD.items():
+        model = case.model
         aimed, even = np.median([own_seconds(model, first + k) for k in range(5)], axis=0)
         row(name, f"{aimed:.1f} s", f"{aimed / even:.1f}")
 
 
 if __name__ == "__main__":
-    main([quantiles, other_figures, poor_inputs, no_inputs, even, feng_and_song, speed], draws=100)
+    main([figures, tolerances, feng_and_song, rivals, even, speed], draws=100)
