@@ -10,8 +10,10 @@ import numpy as np
 
 from deconv.api.aimed_run import AimedRun
 from deconv.api.aiming import FEWEST_FIRST, FIRST_COUNT, FIRST_SHARE, Aiming, Answer
-from deconv.data.inputs import as_inputs
-from deconv.design.runner import Runner
+from deconv.data.inputs import Inputs
+from deconv.design.evenness import design_effect
+from deconv.design.outlook import population_share
+from deconv.design.runner import Purpose, Runner
 from deconv.design.target import Target
 from deconv.errors import InputError, warn
 from deconv.limits import MAX_AIMED, MAX_SCENARIOS, check_integer, check_positive
@@ -109,10 +111,7 @@ def aim(
         design = store.design
     runner = Runner(design, _scenarios(design, given, with_inputs=bool(inputs)), store, n_jobs)
     aiming = Aiming(target, runner, blocks, tolerance)
-    everyone = None
-    if inputs:
-        weights = runner.weights(np.arange(size))
-        everyone = replace(inputs_of(design, runner.scenarios, inputs), weights=weights)
+    everyone = _population_inputs(runner, inputs) if inputs else None
     try:
         with single_threaded():
             answer = aiming.run(everyone)
@@ -151,15 +150,19 @@ def _fingerprint(given: Any) -> str | None:
     if given is None:
         return None
     try:
-        numbers = np.asarray(given, float)
-    except (TypeError, ValueError):  # records, or a frame with categories
-        try:
-            inputs = as_inputs(given)
-        except InputError:
-            return "objects"
-        assert inputs
-        numbers = inputs.values
-    return hashlib.sha256(np.ascontiguousarray(numbers).data).hexdigest()
+        numbers = np.ascontiguousarray(given, float)
+    except (TypeError, ValueError):
+        numbers = _hashes_of_rows(given)
+    return hashlib.sha256(numbers.data).hexdigest()
+
+
+def _hashes_of_rows(given: Any) -> Any:
+    """Of a frame or of records. Objects other than numbers, text and dates have no lasting hash."""
+    import pandas as pd
+
+    table = pd.DataFrame(given)
+    lasting = [pd.api.types.infer_dtype(column) != "mixed" for _, column in table.items()]
+    return pd.util.hash_pandas_object(table.loc[:, lasting].reset_index(drop=True)).to_numpy()
 
 
 def _scenarios(design: Design, given: Any, *, with_inputs: bool) -> Any:
@@ -168,10 +171,18 @@ def _scenarios(design: Design, given: Any, *, with_inputs: bool) -> Any:
     return design.scenarios(None, np.arange(design.n)) if with_inputs and drawn is None else drawn
 
 
+def _population_inputs(runner: Runner, inputs: Any) -> Inputs:
+    everyone = inputs_of(runner.design, runner.scenarios, inputs)
+    everyone = replace(everyone, weights=runner.weights(np.arange(runner.design.n)))
+    if callable(inputs):
+        return everyone
+    return replace(everyone, design_effect=design_effect(everyone))
+
+
 def _result(aiming: Aiming, answer: Answer) -> AimedRun:
     warnings = list(answer.warnings)
     if aiming.tolerance and answer.half_width > aiming.tolerance:
-        warnings.append(_what_it_would_take(aiming, answer.half_width, aiming.tolerance))
+        warnings.append(_what_it_would_take(aiming, answer, aiming.tolerance))
     for message in warnings:
         warn(message)
     estimate = answer.estimate
@@ -192,17 +203,22 @@ def _result(aiming: Aiming, answer: Answer) -> AimedRun:
     )
 
 
-def _what_it_would_take(aiming: Aiming, half_width: float, tolerance: float) -> str:
-    """The half-width's square has two parts, which fall as one over the runs and the population."""
-    of_population = min(aiming.population_part, half_width) ** 2
-    of_runs = half_width**2 - of_population
-    growth = max(2 * of_population / tolerance**2, 1)  # leaves the runs half of the tolerance's
-    room = tolerance**2 - of_population / growth
-    needs = f"a budget of about {_rounded(aiming.runner.cost * max(of_runs / room, 1))}"
-    if growth > 1:
-        needs += f" and a population of about {_rounded(growth * aiming.runner.design.n)}"
+def _what_it_would_take(aiming: Aiming, answer: Answer, tolerance: float) -> str:
+    """The squared half-width has two parts, which fall as one over the runs and the scenarios."""
+    runner = aiming.runner
+    excess = (answer.half_width / tolerance) ** 2
+    if given := answer.estimate._fitted.regression:
+        share = population_share(given, aiming.target, runner.generator(Purpose.POPULATION_PART))
+        more_scenarios = max(2 * share * excess, 1)  # so that they take at most half of the square
+        more_runs = (1 - share) * excess / (1 - share * excess / more_scenarios)
+    else:  # the scenarios that are run must grow with the runs
+        more_scenarios = excess * answer.estimate.sample.n / runner.design.n
+        more_runs = excess
+    needs = f"a budget of about {_rounded(max(more_runs, 1) * runner.cost)}"
+    if more_scenarios > 1:
+        needs += f" and a population of about {_rounded(more_scenarios * runner.design.n)}"
     return (
-        f"The budget ended at a half-width of {half_width:.3g}, above the tolerance of "
+        f"The budget ended at a half-width of {answer.half_width:.3g}, above the tolerance of "
         f"{tolerance:g}. That would take {needs}."
     )
 

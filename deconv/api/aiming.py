@@ -49,7 +49,6 @@ class Aiming:
     tolerance: float | None
     route: str = "inputs"
     history: list[tuple[int, float]] = field(default_factory=list)
-    population_part: float = 0.0  # of the half-width
 
     def run(self, population: Inputs | None) -> Answer:
         """A first stage at random. The rest goes by the inputs, if they explain most of X."""
@@ -83,9 +82,6 @@ class Aiming:
         runner = self.runner
         while True:
             rng = runner.generator(Purpose.CHOICE)
-            if self.tolerance:
-                own = runner.generator(Purpose.POPULATION_PART)
-                self.population_part = outlook.half_width(own, of_population=True)
             if answer := self._if_precise(outlook.half_width(rng), outlook.sample):
                 return answer
             runner.run(outlook.choose(self._next_runs(), rng))
@@ -94,30 +90,34 @@ class Aiming:
             outlook = self._outlook(population)
 
     def _without_inputs(self, order: Ints, wave: int) -> Answer:
-        """In waves of fresh scenarios, of which one is enough unless there is a tolerance."""
+        """In waves of so many runs, of which one is enough unless there is a tolerance.
+
+        A wave starts with a first round on fresh scenarios, and a screening spends the rest of it
+        on those. The runs so far belong to the first wave's first round.
+        """
         runner = self.runner
-        waiting = list(runner.batches)
-        screen = Screen.of(self.target, runner.sample(waiting, None))
+        screen = Screen.of(self.target, runner.sample(runner.batches, None))
         # Under slight noise, more scenarios gain more than a second look at any.
         self.route = "screening" if screen.noise_ratio > 1 else "even"
         count = FIRST_COUNT if screen.noise_ratio > 1 / FIRST_COUNT else 2
-        share = screen.first_share if self.route == "screening" else 1
-        firsts: list[Batch] = []
+        first_share = screen.first_share if self.route == "screening" else 1
+        first_rounds: list[Batch] = []  # of all waves
+        newest = list(runner.batches)  # this wave's
         start = 0
         while True:
-            runs = start + int(share * wave) - runner.spent
-            waiting.append(self._fresh(order, firsts + waiting, runs, count))
-            firsts += waiting
+            runs = start + int(first_share * wave) - runner.spent
+            newest.append(self._fresh(order, first_rounds + newest, runs, count))
+            first_rounds += newest
             if self.route == "screening":
-                answer = self._screened(screen, firsts, waiting, start + wave)
+                answer = self._screened(screen, first_rounds, newest, start + wave)
             else:
-                answer = self._answer(runner.sample(firsts, None))
+                answer = self._answer(runner.sample(first_rounds, None))
             start = runner.spent
             wave = self._next_runs()
             if not wave or (self.tolerance and answer.half_width <= self.tolerance):
                 return self._final(answer)
             self.history.append((runner.cost, answer.half_width))
-            waiting = []
+            newest = []
 
     def _fresh(self, order: Ints, earlier: list[Batch], runs: int, m: int) -> Batch:
         """Scenarios that have had no run, or the first ones again if none are left."""
@@ -126,16 +126,19 @@ class Aiming:
         return self.runner.run(Choice(rows, m))
 
     def _screened(
-        self, screen: Screen, firsts: list[Batch], newest: list[Batch], end: int
+        self, screen: Screen, first_rounds: list[Batch], newest: list[Batch], end: int
     ) -> Answer:
-        """Narrow the `newest` scenarios down. Only the `firsts` make a sample for `fit`."""
+        """Narrow the `newest` scenarios down. Only the `first_rounds` make a sample for `fit`."""
         runner = self.runner
         rows, values = (np.concatenate(part) for part in zip(*newest, strict=True))
         screen.narrow(rows, values, end - runner.spent, lambda choice: runner.run(choice).values)
         everything = runner.sample(runner.batches, None)
         value, interval = screen.figure(everything, runner.generator(Purpose.SCREENED_INTERVAL))
-        first = self._answer(runner.sample(firsts, None))
-        warnings = [f"In the first round: {doubt}" for doubt in first.warnings]
+        with held_warnings() as doubts:
+            estimate = fit(runner.sample(first_rounds, None))
+            self.target.of(estimate._extrapolation_checked())  # for its warning
+        warnings = [f"In the first round: {doubt}" for doubt in doubts]
+        interval = self._with_unseen_tail(interval, estimate)
         plain = screen.plain_figures(everything)
         if plain.high < interval.low or interval.high < plain.low:
             warnings.append(
@@ -143,8 +146,7 @@ class Aiming:
                 "which is outside the interval. So the figure leans on the learned noise law, "
                 "which may not suit this model. Give a larger budget, or aim by inputs."
             )
-        interval = self._with_unseen_tail(interval, first.estimate)
-        return Answer(first.estimate, value, interval, warnings)
+        return Answer(estimate, value, interval, warnings)
 
     def _next_runs(self) -> int:
         """Zero if too few are left for a stage. A small remainder joins the stage before it."""
@@ -175,9 +177,11 @@ class Aiming:
         return Answer(estimate, value, self._with_unseen_tail(interval, estimate), warnings)
 
     def _with_unseen_tail(self, interval: Interval, estimate: Estimate) -> Interval:
-        """No resample passes a threshold that no scenario does, yet its chance need not be zero."""
+        """Past all the scenarios, every resample's chance is 0 or 1, but the truth need not be."""
         low, high = map(float, interval)
         if self.target.kind == "threshold":
             first, last = estimate.diagnostics.supported_levels
-            high = max(high, 1 - last if self.target.sign > 0 else first)
+            least, most = (1 - last, 1 - first) if self.target.sign > 0 else (first, last)
+            low = min(low, most)
+            high = max(high, least)
         return Interval(low, high)

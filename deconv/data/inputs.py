@@ -17,7 +17,8 @@ class Inputs:
     """A row for each scenario. A column with `categories` holds their positions in that list.
 
     `names` are empty if the columns had none. A population may have importance `weights`.
-    `texts` are the columns of categories that came as plain text.
+    `texts` are the columns of categories that came as plain text. A population's `design_effect`
+    is its sampling variance over that of a random sample.
     """
 
     values: Floats
@@ -25,6 +26,7 @@ class Inputs:
     categories: tuple[tuple[str, ...], ...]
     weights: Floats | None = None
     texts: tuple[int, ...] = ()
+    design_effect: float = 1.0  # never stored: only an aimed run knows it
 
     def title(self, column: int) -> str:
         """A column as messages call it."""
@@ -81,7 +83,7 @@ class Inputs:
                 )
             if own:
                 values[:, j] = np.array([wanted.index(x) for x in own])[values[:, j].astype(int)]
-        return replace(model, values=values, weights=self.weights)
+        return replace(model, values=values, weights=self.weights, design_effect=self.design_effect)
 
     def _in_order_of(self, model: "Inputs", name: str) -> "Inputs":
         odd = sorted(set(self.names) ^ set(model.names)) if self.names and model.names else []

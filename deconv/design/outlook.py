@@ -29,6 +29,7 @@ LEAST_WIDTH = 0.25  # of that law, in the tail's length scale, so that the runs 
 FEWEST_ROWS = 150  # of a stage, to stand for all the ways of reaching the edge
 NOISE_SHARE = 1 / 3  # of what the inputs leave: a mean's noise variance, at which that shows best
 DRAWS = 25
+UNKNOWN_ROWS = 10  # for each input that has values of a kind without runs
 
 
 class Choice(NamedTuple):
@@ -40,7 +41,10 @@ class Choice(NamedTuple):
 
 @dataclass(frozen=True)
 class Outlook:
-    """The `rows` are a random part of the population. X has these `means` and `widths` there."""
+    """The `rows` are a random part of the population. X has these `means` and `widths` there.
+
+    The `unknown` rows are some of a kind that has had no run, and so has no prediction of its own.
+    """
 
     target: Target
     sample: Sample
@@ -48,6 +52,7 @@ class Outlook:
     rows: Ints
     means: Floats
     widths: Floats
+    unknown: Ints
 
     @staticmethod
     def of(
@@ -60,7 +65,8 @@ class Outlook:
         chance = max(target.tail_of(*given.points())[1], 1e-9)
         size = int(np.clip(IN_TAIL / chance, CANDIDATES, 10 * CANDIDATES))
         rows = rng.permutation(len(population.values))[:size]
-        predictions = given.drawn_predictions(sample, population.take(rows), rng)
+        candidates = population.take(rows)
+        predictions = given.drawn_predictions(sample, candidates, rng)
         given = given.for_population(population, rows, predictions)
         calibration = given.calibration
         # The predictions keep their order. Past the runs so far the calibration is a guess, and if
@@ -68,8 +74,10 @@ class Outlook:
         means = np.empty(len(rows))
         means[np.argsort(predictions)] = np.sort(calibration.mean(predictions))
         widths = np.interp(predictions, given.groups, calibration.sd(given.groups))
-        scale = given.scale
-        return Outlook(target, sample, given, rows, scale.outward(means), scale.spread * widths)
+        means = given.scale.outward(means)
+        widths = given.scale.spread * widths
+        unknown = rows[_unknown_kinds(inputs, candidates)]
+        return Outlook(target, sample, given, rows, means, widths, unknown)
 
     def choose(self, runs: int, rng: np.random.Generator) -> Choice:
         """At most so many `runs`, of which there must be two or more."""
@@ -77,21 +85,30 @@ class Outlook:
         widths = np.hypot(self.widths, LEAST_WIDTH * length)
         relevance = self._relevance(self.means, widths)
         chances = relevance / relevance.sum()
-        left = float(chances @ self.widths**2) + (2 * LEAST_WIDTH * length) ** 2 / NOISE_SHARE
-        m = min(self._noise_variance(np.sqrt(left)) / (NOISE_SHARE * left), runs / FEWEST_ROWS)
-        m = max(2 * int(m / 2), 2)  # even, for a simulator that draws pairs
+        m = self._replicates(chances, runs)
         # Systematic sampling, along the predictions.
         order = np.argsort(self.means)
         places = (np.arange(runs // m) + rng.random()) / (runs // m)
         chosen = order[np.searchsorted(np.cumsum(chances[order])[:-1], places)]
-        return Choice(self.rows[rng.permutation(chosen)], m)
+        rows = self.rows[rng.permutation(chosen)]
+        unknown = self.unknown[: len(rows) // 4]
+        rows[: len(unknown)] = unknown
+        return Choice(rows, m)
 
-    def half_width(self, rng: np.random.Generator, *, of_population: bool = False) -> float:
-        """Roughly that of a 95% interval, or of the part that the population's size causes."""
-        draws = (self.given.draw(rng) for _ in range(DRAWS))
-        if of_population:
-            draws = (replace(draw, calibration=self.given.calibration) for draw in draws)
-        return float(1.96 * np.std([self.target.of_points(*draw.points()) for draw in draws]))
+    def _replicates(self, chances: Floats, runs: int) -> int:
+        """So many that a mean's noise variance is `NOISE_SHARE` of what the inputs leave.
+
+        No mean need be more precise than twice the least width, even if they leave nothing.
+        """
+        least = (2 * LEAST_WIDTH * self._tail[1]) ** 2
+        left = float(chances @ self.widths**2) + least / NOISE_SHARE
+        wanted = self._noise_variance(np.sqrt(left)) / (NOISE_SHARE * left)
+        m = min(wanted, runs / FEWEST_ROWS)
+        return max(2 * int(m / 2), 2)  # even, for a simulator that draws pairs
+
+    def half_width(self, rng: np.random.Generator) -> float:
+        """Roughly that of a 95% interval."""
+        return 1.96 * _error(self.target, [self.given.draw(rng) for _ in range(DRAWS)])
 
     @cached_property
     def _tail(self) -> tuple[float, float]:
@@ -119,3 +136,25 @@ class Outlook:
         if not shown.any():
             return np.inf
         return float(np.average(sample.sds[shown] ** 2, weights=weights[shown]))
+
+
+def _unknown_kinds(simulated: Inputs, candidates: Inputs) -> Ints:
+    """Some candidates with a category that no run has, or off a value that all runs share."""
+    found = [np.empty(0, int)]
+    columns = zip(simulated.values.T, candidates.values.T, simulated.categories, strict=True)
+    for own, theirs, categories in columns:
+        if categories or np.ptp(own) == 0:
+            found.append(np.flatnonzero(~np.isin(theirs, own))[:UNKNOWN_ROWS])
+    return np.concatenate(found)
+
+
+def population_share(given: GivenInputs, target: Target, rng: np.random.Generator) -> float:
+    """Of the figure's variance: the part that only a larger population would lessen."""
+    draws = [given.draw(rng) for _ in range(DRAWS)]
+    of_population = _error(target, [replace(given, shares=draw.shares) for draw in draws])
+    of_runs = _error(target, [replace(given, calibration=draw.calibration) for draw in draws])
+    return of_population**2 / (of_population**2 + of_runs**2 + 1e-300)
+
+
+def _error(target: Target, draws: list[GivenInputs]) -> float:
+    return float(np.std([target.of_points(*draw.points()) for draw in draws]))

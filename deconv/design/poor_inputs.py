@@ -13,10 +13,11 @@ the tail, and yet little of the variance.
 
 import numpy as np
 
+from deconv.data.precision import noise_of_means
 from deconv.data.sample import Sample, contents_of
 from deconv.design.target import Target
 from deconv.regression.given_inputs import GivenInputs
-from variance.arrays import Floats, Ints
+from variance.arrays import Floats
 from variance.numerics import FEWEST_SCENARIOS
 
 MOST_UNEXPLAINED = 0.6  # past this share, a few replicates tell more than the inputs
@@ -25,38 +26,50 @@ SUSPECT, CONVINCING, BEYOND_DOUBT = 1.0, 2.0, 4.0  # standard errors of evidence
 
 def evidence_against(given: GivenInputs, target: Target, sample: Sample) -> float:
     """By how many standard errors either share is over `MOST_UNEXPLAINED`, in random scenarios."""
-    owners, values = _replicates(sample)
-    if not len(owners):
+    weights = np.ones(sample.n) if sample.weights is None else sample.weights + 1e-300
+    mean = float(np.average(sample.means, weights=weights))
+    expected = given.scale.outward(given.calibration.mean(given.predictions))
+    return max(
+        _of_variance(sample, weights, expected, mean),
+        _of_tail(sample, weights, expected, mean, target, target.tail_of(*given.points())[1]),
+    )
+
+
+def _of_variance(sample: Sample, weights: Floats, expected: Floats, mean: float) -> float:
+    """Summed over a row, the terms need only its mean and its variance. So summaries serve too."""
+    noises = noise_of_means(contents_of(sample))
+    excess = _excess(sample.means, expected, mean)
+    terms = (sample.means - mean) * excess - (1 - MOST_UNEXPLAINED) * noises
+    return _standard_score((weights * terms)[np.isfinite(noises)])
+
+
+def _of_tail(
+    sample: Sample, weights: Floats, expected: Floats, mean: float, target: Target, chance: float
+) -> float:
+    """From the replicates that are at hand, and have others in their row."""
+    rows = contents_of(sample).rows
+    if rows is None or sample.counts[rows.positions].max() == 1:
         return -np.inf
+    owners = np.repeat(rows.positions, sample.counts[rows.positions])
+    values = rows.values[sample.counts[owners] > 1]
+    owners = owners[sample.counts[owners] > 1]
     counts = sample.counts[owners]
     others = (counts * sample.means[owners] - values) / (counts - 1)
-    shares = (1 if sample.weights is None else sample.weights[owners] + 1e-300) / counts
-    shares = shares / shares.sum()
-    mean = shares @ values
-    expected = given.scale.outward(given.calibration.mean(given.predictions))
-    excess = shares * (values - expected[owners] - MOST_UNEXPLAINED * (values - mean))
+    shares = weights[owners] / counts
 
-    chance = max(target.tail_of(*given.points())[1], FEWEST_SCENARIOS / len(np.unique(owners)))
-    edge = target.start_of(chance, others, shares)
+    chance = max(chance, FEWEST_SCENARIOS / len(np.unique(owners)))
+    edge = target.start_of(chance, others, shares / shares.sum())
     # Rounding error does follow the replicate's own value, and must not split a tie.
-    in_tail = target.sign * (others - edge) > -1e-9 * given.scale.spread
-
-    of_variance = _standard_score(owners, (others - mean) * excess)
-    of_tail = _standard_score(owners, target.sign * in_tail * excess)
-    return max(of_variance, of_tail)
+    in_tail = target.sign * (others - edge) > -1e-9 * others.std()
+    terms = target.sign * in_tail * shares * _excess(values, expected[owners], mean)
+    return _standard_score(np.bincount(owners, terms).astype(float))
 
 
-def _replicates(sample: Sample) -> tuple[Ints, Floats]:
-    """Those at hand that have others in their row: each one's row, and its value."""
-    rows = contents_of(sample).rows
-    if rows is None:
-        return np.empty(0, int), np.empty(0)
-    owners = np.repeat(rows.positions, sample.counts[rows.positions])
-    usable = sample.counts[owners] > 1
-    return owners[usable], rows.values[usable]
+def _excess(values: Floats, expected: Floats, mean: float) -> Floats:
+    """The residuals, less `MOST_UNEXPLAINED` of the distances from the mean."""
+    return values - expected - MOST_UNEXPLAINED * (values - mean)
 
 
-def _standard_score(owners: Ints, terms: Floats) -> float:
-    """Of the terms' sum. Only the rows are independent."""
-    by_row = np.bincount(owners, terms)
+def _standard_score(by_row: Floats) -> float:
+    """Of the sum of independent terms."""
     return float(by_row.sum() / (np.linalg.norm(by_row) + 1e-300))

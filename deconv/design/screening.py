@@ -70,7 +70,8 @@ class Screen:
             # The posterior mean under a normal law, which is enough to rank by.
             posterior = deviations / (counts + self.noise_ratio)
             own = runs // (ROUNDS - k)
-            m = 2 * int(own / max(len(rows) * last ** ((k + 1) / ROUNDS), 1) / 2 + 1)
+            field = max(len(rows) * last ** ((k + 1) / ROUNDS), 1)  # shrinks by one factor a round
+            m = 2 * int(own / field / 2 + 1)  # even, for a simulator that draws pairs
             chosen = np.argsort(-self.target.sign * posterior, kind="stable")[: own // m]
             if len(chosen):
                 deviations[chosen] += (run(Choice(rows[chosen], m)) - self.mean).sum(axis=1)
@@ -91,8 +92,7 @@ class Screen:
 
         value = law.value(of)
         ends = np.quantile(law.draws(of, DRAWS, rng), [0.025, 0.975], method="weibull")
-        low, high = ends.clip(0, 1) if self.target.kind == "threshold" else ends
-        return value, Interval(min(float(low), value), max(float(high), value))
+        return value, self._interval(np.array([min(ends[0], value), max(ends[1], value)]))
 
     def plain_figures(self, sample: Sample) -> Interval:
         """From the means of the rows with the most runs, as if no other were in the tail.
@@ -105,4 +105,9 @@ class Screen:
         shrunk = self.mean + (means - self.mean) / np.sqrt(1 + self.noise_ratio / sample.counts)
         shares = np.ones(sample.n) if sample.weights is None else sample.weights
         shares = shares / shares.sum()
-        return Interval(*sorted(self.target.of_points(x, shares) for x in (means, shrunk)))
+        figures = np.sort([self.target.of_points(x, shares) for x in (means, shrunk)])
+        return self._interval(figures)
+
+    def _interval(self, ends: Floats) -> Interval:
+        """A chance's lies within 0 and 1, whatever the rounding or a linear error would say."""
+        return Interval(*(ends.clip(0, 1) if self.target.kind == "threshold" else ends).tolist())

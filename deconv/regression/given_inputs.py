@@ -26,7 +26,7 @@ from deconv.regression.out_of_fold import (
     regress,
     regress_with,
 )
-from deconv.regression.population import design_effect, grouped
+from deconv.regression.population import grouped
 from variance.arrays import Floats, Ints
 from variance.numerics import FEW_ROWS
 from variance.ranks import weighted_quantiles
@@ -161,7 +161,7 @@ class GivenInputs:
             shares=shares,
             squares=squares * len(rows) / len(population.values),
             clusters=None,
-            design_effect=design_effect(population),
+            design_effect=population.design_effect,
         )
 
     def with_residual(self, law: Distribution) -> "GivenInputs":
@@ -235,7 +235,7 @@ def regress_on_inputs(
         imbalance=matching.imbalance,
         mean_scatter=float(np.average(squares, weights=sample.weights)) * scale.spread**2,
         residual=normal,
-        design_effect=design_effect(population) if population else 1.0,
+        design_effect=population.design_effect if population else 1.0,
     )
     return given, matching.weights
 

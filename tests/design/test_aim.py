@@ -146,6 +146,13 @@ def test_a_tolerance_that_is_out_of_reach_says_what_it_would_take():
     )
 
 
+def test_without_inputs_too_a_small_population_is_named():
+    with pytest.warns(DeconvWarning, match="and a population of about"):
+        deconv.aim(
+            NORMAL, quantile=0.9, tolerance=0.05, inputs=False, **SMALL | {"population": 200}
+        )
+
+
 @pytest.mark.filterwarnings("error::deconv.DeconvWarning")
 def test_weights_blocks_and_given_scenarios(rng):
     def pairs(x, m, rng):
@@ -185,14 +192,17 @@ def test_a_late_failure_loses_nothing_and_resumes_to_the_same_result(tmp_path):
 @pytest.mark.parametrize("records", [False, True])
 def test_a_checkpoint_refuses_a_population_that_has_changed(records, tmp_path, rng):
     def resume(z):
-        population = pd.DataFrame({"z": z, "line": "motor"}) if records else z
+        population = (
+            pd.DataFrame({"z": z, "name": [f"n{k}" for k in range(2000)]}) if records else z
+        )
         with pytest.raises(InputError) as failure:
-            deconv.aim(model, quantile=0.9, population=population, checkpoint=tmp_path, rng=0)
+            deconv.aim(model, population=population, checkpoint=tmp_path, **options)
         return str(failure.value)
 
+    options = {"quantile": 0.9, "inputs": False, "rng": 0}
     # It passes the checkpoint's probe, which has single replicates, and no more.
     model = Model(normal, lambda x, m, rng: noisy(x, m, rng) if m == 1 else 1 / 0)
-    z = rng.normal(size=200)
+    z = rng.normal(size=2000)
     assert "division" in resume(z) and "division" in resume(z.copy())
     z[100] += 1
     assert "different population" in resume(z)

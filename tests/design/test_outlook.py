@@ -53,3 +53,14 @@ def test_a_calibration_that_turns_down_does_not_turn_the_runs_away(rng, monkeypa
 def test_a_threshold_that_nothing_passes_is_tested_on_the_extremes(sign, rng):
     outlook, population = outlook_of(lambda z: 5 * z, rng, Target("threshold", sign * 500, sign))
     assert np.median(sign * chosen(outlook, population, rng)) > 2.5
+
+
+@pytest.mark.parametrize("kinds", [np.array(["calm", "crash"]), np.array([0.0, 1])])
+def test_a_kind_of_scenario_that_has_had_no_run_gets_some(kinds, rng):
+    z = rng.normal(size=5000)
+    crash = np.arange(5000) >= 4980
+    population = as_inputs({"z": z, "kind": kinds[crash.astype(int)]})
+    simulated = population.take(np.arange(500))
+    sample = deconv.Sample(rng.normal(z[:500, None], 1, (500, 4)), inputs=simulated)
+    rows = Outlook.of(QUANTILE, sample, population, rng).choose(1000, rng).rows
+    assert len(set(rows[crash[rows]])) >= 10

@@ -22,8 +22,8 @@ def with_noise(x, rng, m=4):
 
 
 def rare_event(z, unseen):
-    """The input leaves a fifth of the variance, and all of the top 0.5%."""
-    return z + 7 * (unseen > 2.15) * (z < 0) * 0.8
+    """The input leaves a quarter of the variance, and all of the top 0.5%."""
+    return z + 5.6 * (unseen > 2.15) * (z < 0)
 
 
 @pytest.mark.parametrize(("left", "poor"), [(0, False), (0.5, False), (0.7, True), (1, True)])
@@ -55,6 +55,14 @@ def test_aim_screens_for_such_a_tail(rng):
     true = np.quantile(rare_event(*rng.normal(size=(2, 10**6))), 0.995)
     assert "screening" in run.summary()
     assert run.value == pytest.approx(true, abs=0.6)  # by the inputs, it is 2 too low
+
+
+def test_summaries_show_the_share_of_the_variance(rng):
+    z, unseen = rng.normal(size=(2, 2000))
+    full = deconv.Sample(with_noise(0.3 * z + unseen, rng))
+    sample = deconv.Sample.from_errors(full.means, full.sds / 2, df=3, inputs=z)
+    with pytest.warns(DeconvWarning, match="may miss the tail"):
+        deconv.next_runs(sample, quantile=0.995, population=z)
 
 
 def test_next_runs_warns_of_them(rng):
