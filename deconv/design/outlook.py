@@ -108,7 +108,10 @@ class Outlook:
 
     def half_width(self, rng: np.random.Generator) -> float:
         """Roughly that of a 95% interval."""
-        return 1.96 * _error(self.target, [self.given.draw(rng) for _ in range(DRAWS)])
+        # Drawn predictions reach past the fitted ones, where the calibration's error is boundless.
+        fitted = self.given.predictions
+        given = replace(self.given, groups=self.given.groups.clip(fitted.min(), fitted.max()))
+        return 1.96 * _error(self.target, [given.draw(rng) for _ in range(DRAWS)])
 
     @cached_property
     def _tail(self) -> tuple[float, float]:

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import deconv
 from deconv.data.inputs import as_inputs
@@ -64,3 +65,12 @@ def test_a_kind_of_scenario_that_has_had_no_run_gets_some(kinds, rng):
     sample = deconv.Sample(rng.normal(z[:500, None], 1, (500, 4)), inputs=simulated)
     rows = Outlook.of(QUANTILE, sample, population, rng).choose(1000, rng).rows
     assert len(set(rows[crash[rows]])) >= 10
+
+
+def test_under_a_weak_signal_the_rough_half_width_is_of_the_errors_size(rng):
+    true = 0.3 * stats.norm.ppf(0.99)
+    outlooks = [outlook_of(lambda z: 0.3 * z, rng, n=300)[0] for _ in range(20)]
+    errors = [deconv.fit(outlook.sample).ppf(0.99) - true for outlook in outlooks]
+    half_widths = [outlook.half_width(rng) for outlook in outlooks]
+    # An exact one would be twice the error. Unchecked extrapolation makes it seven times.
+    assert np.linalg.norm(half_widths) < 5 * np.linalg.norm(errors)
