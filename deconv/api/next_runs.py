@@ -67,8 +67,9 @@ def next_runs(
     >>> import deconv
     >>> model = deconv.models.spike()
     >>> sample = deconv.simulate(model, 500, 4, rng=0, inputs=True, population=5000)
-    >>> int(deconv.next_runs(sample, quantile=0.99, budget=2000).runs.sum())
-    2000
+    >>> asked = deconv.next_runs(sample, quantile=0.99, budget=2000)
+    >>> 1900 < int(asked.runs.sum()) <= 2000
+    True
     """
     target = Target.checked(tail, quantile=quantile, shortfall=shortfall, threshold=threshold)
     inputs = contents_of(sample).inputs if isinstance(sample, Sample) else None

@@ -151,8 +151,9 @@ def test_the_curve_that_mends_a_users_straight_line_is_not_left_rough(monkeypatc
             errors.append(np.abs(given.quantiles(levels) - model.truth.ppf(levels)))
         return np.mean(errors)
 
+    def as_if_shrunk(*data, shrunk, **options):
+        return calibrate(*data, **options)
+
     smooth = error()
-    monkeypatch.setattr(
-        "deconv.regression.given_inputs.calibrate", lambda *data, shrunk: calibrate(*data)
-    )
+    monkeypatch.setattr("deconv.regression.given_inputs.calibrate", as_if_shrunk)
     assert error() > 1.1 * smooth
