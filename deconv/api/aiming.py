@@ -15,6 +15,7 @@ from deconv.design.runner import Batch, Purpose, Runner
 from deconv.design.screening import Screen
 from deconv.design.target import Target
 from deconv.errors import held_warnings
+from deconv.fits.fit import MATERIAL_SHARE
 from deconv.results.resampling import Interval
 from variance.arrays import Ints
 
@@ -37,6 +38,12 @@ class Answer(NamedTuple):
     @property
     def half_width(self) -> float:
         return float(self.interval.high - self.interval.low) / 2
+
+    @property
+    def rests_on_a_residual(self) -> bool:
+        """Whether the inputs leave a part of X that had to be deconvolved."""
+        given = self.estimate._fitted.regression
+        return given is not None and given.unexplained > MATERIAL_SHARE
 
 
 @dataclass
@@ -155,11 +162,17 @@ class Aiming:
         return 0 if left < grown / 10 else left if left < GROWTH * grown else grown
 
     def _if_precise(self, half_width: float, sample: Sample) -> Answer | None:
-        """The full answer, if a rough `half_width` and then its own are within the tolerance."""
+        """The full answer, if a rough `half_width` and then its own are within the tolerance.
+
+        A few runs can miss the residual's tail, and then give a figure that falls short and a
+        narrow interval at once. So a residual gets the whole first wave, as a screening does.
+        """
         if self.tolerance and half_width <= self.tolerance:
-            if (answer := self._answer(sample)).half_width <= self.tolerance:
-                return self._final(answer)
+            answer = self._answer(sample)
             half_width = answer.half_width
+            too_soon = answer.rests_on_a_residual and self.runner.spent < FIRST_WAVE
+            if half_width <= self.tolerance and not too_soon:
+                return self._final(answer)
         self.history.append((self.runner.cost, half_width))
         return None
 

@@ -131,6 +131,17 @@ def test_a_tolerance_stops_early(inputs):
     assert np.ptp(run.interval) / 2 <= 0.3 - 0.2 * inputs and run.cost < 100_000
 
 
+@pytest.mark.parametrize(("hidden_sd", "cost"), [(0, 8000), (0.6, 40_000)])
+def test_a_loose_tolerance_stops_at_once_only_if_the_inputs_leave_nothing(hidden_sd, cost):
+    def inner(z, m, rng):
+        return rng.normal(z[:, :1] + hidden_sd * z[:, 1:], 1, (len(z), m))
+
+    model = Model(lambda n, rng: rng.normal(size=(n, 2)), inner)
+    options = {"budget": 10**5, "population": 20_000, "rng": 0}
+    run = deconv.aim(model, quantile=0.9, tolerance=1, inputs=lambda z: z[:, 0], **options)
+    assert run.cost == pytest.approx(cost, rel=0.02)
+
+
 def test_a_tolerance_that_is_out_of_reach_says_what_it_would_take():
     with pytest.warns(
         DeconvWarning, match="budget of about .* and a population of about"
