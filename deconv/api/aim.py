@@ -54,7 +54,9 @@ def aim(
     budget : int, default 100000
         The most inner runs to spend.
     tolerance : float, optional
-        Stop once the 95% interval's half-width is this small, in the figure's own units.
+        Stop once the 95% interval's half-width is this small, in the figure's own units. Without
+        inputs, or if they leave over a tenth of X's variance, about 40,000 runs (or blocks of
+        runs) come first, as far as the budget allows.
     tail : {"upper", "lower"}, default "upper"
         That of a shortfall or a threshold. A quantile's level tells its tail.
     inputs : bool or callable, default True
