@@ -1,24 +1,20 @@
 """Switch each correction of the estimator off in turn: python benchmarks/ablation.py [study ...]
 
-A row gives the distance without the mechanism over that with it: the geometric mean over a
-battery's problems, the worst, and the problem where it is worst.
+A row gives a measure without the mechanism over that with it: over all the problems, and on the
+one where that ratio is worst. A mechanism that no study needs is to be deleted.
 """
 
 import sys
-from contextlib import ExitStack, contextmanager
+from contextlib import nullcontext
 from unittest import mock
 
-import battery
 import numpy as np
+import random_problems
 from battery import BATTERIES, LEVELS
 from problems import main, over_draws, row
 
 import deconv
-from deconv.grid.observations import Scale
-from deconv.grid.replicates import replicates_of
-from deconv.latent import law
-from deconv.latent.fit import fit_latent
-from deconv.noise import choice
+from deconv.noise import choice, learned
 
 # A name in a module, and the value that switches its mechanism off.
 SWITCHES = {
@@ -44,8 +40,12 @@ SWITCHES = {
         "deconv.grid.binned_model.LEAST_UNIT": 1e-12,
         "deconv.grid.mesh.MAX_STRETCH": 1,
         "deconv.grid.mesh.PILE_STEPS": np.empty(0),
-        "deconv.grid.ties.NOISY": 1e9,
+        "deconv.data.ties.NOISY": 1e9,
         "deconv.moments.iteration.TEST_ROUNDS": (0,),
+        "deconv.moments.association.DOUBT": 0,
+        "deconv.moments.association.TELLING": 1e-9,
+        "deconv.fitting.centres.SHOWN_ODDS": np.full(2, -99.0),
+        "deconv.fitting.unbiased.LEAST_ERROR": 1e9,
     },
     "lumpy": {
         "deconv.latent.cells.TREND": 0,
@@ -59,26 +59,28 @@ SWITCHES = {
     "inputs": {
         "deconv.regression.additive.BROAD": 0,
         "deconv.regression.calibration.BELIEVED": 0,
+        "deconv.regression.flats.PLAIN": np.inf,
     },
-    "intervals": {
-        "deconv.noise.moments.WIDEN": 1,
+}
+WIDENINGS = {
+    "bare replicates": {
+        "deconv.fitting.centres.ALLOWED_ODDS": np.full(2, -99.0),
+        "deconv.fitting.qp.RELAX": 1,
         "deconv.latent.fit.GROWTH_DOUBT": 0,
-        "deconv.regression.smoothing.LEAST_FREEDOM": 1e-9,
+        "deconv.noise.moments.WIDEN": 1,
+        "deconv.noise.redraw.LEARNED_DOUBT": 0,
     },
+    "summaries": {"deconv.noise.moments.UNSEEN": 0, "deconv.noise.moments.WIDEN": 1},
+    "inputs": {"deconv.regression.smoothing.LEAST_FREEDOM": 1e-9},
 }
 
 
-@contextmanager
-def switched_off(group, name=None):
-    """On smooth noise the learned law is off too, since it would cover for the others."""
-    with ExitStack() as stack:
-        if group == "smooth":
-            stack.enter_context(mock.patch.object(choice, "CANDIDATES", choice.CANDIDATES[:-1]))
-        if name:
-            module, constant = name.rsplit(".", 1)
-            off = SWITCHES[group][name]
-            stack.enter_context(mock.patch.object(sys.modules[module], constant, off))
-        yield
+def switched_off(name, value):
+    """No name leaves all as it is."""
+    if name is None:
+        return nullcontext()
+    module, constant = name.rsplit(".", 1)
+    return mock.patch.object(sys.modules[module], constant, value)
 
 
 def distance(sample, options, true):
@@ -89,24 +91,64 @@ def distance(sample, options, true):
         return 1.0
 
 
+def each_off(switches, measure):
+    """The `measure` as it is, and then without each of the `switches`."""
+    found = []
+    for name, value in [(None, None), *switches.items()]:
+        with switched_off(name, value):
+            found.append(measure())
+    return found
+
+
+def report(switches, found, labels):
+    """`found` is indexed [switch, problem], after a first row with nothing switched off."""
+    for name, ratios in zip(switches, found[1:] / found[0], strict=True):
+        typical = np.exp(np.log(ratios).mean())
+        row(name, f"{typical:.3f}", f"{ratios.max():.2f}", labels[ratios.argmax()])
+
+
+def random_fits(draws, first):
+    """The distance on random problems, 25 for each draw, from replicates and from summaries."""
+    seeds = range(first, first + 25 * draws)
+    lumpy_too = SWITCHES["smooth"] | SWITCHES["lumpy"]
+    for form, switches in ("bare replicates", lumpy_too), ("summaries", SWITCHES["smooth"]):
+
+        def distances(seed, form=form, switches=switches):
+            data = *random_problems.data_of(seed, form), random_problems.truth_of(seed).quantiles
+            return each_off(switches, lambda: distance(*data))
+
+        row(form)
+        report(switches, over_draws(distances, len(seeds), first).T, seeds)
+
+
+def random_intervals(draws, first):
+    """The share of misses and the interval score on such problems, without each widening."""
+    for form, switches in WIDENINGS.items():
+
+        def scores(seed, form=form, switches=switches):
+            return each_off(switches, lambda: random_problems.measure_fit(seed, form))
+
+        found = over_draws(scores, 25 * draws, first).mean(axis=0)
+        for name, (misses, _, score, *_) in zip([form, *switches], found, strict=True):
+            row(name, f"{misses:.1%}", f"{score:.3f}")
+
+
 def study(group, draws, first):
+    """On smooth noise the learned law is off, since it would cover for the others."""
     cases = BATTERIES[group]
+    left_out = learned.propose if group == "smooth" else None
+    candidates = tuple(propose for propose in choice.CANDIDATES if propose is not left_out)
 
     def distances(seed):
-        data, found = [make(seed) for make in cases.values()], []
-        for name in None, *SWITCHES[group]:
-            with switched_off(group, name):
-                found.append([distance(*one) for one in data])
-        return found
+        data = [make(seed) for make in cases.values()]
+        with switched_off("deconv.noise.choice.CANDIDATES", candidates):
+            return each_off(SWITCHES[group], lambda: [distance(*one) for one in data])
 
-    kept, *others = over_draws(distances, draws, first).mean(axis=0)
-    for name, ratios in zip(SWITCHES[group], others / kept, strict=True):
-        typical, worst = np.exp(np.log(ratios).mean()), list(cases)[ratios.argmax()]
-        row(name, f"{typical:.3f}", f"{ratios.max():.2f}", worst)
+    report(SWITCHES[group], over_draws(distances, draws, first).mean(axis=0), list(cases))
 
 
 def smooth(draws, first):
-    """The grid, the variance function and the quadratic program."""
+    """The distance on chosen problems: the grid, the variance function and the program."""
     study("smooth", draws, first)
 
 
@@ -120,55 +162,5 @@ def inputs(draws, first):
     study("inputs", draws, first)
 
 
-def score_of_draws(quantiles, true):
-    """Gneiting and Raftery's, of five quantiles' 95% intervals: width plus 40 times the miss."""
-    low, high = np.quantile(quantiles, [0.025, 0.975], axis=0, method="weibull")
-    misses = np.abs(true - true.clip(low, high))
-    return np.mean((high - low + 40 * misses)[[2, 10, 100, 190, 199]]) / true.std()
-
-
-def interval_score(sample, options, true):
-    """That of a fit's resamples."""
-    resamples = deconv.fit(sample, **options).bootstrap(60, rng=0).resamples
-    return score_of_draws([one.ppf(LEVELS) for one in resamples], true)
-
-
-def latent_score(sample, _, true):
-    """That of the latent-score model's own law, whose draws also serve a screening."""
-    scale = Scale(sample.means.mean(), sample.means.std())
-    own = law.OwnLaw(fit_latent(replicates_of(sample, scale))[0])
-    rng = np.random.default_rng(0)
-    draws = [scale.outward(np.interp(LEVELS, law.LEVELS, own.draw(rng))) for _ in range(60)]
-    return score_of_draws(draws, true)
-
-
-WIDENED = {
-    "deconv.latent.fit.GROWTH_DOUBT": (latent_score, [(battery.lumpy, "straddle", 25_000, 4)]),
-    "deconv.noise.moments.WIDEN": (
-        interval_score,
-        [(battery.smooth, name, 5000, 2) for name in ("portfolio", "bimodal")],
-    ),
-    "deconv.regression.smoothing.LEAST_FREEDOM": (
-        interval_score,
-        [(battery.with_inputs, name, 8000, 1) for name in ("put", "straddle", "queue")],
-    ),
-}
-
-
-def intervals(draws, first):
-    """The widenings of resamples: a problem, and its interval score with each and without."""
-    for name, (score, cases) in WIDENED.items():
-        for make, *arguments in cases:
-
-            def measure(seed, name=name, score=score, make=make, arguments=arguments):
-                data = make(*arguments, seed)
-                with switched_off("intervals", name):
-                    without = score(*data)
-                return score(*data), without
-
-            figures = over_draws(measure, 5 * draws, first).mean(axis=0)
-            row(name, arguments, *(f"{figure:.3f}" for figure in figures))
-
-
 if __name__ == "__main__":
-    main([smooth, lumpy, inputs, intervals], draws=4)
+    main([random_fits, random_intervals, smooth, lumpy, inputs], draws=4)

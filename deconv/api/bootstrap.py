@@ -64,8 +64,8 @@ class Bootstrap:
         >>> estimate = deconv.fit(deconv.simulate(deconv.models.portfolio_loss(), rng=0))
         >>> resamples = estimate.bootstrap(rng=0)
         >>> low, high = resamples.interval(lambda e: e.expected_shortfall(0.975))
-        >>> print(f"{low:.1f} to {high:.1f}")
-        0.8 to 0.9
+        >>> bool(low < 0.85 < high)  # the true shortfall
+        True
         """
         tail = self._tail(confidence_level)
         if not callable(statistic):

@@ -100,7 +100,7 @@ def fit(
     >>> abs(estimate.std() - 1 / 6) < 0.01
     True
     >>> low, high = estimate.bootstrap(rng=0).interval(lambda e: e.ppf(0.995))
-    >>> bool(0.8 < low < high < 1)  # a 95% interval; the true quantile is 0.88
+    >>> bool(low < 0.88 < high)  # a 95% interval, and the true quantile
     True
     """
     options = check_options(

@@ -14,7 +14,7 @@ from deconv.api.fit import fit
 from deconv.api.study import simulate_studies, simulate_studies_with_inputs
 from deconv.data.sample import Sample, as_sample, contents_of
 from deconv.data.table_checks import column_effect
-from deconv.distribution import Distribution, plain_law
+from deconv.distribution import Distribution
 from deconv.errors import InputError, warn
 from deconv.limits import MAX_SCENARIOS, check_integer, check_number, check_positive
 from deconv.output import plots, text
@@ -186,7 +186,8 @@ def plan(
             "A plan needs a pilot with replicates; known errors and events have no m to choose."
         )
     estimate = _fit_pilot(sample)
-    fitted = estimate._fitted
+    # An atom whose place was estimated would make any error in that place a jump in the cdf.
+    fitted = replace(estimate._fitted, sharp=False)
     # The studies draw independent replicates, each of which may take several runs.
     runs = estimate._working.runs_per_replicate
     inputs = fitted.regression
@@ -197,7 +198,7 @@ def plan(
     ns = (budget / (runs * ms + outer_cost)).astype(np.int64)
     designs = [(int(n), int(m)) for m, n in zip(ms, ns, strict=True)]
     entropy = draw_entropy(rng)
-    truth = plain_law(estimate)
+    truth = fitted.law
     study = partial(simulate_studies_with_inputs, pilot_cost=sample.cost // runs)
     test = fitted.noise.test
     if test and test.failed and not estimate.diagnostics.noise_misfit:

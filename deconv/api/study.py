@@ -60,6 +60,7 @@ def _study(
         study = fit_means(sample, FitOptions(noise=NoiseOptions(noise.asked_as), grid_size=size))
     except InputError:  # every mean alike, as with a rare event: all mass at that value
         return Distribution([0, 1], [1, 1], (sample.means[:1], [1.0]))
+    study = replace(study, sharp=False)  # as the pilot is
     if n == drawn:
         return study.law
     share = (drawn / n) ** 0.5
@@ -94,7 +95,7 @@ def _study_with_inputs(
     population = as_inputs(inputs[drawn:]) if further and used else None
     with single_threaded():
         study = fit_sample(sample, FitOptions(use_inputs=used, population=population))
-    return _blend(pilot.law, study.law, (drawn / n) ** 0.5)
+    return _blend(pilot.law, replace(study, sharp=False).law, (drawn / n) ** 0.5)
 
 
 def _noise_of(pilot: Fit) -> NoiseModel:

@@ -10,7 +10,6 @@ from deconv.data.precision import replicate_variances, total_and_noise
 from deconv.data.sample import Sample, contents_of
 from deconv.noise.evidence import NoiseTest
 from deconv.noise.fitted import NoiseFit
-from deconv.noise.learned import FEWEST_REPLICATES
 
 NAME = "fit to the replicates"
 VARIANCE_RATIO = 1.25  # beyond chance, between a given variance and the replicates' own
@@ -19,7 +18,7 @@ VARIANCE_RATIO = 1.25  # beyond chance, between a given variance and the replica
 def check_replicates(fit: Deconvolution) -> Check:
     """The test that chose the noise model, run again for the law that is returned."""
     test = fit.noise.test
-    if test and test.repeat:
+    if test:
         test = test.repeat(fit.masses)
     figures = {"p_value": test.p_value} if test else {}
     if failure := contradicted_variance(fit.sample, fit.noise, fit.mean_variance):
@@ -50,11 +49,7 @@ def _warning(fit: Deconvolution, test: NoiseTest) -> str:
     count = np.median(fit.sample.counts)
     m = np.ceil(count * max(test.replicates_factor, 1.5))
     more = f"about {float(f'{m:.2g}'):,.0f} replicates per scenario, so that the law hardly matters"
-    if contents_of(fit.sample).rows is None:
-        remedy = f"Give the replicates themselves, so that their law is learned, or run {more}."
-    elif count < FEWEST_REPLICATES:
-        remedy = "Run 4 or more replicates per scenario, so that their law is learned."
-    elif fit.options.automatic or fit.options.name == "learned":
+    if fit.options.automatic or fit.options.name == "learned":
         remedy = f"Look for outliers and dependent replicates, or run {more}."
     else:
         remedy = f"Use the default noise, variance and method, which learn the law, or run {more}."

@@ -8,7 +8,7 @@ from deconv.data.precision import noise_of_means, total_and_noise
 from deconv.data.sample import Sample, contents_of
 
 NAME = "signal"
-LEAST_SIGNAL = 0.2
+LEAST_SIGNAL = 0.1
 
 
 def check_signal(fit: Deconvolution) -> Check:

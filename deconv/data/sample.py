@@ -204,7 +204,7 @@ class Sample:
         Returns
         -------
         Sample
-            Of kind "summary". The law of the noise cannot be learned from it.
+            Of kind "summary". Past two replicates, the law of the noise cannot be learned from it.
 
         Examples
         --------

@@ -8,6 +8,7 @@ from deconv.data.contents import Contents
 from deconv.data.sample import Sample, contents_of, with_rows
 from deconv.data.table_checks import column_effect
 from deconv.dependence.hidden_counts import as_counts
+from deconv.dependence.pairs import as_pairs
 from deconv.dependence.shared_numbers import (
     SharedNumbers,
     find_shared,
@@ -57,7 +58,7 @@ class Working:
 
     def describe(self) -> str:
         """What was found and allowed for, if the noise model and the warnings do not say it."""
-        if self.sample.kind != self.given.kind:
+        if self.given.kind == "errors" != self.sample.kind:
             return "errors that follow their values, as those of counts do"
         return self.pattern.describe() if self.pattern and self.grouped else ""
 
@@ -77,6 +78,8 @@ def prepare(given: Sample, *, fewest_replicates: float = 2, any_law: bool = True
     contents = contents_of(given)
     if any_law and (counts := as_counts(contents)):
         return Working(given, Sample._of(counts))
+    if pairs := as_pairs(contents):
+        return Working(given, Sample._of(pairs))
     if (mended := untied(contents)) is not contents:
         return Working(given, Sample._of(mended))
     shared = find_shared(contents)

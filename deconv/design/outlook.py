@@ -62,6 +62,8 @@ class Outlook:
         inputs = contents_of(sample).inputs
         assert inputs
         given, _ = regress_on_inputs(sample, inputs, None, None, quick=True)
+        # On a flat, every scenario would tie.
+        given = replace(given, calibration=replace(given.calibration, flats=()))
         chance = max(target.tail_of(*given.points())[1], 1e-9)
         size = int(np.clip(IN_TAIL / chance, CANDIDATES, 10 * CANDIDATES))
         rows = rng.permutation(len(population.values))[:size]

@@ -55,7 +55,7 @@ def _fit_with_inputs(sample: Sample, options: FitOptions) -> Fit:
         residual_fit = fit_means(residuals, FitOptions())
         given = given.with_residual(residual_fit.law)
     means = fit_means(as_sample(rows, weights), options)
-    means = replace(means, screening=means.screening.within(screening))
+    means = replace(means, screening=means.screening.within(screening), sharp=False)
     share = float(_means_share(given.unexplained))
     bounds = means.noise.layout.bounds
     regression = _regression_fit(given, effective_n, means.screening, options, bounds, means, share)
@@ -152,4 +152,5 @@ def _regression_fit(
         regression=given,
         atoms_from=means if declared else None,
         effective_n=effective_n,
+        sharp=not share,
     )

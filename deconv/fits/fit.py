@@ -45,6 +45,7 @@ class Fit(ABC):
     screening: Screening
     noise: NoiseFit | None
     regression: GivenInputs | None = None
+    sharp: bool = True  # whether a pile may be shown as an atom: not in a part of a mixture
 
     @abstractmethod
     def heights(self) -> Floats:
@@ -98,6 +99,12 @@ class Fit(ABC):
         """The support, widened to all that the law holds."""
         points = [*self.support, *self.grid[[0, -1]], *self.screening.atoms.locations]
         return min(points), max(points)
+
+    def may_find_atoms(self, declared: Atoms) -> bool:
+        """Not beside known ones, and not under a constraint on the density's shape."""
+        return self.sharp and not (
+            declared or self.screening.atoms or self.shape.constraints.of_shape
+        )
 
     def masses_at(self, nodes: Floats) -> Floats:
         """The law without its atoms, as masses at these nodes, for a mixture."""

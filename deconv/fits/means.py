@@ -1,6 +1,7 @@
 """The fit to the means: screen the rows, choose the noise model, and deconvolve the histogram."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -11,10 +12,11 @@ from deconv.checks.published import check_even_grid, check_penalty
 from deconv.checks.replicates import check_replicates, check_settled
 from deconv.checks.signal import check_signal
 from deconv.data.sample import Sample, contents_of, unweighted
-from deconv.distribution import Atoms
+from deconv.data.ties import tied_bounds
+from deconv.distribution import NO_ATOMS, Atoms
 from deconv.fits.fit import MATERIAL_SHARE, TAIL_SCENARIOS, Description, Fit
 from deconv.fits.options import FitOptions
-from deconv.fits.priors import CommonPrior, Prior
+from deconv.fits.priors import CommonPrior, Prior, Unseen
 from deconv.fits.screening import screen
 from deconv.fitting.anchor import Anchor, anchor_of
 from deconv.fitting.constraints import EVERYWHERE
@@ -23,11 +25,13 @@ from deconv.fitting.layout import GridOptions, user_grid
 from deconv.fitting.logspline import fit_logspline
 from deconv.fitting.qp import fit_published_qp, fit_qp
 from deconv.fitting.shape_constraints import ShapeConstraints
-from deconv.grid.observations import observe
-from deconv.grid.ties import tied_bounds
+from deconv.fitting.unbiased import Unbiased
+from deconv.grid.mesh import shared_out
+from deconv.grid.observations import Observations, observe
 from deconv.noise.choice import choose_noise
 from deconv.noise.fitted import NoiseFit
 from deconv.noise.problem import NoiseProblem
+from deconv.noise.redraw import ShapeDoubt, shape_doubt
 from variance.arrays import Floats
 
 CHECKS = (
@@ -48,6 +52,8 @@ class MeansFit(Fit):
     options: FitOptions
     density: Density
     masses: Floats
+    piles: Atoms  # among the masses, on the standard scale
+    doubt: ShapeDoubt
 
     @property
     def declared(self) -> Atoms:
@@ -56,21 +62,46 @@ class MeansFit(Fit):
         return Atoms(locations, self.masses[len(self.shape.mesh.areas) :])
 
     def heights(self) -> Floats:
-        heights = self.shape.mesh.density(self.masses)
+        heights = self.shape.mesh.density(self._parted[0])
         return heights if heights.any() else heights + 1  # the atoms may hold everything
 
     def atoms(self) -> Atoms:
-        return self.screening.atoms_with(self.declared)
+        noisy = self.declared or self._parted[1]
+        return self.screening.atoms_with(noisy)
+
+    @cached_property
+    def _parted(self) -> tuple[Floats, Atoms]:
+        """The masses less an undeclared atom, and that atom in the user's units."""
+        mesh = self.shape.mesh
+        if not (self.piles and self.may_find_atoms(self.declared)):
+            return self.masses, NO_ATOMS
+        taken = shared_out(mesh.nodes[mesh.free], self.piles.locations, self.piles.masses)
+        taken = np.minimum(taken, self.masses)
+        # Rounded, so that an atom at a bound lies exactly on it.
+        place = np.interp(self.piles.locations, mesh.nodes, np.arange(len(mesh.nodes))).round(9)
+        locations = np.interp(place, np.arange(len(mesh.nodes)), self.grid)
+        return self.masses - taken, Atoms(locations, taken.sum(keepdims=True))
 
     def resample(self, rng: np.random.Generator) -> "MeansFit":
         noise, data = self.noise.resample(rng)
-        masses = self.density.resample(data, rng)
+        masses, piles = self.density.resample(data, rng)
+        if any(self.doubt) and rng.random() < 0.5:  # the other half keep their edges
+            masses = self.shape.nearest(self.doubt.draw(self.shape.mesh, masses, rng))[0]
+            piles = NO_ATOMS
         grid = self.grid + self.shape.draw_shift(rng)
         screening = self.screening.draw(rng)
-        return replace(self, noise=noise, masses=masses, grid=grid, screening=screening)
+        return replace(
+            self, noise=noise, masses=masses, piles=piles, grid=grid, screening=screening
+        )
 
     def prior(self, sample: Sample) -> Prior:
-        return CommonPrior(self.shape.scale, self.noise.binned, self.masses)
+        scale = self.shape.scale
+        unseen = Unseen.of(self.law, self.scenario_weight(), scale)
+        support = self.shape.constraints.support
+        masses, found = self._parted
+        atoms = self.declared or found
+        atoms = Atoms(scale.inward(atoms.locations), atoms.masses)
+        return CommonPrior(scale, self.noise.binned, masses, atoms, unseen, support)
 
     def as_drawn(self, sample: Sample) -> Fit:
         weights = None if sample.weights is None else sample.weights[self.screening.informative]
@@ -126,7 +157,7 @@ def fit_means(sample: Sample, options: FitOptions) -> MeansFit:
     noise = choose_noise(NoiseProblem(noisy, data, options.noise, asked))
     bounds, constraints, mesh = noise.layout
     shape = ShapeConstraints(mesh, constraints, data.scale, options.solver)
-    density = _fit_density(noise, shape, options)
+    density = _fit_density(data, noise, shape, options)
     return MeansFit(
         shape=shape,
         grid=user_grid(mesh, data.scale, [*bounds, *options.constraints.points()]),
@@ -135,23 +166,33 @@ def fit_means(sample: Sample, options: FitOptions) -> MeansFit:
         options=options,
         density=density,
         masses=density.masses,
+        piles=density.atoms,
+        doubt=shape_doubt(data, noise.model) if options.noise.automatic else ShapeDoubt(),
     )
 
 
-def _fit_density(noise: NoiseFit, shape: ShapeConstraints, options: FitOptions) -> Density:
+def _fit_density(
+    data: Observations, noise: NoiseFit, shape: ShapeConstraints, options: FitOptions
+) -> Density:
     binned = noise.binned
     if options.method == "logspline":
         return fit_logspline(binned, noise.convolution, noise.start, shape, options.penalty)
     if options.as_published:
         return fit_published_qp(binned, noise.convolution, shape, options.penalty)
+    model = noise.model
+    unbiased = None
+    # Vague rows rule these estimates, and must not overrule precise ones whose noise is known.
+    if model.unbiased and not (model.exact and len(binned.factors) > 1):
+        unbiased = Unbiased.of(data, binned, variance=not model.variance_given)
     return fit_qp(
         binned,
         noise.convolution,
         noise.free,
         shape,
         options.penalty,
-        centre=None if shape.mesh.atoms else noise.model.centre,  # which knows no declared atoms
+        centre=None if shape.mesh.atoms else model.centre,  # which knows no declared atoms
         anchor=_anchor(noise),
+        unbiased=unbiased,
     )
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from deconv.distribution import Atoms
 from deconv.fitting.constraints import Bounds, Constraints, standardise
 from deconv.fitting.shape_constraints import ShapeConstraints
-from deconv.grid.mesh import build_mesh
+from deconv.grid.mesh import build_mesh, shared_out
 from deconv.grid.observations import LEVELS, Observations, Scale
 from variance.arrays import Floats
 from variance.ranks import weighted_quantiles
@@ -57,11 +57,8 @@ def without_atoms(x: Floats, masses: Floats, atoms: Atoms) -> Floats:
 
 def on_hats(nodes: Floats, x: Floats, masses: Floats, n: float) -> Floats:
     """Share each point between its two nodes, and smooth as befits `n` points."""
-    place = np.interp(x, nodes, np.arange(len(nodes)))
     size = len(nodes)
-    left = np.minimum(place.astype(int), size - 2)
-    shared = np.bincount(left, masses * (left + 1 - place), size)
-    shared += np.bincount(left + 1, masses * (place - left), size)
+    shared = shared_out(nodes, x, masses)
     # Sharing, blurring and the hats themselves each add variance. Twicing takes it all back: add
     # what doing them once more would take away (Tukey 1977).
     smooth = blur(size, round(SMOOTHING * size / 10 / n**0.2, 1) + 0.1).T

@@ -5,9 +5,10 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from deconv.distribution import Atoms
+from deconv.distribution import Atoms, Distribution
 from deconv.fitting.constraints import Bounds
 from deconv.grid.binned_model import BinnedModel
+from deconv.grid.mesh import SAME_POINT
 from deconv.grid.observations import Scale
 from deconv.regression.given_inputs import RESIDUAL_EDGES
 from variance.arrays import Floats, Ints
@@ -19,6 +20,25 @@ class Cells(NamedTuple):
     edges: Floats
     x: Floats
     probabilities: Floats
+
+
+class Unseen(NamedTuple):
+    """The `mass` of one scenario, spread far out: the next one may lie beyond all the others."""
+
+    mass: float
+    centre: float
+    reach: float
+
+    @staticmethod
+    def of(law: Distribution, mass: float, scale: Scale) -> "Unseen":
+        """Over the range that a sample of this `law` spans."""
+        low, high = scale.inward(law.ppf([mass / 2, 1 - mass / 2]))
+        return Unseen(mass, (low + high) / 2, (high - low) / 2 + SAME_POINT)
+
+    def within(self, edges: Floats) -> Floats:
+        """The mass in each cell, by Student's law with three degrees of freedom."""
+        z = ((edges[:, 1:] + edges[:, :-1]) / 2 - self.centre) / self.reach
+        return np.asarray(self.mass * 2 / np.pi * np.diff(edges) / self.reach / (1 + z * z) ** 2)
 
 
 class Prior(Protocol):
@@ -42,18 +62,21 @@ class CommonPrior:
     scale: Scale
     binned: BinnedModel
     masses: Floats
+    atoms: Atoms
+    unseen: Unseen
+    support: Bounds
     alike: bool = True
 
     def cells(self, rows: Ints, factors: Floats, local: Floats) -> Cells:
         mesh = self.binned.mesh
         nodes = mesh.nodes
-        shared = np.concatenate([nodes, mesh.points, mesh.atoms])  # so each atom comes twice
+        shared = np.concatenate([nodes, mesh.in_order(mesh.points)[0], *[self.atoms.locations] * 2])
         fixed = np.broadcast_to(shared, (len(rows), len(shared)))
-        edges = np.sort(np.hstack([fixed, local.clip(nodes[0], nodes[-1])]), axis=1)
+        edges = np.sort(np.hstack([fixed, local.clip(*self.support)]), axis=1)
         x = (edges[:, 1:] + edges[:, :-1]) / 2
-        density = mesh.density(self.masses) + 1e-12 / np.ptp(nodes)
-        cells = Cells(edges, x, np.interp(x, nodes, density) * np.diff(edges))
-        for atom, mass in zip(mesh.atoms, self.masses[len(mesh.areas) :], strict=True):
+        density = np.interp(x, nodes, mesh.density(self.masses), left=0, right=0)
+        cells = Cells(edges, x, density * np.diff(edges) + self.unseen.within(edges))
+        for atom, mass in zip(self.atoms.locations, self.atoms.masses, strict=True):
             _add_atom(cells, atom, mass)
         return cells._replace(probabilities=cells.probabilities * self._chance_of(factors, x))
 
@@ -81,6 +104,7 @@ class OwnPrior:
     centres: Floats
     spreads: Floats
     residual: Floats  # its quantiles at `RESIDUAL_EDGES`
+    unseen: Unseen
     support: Bounds
     atoms: Atoms
     alike: bool = False
@@ -90,14 +114,16 @@ class OwnPrior:
         spreads = self.spreads[rows, None]
         own = centres + spreads * self.residual
         twice = np.tile(self.atoms.locations, (len(rows), 2))
-        edges = np.hstack([own, local.clip(own[:, :1], own[:, -1:]), twice])
+        edges = np.hstack([own, local, twice])
         edges = np.sort(edges, axis=1).clip(*self.support)
         below = np.interp((edges - centres) / spreads, self.residual, RESIDUAL_EDGES)
         probabilities = np.diff(below) * (1 - self.atoms.masses.sum()) + 1e-300
+        probabilities += self.unseen.within(edges)
         cells = Cells(edges, (edges[:, 1:] + edges[:, :-1]) / 2, probabilities)
         for atom, mass in zip(self.atoms.locations, self.atoms.masses, strict=True):
             near = np.exp(-(((atom - centres) / spreads)[:, 0] ** 2) / 2)
-            _add_atom(cells, atom, mass * near)
+            on_it = np.abs(atom - centres[:, 0]) < SAME_POINT  # a flat of the regression
+            _add_atom(cells, atom, np.where(on_it, 1.0, mass * near))
         return cells
 
 

@@ -15,8 +15,9 @@ from deconv.distribution import NO_ATOMS, Atoms, Distribution
 from deconv.fits.fit import MATERIAL_SHARE, TAIL_SCENARIOS, Description, Fit
 from deconv.fits.means import MeansFit
 from deconv.fits.points import on_hats, without_atoms
-from deconv.fits.priors import OwnPrior, Prior
+from deconv.fits.priors import OwnPrior, Prior, Unseen
 from deconv.grid.mesh import SAME_POINT
+from deconv.noise.fitted import NoiseFit
 from deconv.regression.given_inputs import GivenInputs
 from variance.arrays import Floats
 
@@ -43,7 +44,13 @@ class RegressionFit(Fit):
         return self.shape.mesh.density(self._constrained[0])
 
     def atoms(self) -> Atoms:
-        return self.screening.atoms_with(self.declared)
+        if not self.may_find_atoms(self.declared):
+            return self.screening.atoms_with(self.declared)
+        flats = self.regression.flat_atoms()
+        return Atoms(flats.locations.clip(*self.support), flats.masses)
+
+    def masses_under(self, noise: NoiseFit) -> Floats:
+        return noise.masses_of(replace(self, sharp=False).law if self.sharp else self.law)
 
     def masses_at(self, nodes: Floats) -> Floats:
         """Before the constraints."""
@@ -67,14 +74,16 @@ class RegressionFit(Fit):
         inputs = contents_of(sample).inputs
         assert inputs
         centres, spreads = self.regression.of_scenarios(inputs)
+        atoms = self.declared or (self.atoms() if not self.screening.atoms else NO_ATOMS)
         low, high = map(scale.inward, self.support)
         return OwnPrior(
             scale=scale,
             centres=scale.inward(centres),
             spreads=spreads / scale.spread + SAME_POINT,
             residual=self.regression.residual,
+            unseen=Unseen.of(self.law, self.scenario_weight(), scale),
             support=(low, high),
-            atoms=Atoms(scale.inward(self.declared.locations), self.declared.masses),
+            atoms=Atoms(scale.inward(atoms.locations), atoms.masses),
         )
 
     def checks(self, sample: Sample, answer: Fit, share: float) -> list[Check]:

@@ -6,10 +6,10 @@ import numpy as np
 
 from deconv.data.clusters import ClusterTable, cluster_codes
 from deconv.data.sample import Sample, contents_of, with_rows
+from deconv.data.ties import Tie, find_ties, near_tie, on_value
 from deconv.distribution import NO_ATOMS, Atoms
 from deconv.fitting.constraints import Constraints
 from deconv.grid.informative import void_rows
-from deconv.grid.ties import Tie, find_ties, near_tie, on_value
 from variance.arrays import Bools, Floats
 
 

@@ -12,9 +12,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from deconv.distribution import NO_ATOMS, Atoms
+from deconv.fitting import edged
 from deconv.fitting.constraints import Bounds
 from deconv.fitting.families import Family, families
 from deconv.grid.mesh import Mesh
+from deconv.grid.observations import Scale
 from variance.arrays import Floats, Ints
 from variance.numerics import NUDGE, SETTLED
 from variance.smoothing import Spectrum
@@ -22,15 +25,25 @@ from variance.smoothing import Spectrum
 MULTIPLES = 10 ** np.arange(-0.5, 5.1, 0.5)  # of the uncentred λ; the last leaves no departure
 STEPS = 5  # for the families alone, and again with their departures
 HOPELESS = 30.0  # a family that would still be this far behind the best is not pursued
+MISFIT = 10.0  # the χ² by which a drawn centre may fall short at its λ
 REACH = 8.0  # prior sds, past which a parameter is not let go
+# The log odds of the edged laws. The estimate shows an edge only on evidence, since a false one
+# misleads, but the resamples allow for any that the data leave open.
+SHOWN_ODDS, ALLOWED_ODDS = np.array([[-1.5, -1.0], [2.7, 0.0]])
+FOR_ATOMS = 3.0  # what the resamples add to the log odds of a family with an atom
+KEPT = 20  # edged laws of each blur, whose parameters are fitted
 ATOM_LOGIT = 0.0, 2.0  # the prior mean and sd of an atom's log odds
 
 
 class Centre(NamedTuple):
-    """The masses on which the penalty is centred, and the multiple of λ that holds it there."""
+    """The masses on which the penalty is centred, and the multiple of λ that holds it there.
+
+    Its own `atoms` are among the masses.
+    """
 
     masses: Floats
     multiple: float
+    atoms: Atoms = NO_ATOMS
 
 
 @dataclass(frozen=True)
@@ -69,9 +82,9 @@ class Whitened:
         rough = (MULTIPLES * self.penalty)[:, None] * self.rough + 1e-300
         return np.asarray(rough / (self.spectrum.informed + rough))
 
-    def deviances(self, centres: Floats) -> Floats:
-        """−2 log marginal likelihood, indexed [centre, λ]."""
-        squares = (self.data - centres @ self.design.T) ** 2
+    def deviances(self, centres: Floats, change: Floats | float = 0.0) -> Floats:
+        """−2 log marginal likelihood, indexed [centre, λ], after any `change` in the data."""
+        squares = (self.data + change - centres @ self.design.T) ** 2
         return np.asarray(squares @ self.weights.T - np.log(self.weights).sum(axis=1))
 
     def average(self, centres: Floats, shares: Floats, stiffening: float = 1.0) -> Floats:
@@ -85,22 +98,34 @@ class Whitened:
 
 @dataclass(frozen=True)
 class Candidates:
-    """Families on a mesh, whose nodes are standardised to `edges` between the hats."""
+    """The families, and then the edged laws, on standardised `nodes` with `edges` between them."""
 
     members: list[Family]
+    edged: Ints
+    nodes: Floats
     edges: Floats
     atoms: int
+    scale: Scale
 
     def masses(self, parameters: Floats, chosen: Ints) -> Floats:
-        """Of the `chosen` families, for `parameters` indexed [family, set, parameter].
+        """Of the `chosen` laws, in rising order, for `parameters` indexed [law, set, parameter].
 
         The atoms' log odds come last. Sets after the first each change one parameter, in order.
         """
         cdfs = np.empty((*parameters.shape[:2], len(self.edges)))
-        for cdf, k, sets in zip(cdfs, chosen, parameters, strict=True):
+        count = int(np.searchsorted(chosen, len(self.members)))
+        for cdf, k, sets in zip(cdfs, chosen[:count], parameters, strict=False):
             used = len(self.members[k].start) + 1
             cdf[:used] = self.members[k].cdf(self.edges, sets[:used].T[..., None])
             cdf[used:] = cdf[0]
+        if count < len(chosen):
+            # A family is cut off at a known bound. An edged law piles up there.
+            cdf = cdfs[count:]
+            used = len(edged.PRIOR_SDS) + 1
+            laws = self.edged[chosen[count:] - len(self.members)]
+            cdf[..., [0, -1]] = 0, 1
+            cdf[:, :used, 1:-1] = edged.mean_cdfs(self.nodes, parameters[count:, :used], laws)
+            cdf[:, used:] = cdf[:, :1]
         masses = np.maximum(cdfs[..., 1:] - cdfs[..., :-1], 1e-300)
         masses /= masses.sum(axis=2, keepdims=True)
         if not self.atoms:
@@ -108,44 +133,83 @@ class Candidates:
         masses = np.concatenate([masses, np.exp(parameters[..., -self.atoms :])], axis=2)
         return np.asarray(masses / masses.sum(axis=2, keepdims=True))
 
+    def atoms_of(self, k: int, parameters: Floats, share: float = 1.0) -> Atoms:
+        """That of one law, if it has any, on the mesh's scale and with this `share` of its mass."""
+        if k >= len(self.members) or not (atom := self.members[k].atom):
+            return NO_ATOMS
+        location, mass = atom(parameters)
+        return Atoms(np.array([self.scale.outward(location)]), np.array([share * mass]))
+
     def table(self, name: str, unused: float, of_atoms: float) -> Floats:
-        """A field of every family, padded."""
+        """A field of every law, padded."""
         rows = [getattr(family, name) for family in self.members]
+        rows.append(edged.PRIOR_SDS if name == "sds" else [])
         atoms = [of_atoms] * self.atoms
         size = max(map(len, rows))
-        return np.array([[*row, *[unused] * (size - len(row)), *atoms] for row in rows])
+        table = np.array([[*row, *[unused] * (size - len(row)), *atoms] for row in rows])
+        return np.repeat(table, [*[1] * len(self.members), len(self.edged)], axis=0)
+
+    def log_odds(self, of_edged: Floats, for_atoms: float = 0.0) -> Floats:
+        """Of every law a priori, when all the edged ones of each blur together have these."""
+        each = np.repeat(of_edged, len(self.edged) // len(of_edged)) - np.log(2 * edged.LINES)
+        own = [family.log_odds + for_atoms * bool(family.atom) for family in self.members]
+        return np.append(own, each)
 
 
 @dataclass(frozen=True)
 class FamilyFits:
-    """Each family's fit. `shares`, by marginal likelihood, are indexed [family, λ]."""
+    """Each law's fit. Its `shares` of the estimate and `chances` in a resample are by [law, λ]."""
 
     whitened: Whitened
     candidates: Candidates
     parameters: Floats
     centres: Floats
     slopes: Floats  # of the expected data in the parameters
+    residuals: Floats
     prior_sds: Floats
     covariances: Floats  # of the parameters, indexed as the shares
     shares: Floats
+    log_chances: Floats
     edf: float
 
     def draw(self, score_change: Floats, rng: np.random.Generator) -> Centre:
-        """A family and a λ by their shares, refitted to data whose score has changed by this."""
-        k, i = np.unravel_index(
-            rng.choice(self.shares.size, p=self.shares.ravel()), self.shares.shape
-        )
+        """A law and a λ by their chances, refitted to data whose score has changed by this."""
         whitened = self.whitened
         spectrum = self.whitened.spectrum
         change = score_change @ spectrum.vectors / np.sqrt(spectrum.informed)
+        k, i = divmod(rng.choice(self.log_chances.size, p=self._chances(change)), len(MULTIPLES))
         weights = whitened.weights[i]
         sds = self.prior_sds[k]
         # The unknown departure and the prior are sources of error too.
-        change = weights * change + np.sqrt(weights * (1 - weights)) * rng.normal(size=len(change))
-        step = self.covariances[k, i] @ (self.slopes[k] @ change + rng.normal(size=len(sds)) / sds)
-        moved = self.parameters[k] + np.clip(step, -3 * sds, 3 * sds)
-        masses = self.candidates.masses(moved[None, None], np.array([k]))[0, 0]
-        return Centre(masses, float(MULTIPLES[i]))
+        error = weights * change + np.sqrt(weights * (1 - weights)) * rng.normal(size=len(change))
+        step = self.covariances[k, i] @ (self.slopes[k] @ error + rng.normal(size=len(sds)) / sds)
+        # A long step is not linear. It may leave a centre that these data hold far less firmly.
+        for share in 1, 1 / 2, 1 / 4:
+            moved = self.parameters[k] + share * np.clip(step, -3 * sds, 3 * sds)
+            masses = self.candidates.masses(moved[None, None], np.array([k]))[0, 0]
+            deviances = whitened.deviances(masses[None], change)[0]
+            if deviances[i] < deviances.min() + MISFIT:
+                break
+        else:
+            i = deviances.argmin()
+        return Centre(masses, float(MULTIPLES[i]), self.candidates.atoms_of(k, moved))
+
+    def atoms(self, share: float) -> Atoms:
+        """That of the likeliest law, if laws with an atom hold most of this `share` of a fit."""
+        own = self.shares.sum(axis=1)[: len(self.candidates.members)]
+        own = own * [bool(family.atom) for family in self.candidates.members]
+        if share * own.sum() < 0.5:
+            return NO_ATOMS
+        k = int(own.argmax())
+        return self.candidates.atoms_of(k, self.parameters[k], share * own.sum())
+
+    def _chances(self, change: Floats) -> Floats:
+        """For data that have changed by this, with the parameters refitted to first order."""
+        weighted = self.whitened.weights * change
+        gradients = weighted @ self.slopes.mT
+        absorbed = np.einsum("klp,klpq,klq->kl", gradients, self.covariances, gradients)
+        deviances = (2 * self.residuals + change) @ weighted.T - absorbed
+        return np.asarray(special.softmax(self.log_chances - deviances / 2).ravel())
 
 
 class Linearised(NamedTuple):
@@ -159,7 +223,7 @@ class Linearised(NamedTuple):
 
 def fit_families(whitened: Whitened, mesh: Mesh, masses: Floats, support: Bounds) -> FamilyFits:
     """Fit every family, from the moments of an earlier fit's `masses`."""
-    candidates = _candidates(mesh, masses, support)
+    candidates = _candidates(whitened, mesh, masses, support)
     means = candidates.table("means", 0, ATOM_LOGIT[0])
     sds = candidates.table("sds", 1, ATOM_LOGIT[1])
     start = candidates.table("start", 0, 0)
@@ -173,7 +237,7 @@ def fit_families(whitened: Whitened, mesh: Mesh, masses: Floats, support: Bounds
     fit = _descend(whitened, candidates, fit, weights[[-1] * len(start)], means, sds)
     best = np.minimum(whitened.deviances(fit.centres).argmin(axis=1) + 1, len(weights) - 1)
     fit = _descend(whitened, candidates, fit, weights[best], means, sds)
-    parameters, centres, slopes, _ = fit
+    parameters, centres, slopes, residuals = fit
     products = (slopes[:, :, None] * slopes[:, None]).reshape(len(start), -1, slopes.shape[2])
     shape = len(start), len(weights), *sds.shape[1:] * 2
     information, overlap = ((w @ products.mT).reshape(shape) for w in (weights, weights**2))
@@ -181,9 +245,8 @@ def fit_families(whitened: Whitened, mesh: Mesh, masses: Floats, support: Bounds
     covariances = np.linalg.inv(hessians)
     # Laplace's approximation.
     priors = np.sum(((parameters - means) / sds) ** 2 + 2 * np.log(sds), axis=1)
-    priors -= [2 * family.log_odds for family in candidates.members]
     deviances = whitened.deviances(centres) + priors[:, None] + np.linalg.slogdet(hessians)[1]
-    shares = special.softmax(-deviances / 2)
+    shares = _shown(candidates, deviances)
     edf = np.sum(1 - weights, axis=1) + np.sum(covariances * overlap, axis=(2, 3))
     return FamilyFits(
         whitened,
@@ -191,14 +254,25 @@ def fit_families(whitened: Whitened, mesh: Mesh, masses: Floats, support: Bounds
         parameters,
         centres,
         slopes,
+        residuals,
         sds,
         covariances,
         shares,
+        candidates.log_odds(ALLOWED_ODDS, FOR_ATOMS)[:, None] - deviances / 2,
         float(np.vdot(shares, edf)),
     )
 
 
-def _candidates(mesh: Mesh, masses: Floats, support: Bounds) -> Candidates:
+def _shown(candidates: Candidates, deviances: Floats) -> Floats:
+    """Even a slight share of an atom is a spike, so laws with edges count only in a majority."""
+    shares = special.softmax(candidates.log_odds(SHOWN_ODDS)[:, None] - deviances / 2)
+    with_edges = np.ones(len(shares), bool)
+    with_edges[: len(candidates.members)] = [bool(family.atom) for family in candidates.members]
+    shares[with_edges] *= np.clip(4 * shares[with_edges].sum() - 2, 0, 1)
+    return np.asarray(shares / shares.sum())
+
+
+def _candidates(whitened: Whitened, mesh: Mesh, masses: Floats, support: Bounds) -> Candidates:
     x = mesh.nodes[mesh.free]
     hats = masses[: len(mesh.areas)] + 1e-12
     hats /= hats.sum()
@@ -212,7 +286,27 @@ def _candidates(mesh: Mesh, masses: Floats, support: Bounds) -> Candidates:
     members = families(
         (mesh.hat_means - mean) / sd, hats, low, high, (np.array(mesh.atoms) - mean) / sd
     )
-    return Candidates(members, (edges - mean) / sd, len(mesh.atoms))
+    nodes = (x - mean) / sd
+    laws = _likeliest_edged(whitened, nodes, masses[len(hats) :])
+    return Candidates(members, laws, nodes, (edges - mean) / sd, len(mesh.atoms), Scale(mean, sd))
+
+
+def _likeliest_edged(whitened: Whitened, nodes: Floats, atoms: Floats) -> Ints:
+    """By their misfit after one Gauss–Newton step, beside declared `atoms` of these masses."""
+    laws = edged.every_law()
+    sds = edged.PRIOR_SDS
+    cdfs = edged.mean_cdfs(nodes, _nudges(len(sds))[None], laws.ravel())
+    roots = np.sqrt(whitened.weights[len(MULTIPLES) // 2])
+    of_hats, of_atoms = np.split(whitened.design * roots[:, None], [len(nodes)], axis=1)
+    of_hats = of_hats * (1 - atoms.sum())
+    expected = (cdfs.reshape(-1, len(nodes) - 1) @ -np.diff(of_hats).T).reshape(*cdfs.shape[:2], -1)
+    residuals = roots * whitened.data - of_atoms @ atoms - of_hats[:, -1] - expected[:, 0]
+    slopes = (expected[:, 1:] - expected[:, :1]) / NUDGE
+    gradients = slopes @ residuals[..., None]
+    steps = np.linalg.solve(slopes @ slopes.mT + np.diag(sds**-2), gradients)
+    misfits = np.vecdot(residuals, residuals) - np.sum(steps * gradients, axis=(1, 2))
+    best = misfits.reshape(laws.shape).argsort(axis=1)[:, :KEPT]
+    return np.take_along_axis(laws, best, axis=1).ravel()
 
 
 def _linearised(whitened: Whitened, candidates: Candidates, at: Floats, chosen: Ints) -> Linearised:

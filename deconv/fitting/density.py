@@ -4,6 +4,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from deconv.distribution import NO_ATOMS, Atoms
 from deconv.fitting.penalty import PenaltyCurve
 from variance.arrays import Floats
 
@@ -18,11 +19,21 @@ class Redrawn(NamedTuple):
     centre: Floats | None = None
 
 
+class Solved(NamedTuple):
+    """Masses on the mesh, and any undeclared `atoms` that they hold, on the standard scale."""
+
+    masses: Floats
+    atoms: Atoms = NO_ATOMS
+
+
 class Density(Protocol):
     """Masses on the mesh, how they were found, and how other data would move them."""
 
     @property
     def masses(self) -> Floats: ...
+
+    @property
+    def atoms(self) -> Atoms: ...
 
     @property
     def curve(self) -> PenaltyCurve | None: ...
@@ -33,5 +44,5 @@ class Density(Protocol):
     @property
     def solver(self) -> str: ...
 
-    def resample(self, data: Redrawn, rng: np.random.Generator) -> Floats:
+    def resample(self, data: Redrawn, rng: np.random.Generator) -> Solved:
         """The masses for other data, with the weights kept and the penalty relaxed and offset."""

@@ -1,11 +1,12 @@
 """The fit term (p̂ − Cp)ᵀW(p̂ − Cp), which every method shares."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from deconv.fitting.penalty import PenaltyCurve, penalty_curve
+from deconv.fitting.unbiased import Unbiased
 from variance.arrays import Floats
 from variance.numerics import BLOCK
 from variance.smoothing import Spectrum
@@ -18,28 +19,37 @@ class LeastSquares:
     """Weighted least squares of `observed` on `design`, with a row for each bin.
 
     With `hold_total`, one heavy pseudo-observation holds the fitted total at the observed one.
+    The `unbiased` estimates are further observations.
     """
 
     design: Floats
     observed: Floats
     precision: Floats
     hold_total: bool = True
+    unbiased: Unbiased | None = None
 
     @cached_property
     def information(self) -> Floats:
         """CᵀWC."""
-        return _gram(self.design, self.precision)
+        information = _gram(self.design, self.precision)
+        if self.unbiased:
+            information += self.unbiased.information
+        return information
 
     @cached_property
     def score(self) -> Floats:
         """CᵀWp̂."""
-        return (self.precision * self.observed) @ self.design
+        return self._score(self.observed)
 
     def score_of(self, observed: Floats) -> Floats:
         """The same for any data."""
-        if observed is self.observed:
-            return self.score
-        return (self.precision * observed) @ self.design
+        return self.score if observed is self.observed else self._score(observed)
+
+    def under(self, convolution: Floats, masses: Floats) -> "LeastSquares":
+        """For another noise law. What that adds to the means of X's `masses` is not X's."""
+        added = (convolution - self.design) @ masses
+        unbiased = self.unbiased and self.unbiased.moved(-added)
+        return replace(self, design=convolution, unbiased=unbiased)
 
     def spectrum(self, penalty: Floats, nullity: int) -> Spectrum:
         """The linear fit at every λ."""
@@ -67,7 +77,14 @@ class LeastSquares:
         variances = np.vecdot(spectrum.vectors.T, spectrum.vectors.T @ covariance)
         variances = np.maximum(variances, 0) / (1 - squares.sum())
         total = self.precision @ self.observed**2 + self._total_weight * self.observed.sum() ** 2
+        total += self.unbiased.weights @ self.unbiased.values**2 if self.unbiased else 0
         return penalty_curve(spectrum, dispersion * variances, float(total), rule, guarded=guarded)
+
+    def _score(self, observed: Floats) -> Floats:
+        score = (self.precision * observed) @ self.design
+        if self.unbiased:
+            score += self.unbiased.moved(observed - self.observed).score
+        return score
 
     @cached_property
     def _total_weight(self) -> float:

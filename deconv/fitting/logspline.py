@@ -5,7 +5,8 @@ from functools import partial
 
 import numpy as np
 
-from deconv.fitting.density import RELAX, Redrawn
+from deconv.distribution import NO_ATOMS, Atoms
+from deconv.fitting.density import RELAX, Redrawn, Solved
 from deconv.fitting.least_squares import LeastSquares
 from deconv.fitting.line_search import halve_until_better
 from deconv.fitting.penalty import PenaltyCurve, local_scale, random_offset
@@ -39,18 +40,19 @@ class LogSplineFit:
     edf: float = 0.0
     solver: str = "none"
     gain: float = np.inf  # of the last step
+    atoms: Atoms = NO_ATOMS
 
     @property
     def masses(self) -> Floats:
         masses = self._masses(self.coefficients)
         return self.shape.tidy(masses / masses.sum(), self.mode)
 
-    def resample(self, data: Redrawn, rng: np.random.Generator) -> Floats:
+    def resample(self, data: Redrawn, rng: np.random.Generator) -> Solved:
         """The masses for other data, with the penalty relaxed and offset."""
         root = self.root / RELAX**0.5
         offset = random_offset(root, self.masses, self.binned, rng)
         fit = replace(self, root=root, gradient_offset=offset, gain=np.inf)
-        return fit.converged(data.convolution, data.observed, SETTLED).masses
+        return Solved(fit.converged(data.convolution, data.observed, SETTLED).masses)
 
     def converged(self, convolution: Floats, observed: Floats, gain: float) -> "LogSplineFit":
         """Step under the constraints until a step gains less than `gain`."""

@@ -1,6 +1,6 @@
 """The objective that a fit and each of its resamples minimise, over the masses p:
 
-    (p̂ − Cp)ᵀW(p̂ − Cp)    the data
+    (p̂ − Cp)ᵀW(p̂ − Cp)    the data, with the unbiased estimates of the mean and the variance
     + pᵀPp                 the roughness, with λ in P
     − 2·pullᵀp             the centre: it moves the point about which p is smoothed
     + the anchor           the misfit of the cdf, with the mean held
@@ -33,10 +33,13 @@ class Objective:
     line: Floats | float = 0.0  # the roughness of a straight line, which counts only about a centre
     _stiffened: dict[float, Hessian] = field(default_factory=dict, init=False)
 
-    def solve(self, observed: Floats, pull: Floats | float = 0.0) -> tuple[Floats, str]:
-        """The masses and the solver. The constraints come last, and may rule the mean out."""
+    def solve(self, observed: Floats, linear: Floats | None = None) -> tuple[Floats, str]:
+        """The masses and the solver. The constraints come last, and may rule the mean out.
+
+        `linear` is CᵀWp̂ + pull. Times the `hessian`, any masses give the one that leads to them.
+        """
         shape = self.shape
-        linear = self.data.score_of(observed) + pull
+        linear = self.data.score_of(observed) if linear is None else linear
         shares = observed.reshape(-1, len(shape.mesh.bin_centres)).sum(axis=0)
         if self.anchor.cdf_weights is not None:
             linear = linear + (self.anchor.cdf_weights * shares.cumsum()) @ self._cdf_design
@@ -49,27 +52,22 @@ class Objective:
             linear = self._anchored.matrix @ masses
         return shape.solve_masses(self._anchored, linear)
 
-    def pull_to(self, target: Floats, observed: Floats) -> Floats:
-        """The pull that makes `target` the optimum, where no anchor or constraint is in the way."""
-        return self.hessian @ target - self.data.score_of(observed)
-
-    def pull_about(self, centre: Centre, observed: Floats, offset: Floats) -> Floats:
-        """The pull to the fit whose departure d from `centre` has k times the penalty.
+    def about(self, centre: Centre, score: Floats, offset: Floats) -> Floats:
+        """The masses whose departure d from `centre` has k times the penalty, for this CᵀWp̂.
 
         That is ``(CᵀWC + kP) d = CᵀW(p̂ − C·centre) + √k·offset``.
         """
         k = centre.multiple
         if k not in self._stiffened:
             self._stiffened[k] = Hessian(self.data.information + k * (self.roughness + self.line))
-        score = self.data.score_of(observed) - self.data.information @ centre.masses
-        departure = self._stiffened[k].solve(score + k**0.5 * offset)
-        return self.pull_to(centre.masses + departure, observed)
+        score = score - self.data.information @ centre.masses
+        return centre.masses + self._stiffened[k].solve(score + k**0.5 * offset)
 
-    def under(self, convolution: Floats) -> "Objective":
-        """For another noise law."""
+    def under(self, convolution: Floats, masses: Floats) -> "Objective":
+        """For another noise law, when X has about these `masses`."""
         if convolution is self.data.design:
             return self
-        return replace(self, data=replace(self.data, design=convolution))
+        return replace(self, data=self.data.under(convolution, masses))
 
     @cached_property
     def hessian(self) -> Floats:

@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from deconv.distribution import NO_ATOMS, Atoms
 from deconv.fitting.anchor import Anchor
 from deconv.fitting.blend import Blend
 from deconv.fitting.centres import MULTIPLES, Centre, Whitened, fit_families
-from deconv.fitting.density import RELAX, Redrawn
+from deconv.fitting.density import RELAX, Redrawn, Solved
 from deconv.fitting.least_squares import LeastSquares
 from deconv.fitting.objective import Objective
 from deconv.fitting.penalty import (
@@ -20,6 +21,7 @@ from deconv.fitting.penalty import (
     with_rule,
 )
 from deconv.fitting.shape_constraints import ShapeConstraints
+from deconv.fitting.unbiased import Unbiased
 from deconv.grid.binned_model import BinnedModel
 from variance.arrays import Floats
 from variance.numerics import SETTLED
@@ -38,31 +40,41 @@ class QpFit:
     solver: str
     blend: Blend | None = None
 
-    def resample(self, data: Redrawn, rng: np.random.Generator) -> Floats:
+    @property
+    def atoms(self) -> Atoms:
+        return self.blend.families.atoms(self.blend.share) if self.blend else NO_ATOMS
+
+    def resample(self, data: Redrawn, rng: np.random.Generator) -> Solved:
         """The masses for other data, about a centre that is drawn by its share of the blend."""
         blend = self.blend
-        pull = random_offset(self.root / RELAX**0.5, self.masses, self.binned, rng)
-        objective = self._relaxed.under(data.convolution)
+        offset = random_offset(self.root / RELAX**0.5, self.masses, self.binned, rng)
+        objective = self._relaxed.under(data.convolution, self.masses)
+        score = objective.data.score_of(data.observed)
         centre = None
         if blend and rng.random() < blend.share:
-            centre = blend.families.draw(self._score_change(data), rng)
+            centre = blend.families.draw(self._score_change(data, score), rng)
         elif blend and blend.centre is not None:
             assert data.centre is not None
             centre = Centre(data.centre, float(rng.choice(MULTIPLES, p=blend.multiples)))
+        linear = score + offset
         if centre:
-            pull = objective.pull_about(centre, data.observed, pull)
-        return objective.solve(data.observed, pull)[0]
+            linear = objective.hessian @ objective.about(centre, score, offset)
+        masses = objective.solve(data.observed, linear)[0]
+        return Solved(masses, centre.atoms if centre else NO_ATOMS)
 
     @cached_property
     def _relaxed(self) -> Objective:
         fitted = self.objective
         return replace(fitted, roughness=fitted.roughness / RELAX, line=fitted.line / RELAX)
 
-    def _score_change(self, data: Redrawn) -> Floats:
+    def _score_change(self, data: Redrawn, score: Floats) -> Floats:
         """To first order, another noise law is the same as other data under the fitted one."""
         fitted = self.objective.data
-        as_if = data.observed - (data.convolution @ self.masses - fitted.design @ self.masses)
-        return fitted.score_of(as_if) - fitted.score
+        if data.convolution is not fitted.design:
+            score = fitted.score_of(
+                data.observed - (data.convolution - fitted.design) @ self.masses
+            )
+        return score - fitted.score
 
 
 class IrlsStep(NamedTuple):
@@ -95,6 +107,7 @@ def fit_qp(
     *,
     centre: Floats | None = None,
     anchor: Anchor,
+    unbiased: Unbiased | None = None,
 ) -> QpFit:
     """Choose the weights, λ and the penalty's centre, from the `free` fit, and solve the QP.
 
@@ -109,26 +122,30 @@ def fit_qp(
         # A misfit that no density removes is a flaw of the noise model, and must not buy spikes.
         return binned.precision(convolution @ masses) / free.dispersion
 
-    def fitted_from(masses: Floats) -> tuple[LeastSquares, PenaltyCurve, Blend]:
-        term = LeastSquares(convolution, observed, precision_of(masses))
+    def fitted_from(
+        masses: Floats, unbiased: Unbiased | None
+    ) -> tuple[LeastSquares, PenaltyCurve, Blend]:
+        term = LeastSquares(convolution, observed, precision_of(masses), unbiased=unbiased)
         spectrum = term.spectrum(penalty, binned.mesh.nullity)
         curve = term.curve(spectrum, observed, binned.squares, "sure", True, free.dispersion)
         whitened = Whitened(spectrum, curve.chosen)
         return term, curve, Blend.of(fit_families(whitened, binned.mesh, masses, support), centre)
 
     def solved(objective: Objective, blend: Blend, chosen: float) -> tuple[Floats, str]:
-        return objective.solve(observed, objective.pull_to(blend.masses(chosen), observed))
+        return objective.solve(observed, objective.hessian @ blend.masses(chosen))
 
     # Weights that follow the data favour the bins that fell short by chance, which thins a long
     # tail. So if those of the smoother, centred fit would move it, they take their place.
-    term, curve, blend = fitted_from(free.masses)
+    term, curve, blend = fitted_from(free.masses, unbiased)
     spectrum = blend.whitened.spectrum
     chosen = curve.chosen
     first = Objective(term, chosen * spectrum.unit * penalty, ShapeConstraints(binned.mesh))
     masses = solved(first, blend, chosen)[0]
     change = (precision_of(masses) - term.precision) * (observed - convolution @ masses)
-    if np.sum((change @ convolution * (masses > 0) @ spectrum.spread(chosen)) ** 2) > SETTLED:
-        term, curve, blend = fitted_from(masses)
+    moved = np.sum((change @ convolution * (masses > 0) @ spectrum.spread(chosen)) ** 2)
+    heavier = unbiased and unbiased.against(masses)
+    if moved > SETTLED or heavier is not unbiased:
+        term, curve, blend = fitted_from(masses, heavier)
 
     whitened = blend.whitened
     curve = with_rule(curve, rule)

@@ -146,6 +146,14 @@ class Mesh:
         return carried / float(carried.sum())
 
 
+def shared_out(nodes: Floats, x: Floats, masses: Floats) -> Floats:
+    """Each point's mass, shared between its two nodes so that its mean stays."""
+    place = np.interp(x, nodes, np.arange(len(nodes)))
+    left = np.minimum(place.astype(int), len(nodes) - 2)
+    shared = np.bincount(left, masses * (left + 1 - place), len(nodes))
+    return np.asarray(shared + np.bincount(left + 1, masses * (place - left), len(nodes)))
+
+
 def build_mesh(
     data: Observations,
     extent: Extent,

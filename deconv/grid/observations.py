@@ -9,9 +9,9 @@ from deconv.data.clusters import cluster_codes
 from deconv.data.lattice import Lattice, find_lattice
 from deconv.data.precision import effective_size, variance_factors
 from deconv.data.sample import Sample, contents_of
+from deconv.data.ties import blind_spots
 from deconv.errors import InputError
 from deconv.grid.informative import steering_events, steering_rows
-from deconv.grid.ties import blind_spots
 from deconv.limits import MAX_MAGNITUDE, MIN_SCENARIOS
 from variance.arrays import Floats, Ints
 
@@ -72,6 +72,11 @@ class Observations:
     effective_n: float
     blind_spots: Floats
     clusters: Ints | None = None
+
+    @property
+    def noises(self) -> Floats:
+        """An unbiased estimate of each mean's noise variance, or NaN, on the standard scale."""
+        return np.asarray(self.cumulants[0] / self.counts / self.scale.spread**2)
 
     def with_factors(self, factors: Floats) -> "Observations":
         """In classes by these factors, one for each scenario. Any lattice is then ignored."""

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from deconv.data.ties import LEAST_SHARE
 from deconv.grid.replicates import Replicates
-from deconv.grid.ties import LEAST_SHARE
 from variance.arrays import Bools, Floats
 from variance.ranks import mid_ranks
 

@@ -69,8 +69,8 @@ class LatentFit:
         if self.normal_score:  # a free θ has that room already
             grown = np.maximum(variances - LEAST_VARIANCE * self.first_variances, 0)
             variances += GROWTH_DOUBT * grown
-            if self.model.states > 1:  # they can stand in for a law of θ that is not normal
-                variances[Group.PRIOR] += FREE_SCORE[Group.PRIOR]
+            # A replicate's law can stand in for a law of θ that is not normal.
+            variances[Group.PRIOR] += FREE_SCORE[Group.PRIOR]
         precisions = self.model.precisions(variances)
         root = inverse_root(self.information, precisions)
         released = (self.model.precisions(self.variances) - precisions) * self.coefficients

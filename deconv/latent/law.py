@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
+from deconv.data.ties import LEAST_SHARE
 from deconv.grid.mesh import SAME_POINT, Mesh
-from deconv.grid.ties import LEAST_SHARE
 from deconv.latent.cells import Cells
 from deconv.latent.fit import LatentFit
 from deconv.latent.model import REACH

@@ -10,12 +10,15 @@ from deconv.fitting.line_search import halve_until_better
 from deconv.fitting.qp import IrlsStep
 from deconv.grid.binned_model import BinnedModel
 from deconv.grid.mesh import Mesh
+from deconv.grid.noise_law import NoiseLaw
 from variance.arrays import Floats, Ints
 from variance.numerics import LEVEL
 from variance.ranks import mid_ranks
 from variance.smoothing import differences
 
 BEND = 0.05  # the tilt's likely second difference between nodes, relative to its size
+DOUBT = 10.0  # the χ² that a sharp link must gain: a few scenarios can fit any
+TELLING = 50.0  # exact values of X beyond a precision, at which the link has half its slope there
 
 
 def classes_depend_on_x(binned: BinnedModel, kernel: Floats, masses: Floats) -> bool:
@@ -38,8 +41,8 @@ def classes_depend_on_x(binned: BinnedModel, kernel: Floats, masses: Floats) -> 
 class Association:
     """P(class c | x) ∝ exp(levels[c] + tilts(x) · scores[c]), with `tilts` given at the nodes.
 
-    The scores are the classes' log precisions. This spans independence, a loose link, and a count
-    that is all but a function of x.
+    The scores are the classes' log factors, which level off where the data end. This spans
+    independence, a loose link, and a count that is all but a function of x.
     """
 
     scores: Floats
@@ -47,10 +50,10 @@ class Association:
     tilts: Floats
 
     @staticmethod
-    def none(binned: BinnedModel) -> "Association":
-        """Independence."""
+    def none(binned: BinnedModel, law: NoiseLaw, masses: Floats) -> "Association":
+        """Independence, under a fit with these `masses`."""
         shares = binned.histogram.shares.sum(axis=1)
-        logs = np.log(np.maximum(binned.factors, 1e-6 * binned.factors.max()))
+        logs = _levelled_logs(binned, law, masses)
         logs -= shares @ logs
         scores = logs / (np.sqrt(shares @ logs**2) + 1e-100)
         return Association(scores, np.log(shares), np.zeros(len(binned.mesh.nodes)))
@@ -67,6 +70,23 @@ class Association:
         return carried.at(new.interpolation)
 
 
+def _levelled_logs(binned: BinnedModel, law: NoiseLaw, masses: Floats) -> Floats:
+    """Vague scenarios say little of X, so they must not inherit the slope of the precise ones."""
+    points = binned.mesh.points
+    prior = binned.mesh.spreading @ masses
+    signal = prior @ (points - prior @ points) ** 2
+    order = np.argsort(binned.factors)
+    factors = binned.factors[order]
+    reliabilities = signal / (signal + factors * (prior @ law.variance(points)))
+    shares = binned.histogram.shares.sum(axis=1)[order]
+    worth = reliabilities * shares / binned.squares.sum()
+    beyond = np.cumsum(worth[::-1])[::-1][1:]
+    steps = np.diff(np.log(np.maximum(factors, 1e-6 * factors[-1]))) * beyond / (beyond + TELLING)
+    logs = np.zeros(len(order))
+    logs[order[1:]] = np.cumsum(steps)
+    return logs
+
+
 def update_association(
     association: Association, binned: BinnedModel, kernel: Floats, fit: IrlsStep
 ) -> tuple[Association, float]:
@@ -81,9 +101,10 @@ def update_association(
     prior = mesh.spreading @ masses
 
     # The tilt may bend in proportion to its size, which grows as the link sharpens.
-    size = 1 + np.sqrt(np.cov(mesh.interpolation @ association.tilts, aweights=prior, ddof=0))
+    spread = np.cov(mesh.interpolation.T, aweights=prior, ddof=0)
+    size = 1 + np.sqrt(np.abs(association.tilts @ spread @ association.tilts))
     bend = differences(mesh.nodes, 2)
-    stiffness = bend.T @ bend / (BEND * size) ** 2
+    stiffness = (bend.T @ bend / BEND**2 + DOUBT * spread) / size**2
     roughness = (fit.hessian - fit.term.information)[np.ix_(free, free)]
     penalty = linalg.block_diag(stiffness, np.zeros((classes, classes)), roughness)
 

@@ -157,7 +157,7 @@ def _iterate(binned: BinnedModel, law: NoiseLaw, learner: MomentLearner | None) 
             kernel = binned.kernel(law)
         testing = several and turn in TEST_ROUNDS and association is None
         if testing and classes_depend_on_x(binned, kernel, masses):
-            association = Association.none(binned)
+            association = Association.none(binned, law, masses)
         if association:
             association, gain = update_association(association, binned, kernel, fit)
             binned = replace(binned, class_probabilities=association.at(binned.mesh.interpolation))

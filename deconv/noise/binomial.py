@@ -29,6 +29,8 @@ class Binomial(NoiseModel):
     low: float
     high: float
 
+    exact = True
+
     def describe(self) -> str:
         return "binomial; variance function: exact"
 

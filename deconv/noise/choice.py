@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from deconv.errors import SolverError
-from deconv.noise import binomial, known_errors, learned, moments, own_variance, poisson
+from deconv.noise import binomial, known_errors, learned, moments, own_scale, own_variance, poisson
 from deconv.noise.fitted import NoiseFit
 from deconv.noise.problem import NoiseProblem
 
@@ -18,6 +18,7 @@ CANDIDATES: tuple[Proposal, ...] = (
     known_errors.propose,
     own_variance.propose,
     moments.propose,
+    own_scale.propose,
     learned.propose,
 )
 

@@ -1,7 +1,7 @@
 """`NoiseTest`: how well a noise model predicts what it was not fitted to."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
@@ -12,17 +12,11 @@ from variance.numerics import LEVEL
 
 @dataclass(frozen=True)
 class NoiseTest:
-    """A χ² test, and the error that its outcome makes likely.
-
-    `cdf_error` is that of the cdf of the means, at its `levels`. `repeat` runs the test for other
-    masses of X, if it depends on them.
-    """
+    """A χ² test. `repeat` runs it for other masses of X."""
 
     statistic: float
     df: int
-    levels: Floats = field(default_factory=lambda: np.empty(0))
-    cdf_error: Floats = field(default_factory=lambda: np.empty(0))
-    repeat: Callable[[Floats], "NoiseTest"] | None = None
+    repeat: Callable[[Floats], "NoiseTest"]
 
     @property
     def p_value(self) -> float:

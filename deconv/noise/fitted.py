@@ -16,7 +16,7 @@ from deconv.moments.iteration import Pilot
 from deconv.noise.evidence import NoiseTest
 from deconv.noise.model import NoiseModel
 from deconv.noise.quarters import QuarterMeans
-from deconv.noise.redraw import form_error, resampled_shares, without_shift
+from deconv.noise.redraw import resampled_shares, without_shift
 from variance.arrays import Floats
 
 
@@ -70,8 +70,6 @@ class NoiseFit:
         same_law = model.law is self.model.law
         convolution = self.convolution if same_law else binned.convolution_under(model.law)
         shares = resampled_shares(binned, rng)
-        if self.test and self.test.cdf_error.any():
-            shares = shares + without_shift(binned, form_error(binned, self.test, rng))
         if model.centre is not None and self.model.centre is not None:
             # The data follow the drawn centre. Only one of the two draws may move their mean: the
             # centre's, unless declared atoms keep the density from being smoothed about it.

@@ -31,6 +31,8 @@ class KnownErrors(NoiseModel):
     has_mean: bool = True  # a user's law may have none
     source: str = "known errors"
 
+    exact = True
+
     def describe(self) -> str:
         return f"{self.name}; variance function: {self.source}"
 

@@ -7,18 +7,16 @@ from typing import Self
 import numpy as np
 
 from deconv.data.sample import Sample
+from deconv.data.ties import clear_of_ties
 from deconv.errors import InputError
-from deconv.grid.ties import clear_of_ties
 from deconv.latent.fit import fit_latent
 from deconv.latent.law import Reference, learned_law
 from deconv.latent.table import Learned
-from deconv.noise import moments
+from deconv.noise import moments, own_scale
 from deconv.noise.fitted import NoiseFit
 from deconv.noise.model import NoiseModel, sample_of
 from deconv.noise.problem import FEWEST_ROWS, NoiseProblem
 from variance.arrays import Bools, Floats
-
-FEWEST_REPLICATES = 3  # two leave a mixture of laws unidentified
 
 
 @dataclass(frozen=True)
@@ -60,10 +58,13 @@ def propose(problem: NoiseProblem) -> Iterator[NoiseFit]:
     asked = problem.options.name == "learned"
     if not (asked or problem.options.automatic):
         return
-    if not (replicates := problem.replicates(FEWEST_REPLICATES)):
+    # Its few states cannot follow such scales, and the means that are tested would not show it.
+    if not asked and problem.once(own_scale.rows_of_own_scales) is not None:
+        return
+    if not (replicates := problem.replicates()):
         if asked:
             raise InputError(
-                f"noise='learned' needs the replicates themselves, {FEWEST_REPLICATES} or more for "
+                "noise='learned' needs the replicates themselves, two or more for "
                 f"at least {FEWEST_ROWS} scenarios. Give those, or leave noise out."
             )
         return

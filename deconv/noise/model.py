@@ -26,6 +26,7 @@ class NoiseModel(ABC):
 
     asked_as: ClassVar[str] = "auto"  # the `noise=` under which its own draws are fitted
     slow_to_fit: ClassVar[bool] = False
+    exact: ClassVar[bool] = False  # whether the kind of data fixes the law
 
     @abstractmethod
     def describe(self) -> str:

@@ -16,14 +16,15 @@ from deconv.moments.law import Continuous
 from deconv.noise.fitted import NoiseFit
 from deconv.noise.model import NoiseModel, sample_of
 from deconv.noise.problem import NoiseProblem
-from deconv.noise.summaries import compare_variances
+from deconv.noise.summaries import guess_shape
 from deconv.noise.variance_function import VarianceFunction, VarianceSource, choose_variance
 from variance.arrays import Bools, Floats
 from variance.family import NoiseMoments
 
 WIDEN = 1.4  # the covariance leaves out the choice of the penalty, and the stiffening's bias
 MOST_DRAWN = 24  # replicates; more are stood in for by so many that give the mean the same law
-ASSUMED = "normal (assumed: these data cannot show a skewness)"
+# A skewness that is drawn leaves h as it is. With the h that goes with it, it would move X more.
+UNSEEN = 3.0
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,7 @@ class MomentNoise(NoiseModel):
     nodes: Floats
     sd_covariance_root: Floats
     skewness_error: float = 0.0
+    guessed: bool = False  # whether the data cannot show the skewness
     converged: bool = True
     has_mean: bool = True  # a user's law may have none
 
@@ -51,6 +53,8 @@ class MomentNoise(NoiseModel):
         sd = np.abs(sd + WIDEN * root @ rng.normal(size=root.shape[1]))
         skewness = rng.normal(law.moments.skewness, self.skewness_error)
         moments = replace(law.moments, nodes=self.nodes, sd=sd, skewness=skewness)
+        if self.guessed:
+            moments = replace(moments, skewness_exponent=rng.random())
         curve = None if root.size else law.curve
         return replace(self, law=replace(law, moments=moments, curve=curve))
 
@@ -125,11 +129,9 @@ def propose(problem: NoiseProblem) -> Iterator[NoiseFit]:
     data = problem.data
     model, pilot = problem.once(estimate)
     fit = NoiseFit.of(model, data, problem.layout, pilot, problem.quarters)
-    if fit.test is None and model.name == ASSUMED and data.counts.max() > 1:
-        test, unseen = compare_variances(data, model.law, fit.binned, fit.free.masses)
-        fit = replace(fit, model=replace(model, skewness_error=unseen), test=test)
     # No smooth law describes the means that rest on one or two rare events.
-    yield replace(fit, describes_all=not data.blind_spots.any())
+    doubtful = data.blind_spots.any() or (model.guessed and model.moments.skewness)
+    yield replace(fit, describes_all=not doubtful)
 
 
 def estimate(problem: NoiseProblem) -> tuple[MomentNoise, Pilot | None]:
@@ -142,12 +144,18 @@ def estimate(problem: NoiseProblem) -> tuple[MomentNoise, Pilot | None]:
     normal = options.name == "normal" or (options.name == "auto" and options.as_published)
     # Under normal noise the shape still serves to correct h, and is then dropped.
     shaped = options.shape is None and _shows_skewness(problem) and (corrected or not normal)
-    name = options.shape_name if normal or options.shape is not None else ASSUMED
+    name = options.shape_name
+    guessed = options.shape is None and not (normal or shaped)
+    doubt = 0.0
+    if guessed:
+        skewness, doubt, _ = guess_shape(data)
+        law = replace(law, moments=replace(law.moments, skewness=skewness))
+        name = f"{_name_of(law.moments)}, assumed: these data cannot show a skewness"
 
     def model_at(nodes: Floats) -> MomentNoise:
         root = _sd_errors(law, variance, nodes)
-        has_mean = options.name != "scipy"
-        return MomentNoise(data.scale, law, name, variance.source, nodes, root, has_mean=has_mean)
+        model = MomentNoise(data.scale, law, name, variance.source, nodes, root, UNSEEN * doubt)
+        return replace(model, guessed=guessed, has_mean=options.name != "scipy")
 
     if not (corrected or shaped):
         pilot = pilot_under(law, data, extent)

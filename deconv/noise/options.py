@@ -40,7 +40,7 @@ class NoiseOptions:
         """Into which dependent ones may be averaged; infinite if these describe single ones."""
         if self.fixes_variance or self.name in ("binomial", "laplace"):
             return math.inf
-        return 3 if self.name in ("skewed", "learned") else 2
+        return 3 if self.name == "skewed" else 2
 
     @property
     def automatic(self) -> bool:

@@ -53,12 +53,16 @@ def propose(problem: NoiseProblem) -> Iterator[NoiseFit]:
     data = problem.data
     if not (problem.options.unspecified and problem.quarters):
         return
-    pilot = problem.once(moments.estimate)[1]
-    if not (pilot and _variances_differ(data, pilot)):
+    simple, pilot = problem.once(moments.estimate)
+    # Two replicates show only that S² scatters too much, and leave the cause to the test.
+    if not (
+        simple.moments.skewness if simple.guessed else pilot and _variances_differ(data, pilot)
+    ):
         return
     df = data.counts - 1.0
     law = VarianceLaw.of(data.cumulants[0], df)
-    assert law, "variances that differ are positive"
+    if law is None:
+        return
     own = data.with_factors(_factors(law, data.cumulants[0], data.counts, data.scale))
     t = df_of_errors(law.df + df)
     count = float(1 / np.mean(1 / data.counts))

@@ -8,9 +8,9 @@ import numpy as np
 from scipy import special
 
 from deconv.data.sample import Sample, contents_of
+from deconv.data.ties import tied_bounds
 from deconv.errors import InputError
 from deconv.grid.noise_law import NoiseLaw
-from deconv.grid.ties import tied_bounds
 from deconv.moments.iteration import pilot_under
 from deconv.noise.fitted import NoiseFit
 from deconv.noise.model import NoiseModel
@@ -26,6 +26,7 @@ class Poisson(NoiseModel):
     """Counts whose mean is X."""
 
     asked_as = "poisson"  # its draws are summaries, which do not show that they are of counts
+    exact = True
 
     def describe(self) -> str:
         return "poisson; variance function: exact"

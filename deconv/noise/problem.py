@@ -6,11 +6,11 @@ from functools import cached_property
 from typing import Any, TypeVar
 
 from deconv.data.sample import Sample, contents_of
+from deconv.data.ties import tied_bounds
 from deconv.fitting.constraints import Bounds
 from deconv.fitting.layout import GridOptions, Layout
 from deconv.grid.observations import Observations
 from deconv.grid.replicates import Replicates, replicates_of
-from deconv.grid.ties import tied_bounds
 from deconv.noise.options import NoiseOptions
 from deconv.noise.quarters import QuarterMeans, SplitRows
 
@@ -37,15 +37,15 @@ class NoiseProblem:
         """For a model that has."""
         return self.grid.lay_out(self.data, bounds)
 
-    def replicates(self, count: int) -> Replicates | None:
-        """If they were kept, and enough scenarios have so many. This copy is not cached."""
+    def replicates(self) -> Replicates | None:
+        """If they were kept, and enough scenarios have two or more. This copy is not cached."""
         found = replicates_of(self.sample, self.data.scale)
-        return found if found and found.rows_with(count) >= FEWEST_ROWS else None
+        return found if found and found.rows_with(2) >= FEWEST_ROWS else None
 
     @cached_property
     def quarters(self) -> QuarterMeans | None:
         """The evidence on which the candidates are compared, if these data have it."""
-        if not (replicates := self.replicates(2)):
+        if not (replicates := self.replicates()):
             return None
         rows = SplitRows.of(replicates)
         del replicates  # a large sample's memory peaks here

@@ -11,17 +11,16 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from deconv.data.ties import clear_of_ties
 from deconv.grid.binned_model import GRAIN, BinnedModel
 from deconv.grid.noise_law import NoiseLaw
 from deconv.grid.observations import Observations
 from deconv.grid.replicates import Replicates
-from deconv.grid.ties import clear_of_ties
 from deconv.noise.evidence import NoiseTest
 from variance.arrays import Floats, Ints
 
 PARTS = 4
 SHUFFLED = 1 << 13  # values
-FORM_ERROR = 2.0  # the density has absorbed part of the error, so the misfit shows only the rest
 TAIL_ROWS = 25  # beyond the outermost threshold, for its count to be near normal
 FINEST = 2e-5  # one over the most rows' worth of precision that a law is held to
 
@@ -45,7 +44,7 @@ class SplitRows(NamedTuple):
 
 @dataclass(frozen=True)
 class QuarterMeans:
-    """At a few thresholds: the quarters' cdf, `levels`, and how far it exceeds that of the means.
+    """At a few thresholds: how far the quarters' cdf exceeds that of the means.
 
     The rows are of these `classes`, which have these `shares`. Arrays with a first axis of two
     hold the quarters' values, and then the whole rows'.
@@ -56,9 +55,9 @@ class QuarterMeans:
     factors: Floats
     cells: Floats
     thresholds: Floats
-    levels: Floats
     observed: Floats
     covariance: Floats
+    law: NoiseLaw | None = None  # of a quarter's mean, if that of the whole row does not give it
 
     @staticmethod
     def of(rows: SplitRows, data: Observations) -> "QuarterMeans":
@@ -86,11 +85,9 @@ class QuarterMeans:
         bridge = np.minimum.outer(levels, levels) - np.outer(levels, levels)
         covariance = difference @ difference.T + (unit + FINEST) * bridge
         covariance += unit**2 * np.eye(len(bridge))
-        return QuarterMeans(
-            classes, shares, factors, cells, thresholds, levels, observed, covariance
-        )
+        return QuarterMeans(classes, shares, factors, cells, thresholds, observed, covariance)
 
-    def for_classes(self, data: Observations) -> "QuarterMeans":
+    def for_classes(self, data: Observations, law: NoiseLaw | None = None) -> "QuarterMeans":
         """For a model that sorts the same rows into the classes of `data`, with no lattice."""
         rows = data.counts > 1
         ratios = data.counts[rows] / np.maximum(data.counts[rows] // PARTS, 1)
@@ -108,6 +105,7 @@ class QuarterMeans:
             factors=np.array([full * np.bincount(group, weights * ratios) / totals, full]),
             cells=np.zeros((2, len(full))),
             thresholds=self.thresholds[:, [self.shares.argmax()]],
+            law=law,
         )
 
     def test(self, law: NoiseLaw, binned: BinnedModel, masses: Floats) -> NoiseTest:
@@ -115,9 +113,10 @@ class QuarterMeans:
         mesh = binned.mesh
         factors = self.factors[..., None, None]
         cells = self.cells[..., None, None]
+        laws = self.law or law, law
         quarter, full = (
-            law.cdf(y[..., None], mesh.points, factor, cell=cell, least_sd=GRAIN * mesh.widths)
-            for y, factor, cell in zip(self.thresholds, factors, cells, strict=True)
+            own.cdf(y[..., None], mesh.points, factor, cell=cell, least_sd=GRAIN * mesh.widths)
+            for own, y, factor, cell in zip(laws, self.thresholds, factors, cells, strict=True)
         )
         return self._outcome(quarter - full, binned, masses)
 
@@ -127,11 +126,7 @@ class QuarterMeans:
         prior *= (self.shares / prior.sum(axis=1))[:, None]
         misfit = self.observed - np.einsum("ckq,cq->k", excess, prior)
         statistic = float(misfit @ np.linalg.solve(self.covariance, misfit))
-        df = len(misfit)
-        # The part that is no chance, scaled from a quarter's count to the whole row's.
-        scale = FORM_ERROR * self.shares @ (self.factors[1] / self.factors[0])
-        error = scale * np.sqrt(max(1 - df / (statistic + 1e-300), 0)) * misfit
-        return NoiseTest(statistic, df, self.levels, error, partial(self._outcome, excess, binned))
+        return NoiseTest(statistic, len(misfit), partial(self._outcome, excess, binned))
 
 
 def _thresholds(means: Floats, unit: float, cells: Floats, origin: float) -> Floats:

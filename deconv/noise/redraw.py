@@ -1,11 +1,19 @@
-"""The parts of a resample of the binned means."""
+"""The parts of a resample."""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from deconv.data.clusters import ClusterTable
 from deconv.grid.binned_model import BinnedModel
-from deconv.noise.evidence import NoiseTest
+from deconv.grid.mesh import Mesh, shared_out
+from deconv.grid.observations import Observations
+from deconv.noise.model import NoiseModel
+from deconv.noise.summaries import guess_shape
 from variance.arrays import Floats
+from variance.numerics import NUDGE
+
+LEARNED_DOUBT = 0.9  # the error of X's skewness, from two replicates that are nearly all noise
 
 
 def resampled_shares(binned: BinnedModel, rng: np.random.Generator) -> Floats:
@@ -42,15 +50,46 @@ def _resampled_clusters(
     return binned.as_rows(table.shares(counts).reshape(shape))
 
 
-def form_error(binned: BinnedModel, test: NoiseTest, rng: np.random.Generator) -> Floats:
-    """An error in the shares of the size that the test found. Its pattern is only a guide."""
-    error = test.cdf_error
-    error = rng.normal() * error + rng.normal() * np.gradient(np.append(0, error))[1:]
-    table = binned.observed.reshape(-1, binned.histogram.shares.shape[1])
-    below = np.cumsum(table.sum(axis=0))
-    moved = below + np.interp(below, [0, *test.levels, 1], [0, *error, 0])
-    changes = np.diff(moved - below, prepend=0) / np.maximum(table.sum(axis=0), 1e-300)
-    return np.asarray(table * changes).ravel()
+class ShapeDoubt(NamedTuple):
+    """How much of X's shape may be the noise's, for all that a few replicates show.
+
+    `false_kurtosis` can only have been added to X's. `skewness` is a standard error.
+    """
+
+    false_kurtosis: float = 0.0
+    skewness: float = 0.0
+
+    def draw(self, mesh: Mesh, masses: Floats, rng: np.random.Generator) -> Floats:
+        """Another shape, with the same mean and variance."""
+        x = mesh.hat_means
+        hats = masses[: len(x)]
+        if np.count_nonzero(hats) < 2:
+            return masses
+        mean = np.average(x, weights=hats)
+        sd = np.sqrt(np.average((x - mean) ** 2, weights=hats))
+        # For a normal z, tanh(kz) has about 8k² less kurtosis, and sinh(arcsinh z + e) has a
+        # skewness of about 1.7e.
+        slope = min(np.sqrt(self.false_kurtosis / 8), 1) * abs(rng.normal()) + NUDGE
+        moved = np.tanh(slope * (x - mean) / sd) / slope
+        moved = np.sinh(np.arcsinh(moved) + self.skewness / 1.7 * rng.normal())
+        moved -= np.average(moved, weights=hats)
+        moved *= sd / np.sqrt(np.average(moved**2, weights=hats))
+        return np.append(shared_out(x, mean + moved, hats), masses[len(x) :])
+
+
+def shape_doubt(data: Observations, model: NoiseModel) -> ShapeDoubt:
+    """For a noise model that the data chose."""
+    if model.exact:
+        return ShapeDoubt()
+    unseen = np.isnan(data.cumulants[2]).all()
+    false_kurtosis = guess_shape(data).false_kurtosis if unseen else 0.0
+    if model.centre is None:
+        return ShapeDoubt(false_kurtosis)
+    # A learned law can take on a part of X's shape, or give X a part of its own.
+    noise_share = min(np.nanmean(data.noises) / data.means.var(), 1)
+    # Each further replicate lessens that, by a power that was found on random problems.
+    others = max(np.median(data.counts) - 1, 1)
+    return ShapeDoubt(false_kurtosis, float(LEARNED_DOUBT * noise_share / others**0.8))
 
 
 def without_shift(binned: BinnedModel, change: Floats) -> Floats:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from deconv.regression.flats import FittedRows, Flat, find_flats
 from deconv.regression.smoothing import Curve, Smoothing, mean_curve
 from deconv.regression.splines import MOST_TERMS, SplineBasis, spline_basis
 from variance.arrays import Floats, Ints
@@ -26,6 +27,7 @@ class Means(NamedTuple):
     factors: Floats
     noises: Floats  # NaN where there is none
     clusters: Ints | None = None
+    zero: float = np.nan  # the user's, on this scale
 
 
 class Scatter(NamedTuple):
@@ -46,6 +48,7 @@ class Calibration:
     """The prediction's `bias`, and X's unexplained variance as a `share` of a typical `scatter`.
 
     That share is a smooth curve. At each knot, any further variance that is `evident` is added.
+    Where there is none, either end of the mean may be one of the `flats`.
     """
 
     basis: SplineBasis
@@ -54,11 +57,15 @@ class Calibration:
     typical_factor: float
     share: Curve
     evident: Curve
+    flats: tuple[Flat, ...]
 
     def mean(self, predictions: Floats) -> Floats:
         """E[X | prediction]."""
         level, curve = np.split(self.bias.coefficients, [1])
-        return np.asarray(predictions + level + self.basis(predictions, curve[:, None])[:, 0])
+        means = predictions + level + self.basis(predictions, curve[:, None])[:, 0]
+        for flat in self.flats:
+            means = np.where(flat.holds(predictions, means), flat.level, means)
+        return np.asarray(means)
 
     def mean_error(self, predictions: Floats) -> Floats:
         """Its standard error."""
@@ -78,7 +85,10 @@ class Calibration:
             shares = np.hypot(shares, 2 * np.linalg.norm(design @ self.share.root, axis=1))
         smooth = self.scale(predictions) ** 2 * shares.clip(0, 1.5)
         evident = np.interp(predictions, self.basis.knots, self.evident.coefficients)
-        return np.asarray(np.sqrt(smooth + evident.clip(0)))
+        variances = smooth + evident.clip(0)
+        for flat in () if cautious else self.flats:
+            variances[flat.holds(predictions, self.mean(predictions))] = 0
+        return np.asarray(np.sqrt(variances))
 
     def draw(self, rng: np.random.Generator) -> "Calibration":
         """About the fitted curves or the freer ones, so that their disagreement counts as error."""
@@ -86,7 +96,8 @@ class Calibration:
         bias, share, evident = (
             curve.draw(rng, freer=freer) for curve in (self.bias, self.share, self.evident)
         )
-        return replace(self, bias=bias, share=share, evident=evident)
+        flats = tuple(flat.draw(rng) for flat in self.flats)
+        return replace(self, bias=bias, share=share, evident=evident, flats=flats)
 
 
 def calibrate(
@@ -120,6 +131,8 @@ def calibrate(
         smoothing = Smoothing(design, residuals, weights, means.clusters)
         bias = mean_curve(smoothing, blocks, relaxed=shrunk)
         errors = residuals - design @ bias.coefficients
+    doubts = np.sum((design @ bias.root) ** 2, axis=1)
+    rows = FittedRows(means.values, weights / importance.mean(), means.values - errors, doubts)
     known = ~np.isnan(means.noises)
     design = _design(basis, predictions[known].clip(*basis.knots[[1, -2]]), VARIANCE_TERMS)
     unit = scatter.at(predictions[known], typical)
@@ -129,7 +142,10 @@ def calibrate(
     share = _unexplained(design, excess, weights, clusters)
     beyond = unit * (excess - (design @ share.coefficients).clip(0))
     evident = _evident(_knots_of(basis, predictions[known]), beyond, weights, basis)
-    return Calibration(basis, bias, scatter, typical, share, evident)
+    # Whatever the inputs leave would blur a flat.
+    blurred = share.coefficients.any() or evident.coefficients.any()
+    flats = () if blurred else find_flats(basis.knots, predictions, rows, means.zero)
+    return Calibration(basis, bias, scatter, typical, share, evident, flats)
 
 
 def precision_follows_residual(calibration: Calibration, predictions: Floats, means: Means) -> bool:

@@ -13,7 +13,7 @@ from deconv.data.inputs import Inputs
 from deconv.data.moments import Moments
 from deconv.data.precision import noise_of_means, variance_factors
 from deconv.data.sample import Sample, contents_of
-from deconv.distribution import Distribution
+from deconv.distribution import Atoms, Distribution
 from deconv.errors import InputError
 from deconv.grid.observations import Scale, canonical_order
 from deconv.regression.additive import draw_additive
@@ -112,6 +112,16 @@ class GivenInputs:
             return self.scale.outward(mean), self.shares
         x = mean[:, None] + sd[:, None] * (self.residual[1:] + self.residual[:-1]) / 2
         return self.scale.outward(x.ravel()), np.outer(self.shares, np.diff(RESIDUAL_EDGES)).ravel()
+
+    def flat_atoms(self) -> Atoms:
+        """Where the mean is flat, in the user's units."""
+        calibration = self.calibration
+        means = calibration.mean(self.groups)
+        exact = np.isin(means, [flat.level for flat in calibration.flats])
+        levels, places = np.unique(means[exact], return_inverse=True)
+        # Without the rounding error of the round trip, at zero.
+        locations = np.where(levels == self.scale.inward(0.0), 0, self.scale.outward(levels))
+        return Atoms(locations, np.bincount(places, self.shares[exact]).astype(float))
 
     def quantiles(self, levels: Floats) -> Floats:
         """Those of the `points`."""
@@ -245,7 +255,9 @@ def _means_of(sample: Sample, scale: Scale) -> Means:
     noises = noise_of_means(contents_of(sample))
     factors = factors / (factors.mean() or 1)
     clusters = cluster_codes(sample.clusters)
-    return Means(scale.inward(sample.means), factors, noises / scale.spread**2, clusters)
+    return Means(
+        scale.inward(sample.means), factors, noises / scale.spread**2, clusters, scale.inward(0.0)
+    )
 
 
 def _folds_of(sample: Sample, clusters: Ints | None) -> Ints:

@@ -212,3 +212,8 @@ def test_vague_rows_do_not_widen_the_grid_of_a_skewed_law(rng):
     assert estimate.ppf(0.995) == pytest.approx(stats.lognorm(0.6).ppf(0.995), rel=0.06)
     summary = estimate.summary()
     assert "too large an error to count" in summary and "more precise means'" in summary
+
+
+def test_the_log_splines_penalty_does_not_cycle():
+    fits = [quiet_fit(portfolio(10_000, 5, seed), method="logspline") for seed in range(1050, 1075)]
+    assert max(cdf_error(fit, BETA) for fit in fits) < 0.06

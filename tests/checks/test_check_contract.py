@@ -30,7 +30,7 @@ FAULTS = {
     "fit to the means": (two_peaks(), {"constraints": {"unimodal": True}}),
     "fit to the replicates": (normal(), {"variance": 2}),
     "signal": (noisy(0.2 * Z, 2, 4, RNG), {}),
-    "variance function": (portfolio(2000, 2), {}),
+    "variance function": (portfolio(2000, 2), {"noise": "normal"}),
     "penalty": (normal(), {"method": "qp-plain", "penalty": 1e-6}),
     "even grid": (LONG_TAIL, {"method": "qp-plain"}),
     "reused seed": (noisy(Z, 0, 4, RNG), {}),

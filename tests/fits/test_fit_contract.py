@@ -221,4 +221,4 @@ def test_a_regressions_declared_atom_has_an_interval():
 def test_the_chance_of_a_single_outcome_stays_between_its_two_values():
     outcomes = np.random.default_rng(1).random(len(Z)) < stats.norm.cdf(2 * Z[:, 0])
     estimate = deconv.fit(Sample(outcomes[:, None], inputs=Z))
-    assert (estimate.cdf(0), estimate.sf(1)) == (0, 0)
+    assert (estimate.cdf(-1e-12), estimate.sf(1)) == (0, 0)

@@ -64,6 +64,7 @@ def test_the_mode_search_finds_the_best_of_all_modes():
     solution = fitted.density
     weighted = fitted.noise.convolution.T * solution.objective.data.precision
     hessian = weighted @ fitted.noise.convolution + solution.root.T @ solution.root
+    hessian += solution.objective.data.unbiased.information
     design = fitted.noise.convolution.cumsum(axis=0)
     hessian += design.T * solution.objective.anchor.cdf_weights @ design
     linear = hessian @ deconv.fit(two_peaks(), grid_size=40)._fitted.masses

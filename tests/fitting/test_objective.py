@@ -19,7 +19,10 @@ def fitted():
 
 def misfit(objective, shares, p):
     data = objective.data
-    return cp.sum_squares(cp.multiply(data.precision**0.5, shares - data.design @ p))
+    unbiased = data.unbiased.moved(shares - data.observed)
+    moments = unbiased.design @ p - unbiased.values - unbiased.shifts
+    of_histogram = cp.sum_squares(cp.multiply(data.precision**0.5, shares - data.design @ p))
+    return of_histogram + unbiased.weights @ cp.square(moments)
 
 
 @pytest.mark.parametrize("anchored", [False, True])
@@ -30,7 +33,7 @@ def test_each_resample_solves_its_own_program(fitted, noise_changes, anchored):
     kept = replace(fitted.density.objective, anchor=anchor)
     for _ in range(3):  # so that factors which are kept by mistake would show
         data, offset = fitted.noise.resample(rng)[1], rng.normal(size=len(root))
-        objective = kept.under(data.convolution) if noise_changes else kept
+        objective = kept.under(data.convolution, fitted.masses) if noise_changes else kept
         p = cp.Variable(root.shape[1], nonneg=True)
         total = misfit(objective, data.observed, p) + cp.sum_squares(root @ p - offset)
         constraints = [cp.sum(p) == 1]
@@ -39,7 +42,9 @@ def test_each_resample_solves_its_own_program(fitted, noise_changes, anchored):
             total += cp.sum_squares(cp.multiply(anchor.cdf_weights**0.5, gaps))
             constraints += [mesh.hat_means @ p == anchor.positions @ data.observed]
         cp.Problem(cp.Minimize(total), constraints).solve(solver=cp.CLARABEL)
-        masses = objective.solve(data.observed, offset @ root)[0]
+        masses = objective.solve(
+            data.observed, objective.data.score_of(data.observed) + offset @ root
+        )[0]
         np.testing.assert_allclose(masses, p.value, atol=1e-5)
 
 
@@ -50,8 +55,8 @@ def test_a_centre_is_what_the_penalty_smooths_toward(fitted):
     p = cp.Variable(len(centre.masses))
     roughness = centre.multiple * cp.sum_squares(root @ (p - centre.masses))
     cp.Problem(cp.Minimize(misfit(objective, shares, p) + roughness)).solve(solver=cp.CLARABEL)
-    linear = objective.data.score + objective.pull_about(centre, shares, np.zeros(p.size))
-    np.testing.assert_allclose(np.linalg.solve(objective.hessian, linear), p.value, atol=1e-5)
+    found = objective.about(centre, objective.data.score, np.zeros(p.size))
+    np.testing.assert_allclose(found, p.value, atol=1e-5)
 
 
 @pytest.mark.parametrize("method", ["qp", "qp-plain", "logspline"])
@@ -61,6 +66,6 @@ def test_every_density_follows_the_data_that_it_is_given(method):
     data = fitted.noise.resample(rng)[1]
     for shift in -2, 2:
         wanted = np.roll(fitted.masses, shift)
-        masses = fitted.density.resample(data._replace(observed=data.convolution @ wanted), rng)
+        masses, _ = fitted.density.resample(data._replace(observed=data.convolution @ wanted), rng)
         assert masses.min() >= 0 and masses.sum() == pytest.approx(1)
         assert masses @ x == pytest.approx(wanted @ x, abs=0.05)

@@ -10,7 +10,7 @@ from support import implementations, noisy, normal, portfolio, quiet_fit
 
 import deconv
 from deconv import Sample, SolverError
-from deconv.noise import choice, learned, moments
+from deconv.noise import choice, learned, moments, own_scale
 from deconv.noise.model import NoiseModel
 
 pytestmark = pytest.mark.filterwarnings("error::deconv.DeconvWarning")
@@ -29,6 +29,11 @@ def outbreak(rng, n=12_500):
     return (chance * size)[:, 0], (rng.random((n, 8)) < chance) * rng.normal(size, 0.02, (n, 8))
 
 
+def spiky(rng):
+    scales = rng.lognormal(0, 0.8, (3000, 1))
+    return rng.normal(size=(3000, 1)) + scales * (rng.gamma(0.5, 2, (3000, 8)) - 1)
+
+
 def book(rng):
     model = deconv.models.option_portfolio()
     return model.inner(model.outer(6000, rng), 8, rng)
@@ -40,6 +45,7 @@ DATA = {
     "KnownErrors": lambda rng: Sample.from_errors(normal().mean(axis=1), 0.5**0.5),
     "OwnVariance": lambda rng: hedged(rng, 3000)[1],
     "MomentNoise": lambda rng: portfolio(3000, 8),
+    "OwnScale": spiky,
     "LearnedNoise": book,
 }
 every_model = pytest.mark.parametrize("name", DATA)
@@ -165,6 +171,7 @@ def test_a_candidate_that_breaks_down_loses_without_a_numpy_warning(monkeypatch)
 
 def test_of_two_that_misfit_the_nearer_is_chosen(monkeypatch):
     monkeypatch.setattr(choice, "CANDIDATES", (moments.propose, learned.propose))
+    monkeypatch.setattr(own_scale, "rows_of_own_scales", lambda problem: None)
     values = hedged(np.random.default_rng(0))[1]
     tests = [quiet_fit(values, noise=n)._fitted.noise.test for n in ("auto", "skewed", "learned")]
     assert all(test.failed for test in tests)

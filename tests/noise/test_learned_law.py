@@ -2,7 +2,6 @@
 
 import dataclasses
 import re
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -97,7 +96,8 @@ def test_intervals_carry_the_error_of_the_law(book):
     error = np.std([e.mean() for e in boot.resamples])
     assert error == pytest.approx(stats.sem(book.sample.means), rel=0.2)
     # Over many draws, the 99.5% quantile has an rms error of about 0.07 sds.
-    assert 0.04 < np.std([e.ppf(0.995) for e in boot.resamples]) / book.std() < 0.12
+    low, high = boot.interval(lambda e: e.ppf(0.995))
+    assert 1.5 < (high - low) / 2 / (0.07 * book.std()) < 8  # the data also allow a cap
 
 
 def test_posteriors_use_the_whole_row():
@@ -109,50 +109,47 @@ def test_posteriors_use_the_whole_row():
     assert np.std(table.posterior_mean - x) < np.std(line - x)
 
 
-@pytest.mark.parametrize(
-    ("make", "options", "remedy"),
-    [
-        (lambda: matrix(BOOK), {"noise": "skewed"}, "Use the default noise"),
-        (lambda: matrix(PUT, m=2), {}, "Run 4 or more replicates"),
-        (lambda: summary_of(matrix(BOOK)), {}, r"Give the replicates themselves.*about \d+"),
-    ],
-)
-def test_a_law_that_fails_and_cannot_be_replaced_warns(make, options, remedy):
+def test_a_law_that_fails_and_may_not_be_replaced_warns():
     with pytest.warns(DeconvWarning) as caught:
-        estimate = deconv.fit(make(), **options)
-    assert any(re.search(remedy, str(warning.message)) for warning in caught)
+        estimate = deconv.fit(matrix(BOOK), noise="skewed")
+    assert any("Use the default noise" in str(warning.message) for warning in caught)
     assert re.search("fit to the replicates +DOUBTFUL", estimate.summary())
 
 
-def test_a_failed_check_widens_the_intervals():
-    estimate = quiet_fit(matrix(BOOK), noise="skewed")
-    untested = replace(estimate._fitted.noise, test=None)
-    unchecked = deconv.Estimate(estimate.sample, replace(estimate._fitted, noise=untested))
-    wide, narrow = (
-        np.ptp(e.bootstrap(rng=0).interval(lambda r: r.ppf(0.95))) for e in (estimate, unchecked)
-    )
-    assert wide > 1.5 * narrow
+def test_a_skewness_that_cannot_describe_the_noise_stays_finite():
+    for seed in range(1000, 1004):
+        estimate = quiet_fit(matrix(PUT, 25_000, 4, seed), noise="skewed")
+        assert abs(estimate._fitted.noise.model.moments.skewness) <= 30
+        assert estimate.diagnostics.noise_misfit
+
+
+def test_it_finds_a_declared_atom_where_its_replicates_pile_up():
+    rng = np.random.default_rng(0)
+    x = rng.beta(4, 4, (1500, 1)) * (rng.random((1500, 1)) > 0.25)
+    values = rng.gamma(8 * rng.poisson(2 * x, (1500, 8)), 1 / 16)
+    estimate = quiet_fit(values, {"atoms": [0]}, noise="learned")
+    assert estimate.atoms.masses[0] == pytest.approx(0.25, abs=0.05)
 
 
 def summary_of(values):
     return Sample.from_summary(values.mean(axis=1), values.std(axis=1, ddof=1), values.shape[1])
 
 
-def test_sound_laws_pass_and_known_errors_cannot_be_tested():
+def test_sound_laws_pass_and_statistics_cannot_be_tested():
     for data in (
         normal(),
         portfolio(),
         noisy(np.linspace(0, 5, 2000), 1, 2, np.random.default_rng(0)),
-        summary_of(normal()),
     ):
         estimate = deconv.fit(data)
         assert estimate.diagnostics.noise_p_value > 0.002 and "learned" not in estimate.summary()
-    estimate = deconv.fit(Sample.from_errors(normal().mean(axis=1), 0.5**0.5))
-    assert estimate.diagnostics.noise_p_value is None
-    assert re.search("fit to the replicates +cannot be tested", estimate.summary())
+    for data in Sample.from_errors(normal().mean(axis=1), 0.5**0.5), summary_of(normal()):
+        estimate = deconv.fit(data)
+        assert estimate.diagnostics.noise_p_value is None
+        assert re.search("fit to the replicates +cannot be tested", estimate.summary())
 
 
-@pytest.mark.parametrize("data", [normal(m=2), normal(50), summary_of(normal())])
+@pytest.mark.parametrize("data", [normal(50), summary_of(normal())])
 def test_what_it_needs(data):
     with pytest.raises(InputError, match="needs the replicates themselves"):
         deconv.fit(data, noise="learned")

@@ -14,7 +14,12 @@ def test_the_posterior_is_bayes_rule(n):
     se = 0.7 if n > 1000 else rng.uniform(0.02, 1, n)
     sample = Sample.from_errors(rng.normal(size=n) + se * rng.normal(size=n), se)
     estimate, x = deconv.fit(sample), np.linspace(-6, 6, 24_001)
-    joint = estimate.pdf(x) * stats.norm.pdf(sample.means[:40, None], x, sample.sds[:40, None])
+    # One scenario's probability is spread far out, by Student's law.
+    low, high = estimate._fitted.law.ppf([0.5 / n, 1 - 0.5 / n])
+    unseen = stats.t.pdf(x, 3, (low + high) / 2, (high - low) / 2 / 3**0.5) / n
+    joint = (estimate.pdf(x) + unseen) * stats.norm.pdf(
+        sample.means[:40, None], x, sample.sds[:40, None]
+    )
     joint /= joint.sum(axis=1, keepdims=True)
     np.testing.assert_allclose(estimate.posterior_mean()[:40], joint @ x, atol=2e-3)
     np.testing.assert_allclose(estimate.posterior_sf(0.5)[:40], joint @ (x > 0.5), atol=6e-3)

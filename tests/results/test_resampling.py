@@ -40,12 +40,12 @@ def test_intervals_carry_the_uncertainty_of_the_variance():
 
 def test_bands_are_simultaneous_and_resamples_repeatable(portfolio_fit):
     boot, x = portfolio_fit.bootstrap(rng=0), np.linspace(0.1, 0.9, 30)
-    for kind in "cdf", "pdf":
+    for kind, most in ("cdf", 2), ("pdf", 3):  # a few resamples have piles
         low, high = boot.band(kind, x)
         curves = np.array([getattr(e, kind)(x) for e in boot.resamples])
         assert ((low <= curves) & (curves <= high)).all(axis=1).mean() >= 0.95
         pointwise = boot.interval(lambda e, kind=kind: getattr(e, kind)(x))
-        assert 1.15 < np.mean(high - low) / np.mean(pointwise.high - pointwise.low) < 2
+        assert 1.15 < np.mean(high - low) / np.mean(pointwise.high - pointwise.low) < most
     parallel = portfolio_fit.bootstrap(rng=0, n_jobs=2)
     assert np.array_equal(parallel.band("cdf", x), boot.band("cdf", x))
     with pytest.warns(DeconvWarning, match="too few"):

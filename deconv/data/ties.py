@@ -21,6 +21,7 @@ NOISY = 0.6  # a standard error over this share of a mean's distance: it rests o
 POINT_MASS = 0.001  # of the means: fewer on the wrong side of an edge do no harm
 CLEARANCE = 0.02  # on the standard scale
 NEGLIGIBLE = 0.01  # of the other values' spread: no grid resolves such an error
+ROUNDING = 0.01  # the relative error of a summary that was printed
 AGREEING = 6.0  # standard errors
 
 
@@ -50,7 +51,7 @@ def find_ties(contents: Contents) -> list[Tie]:
     ties = []
     for value, size in zip(values[sizes >= least], sizes[sizes >= least], strict=True):
         # If one replicate alone leaves the tie, the mean moves by exactly its standard error.
-        tolerance = 1e-5 if contents.kind != "summary" else 1e-2  # summaries come rounded
+        tolerance = 1e-5 if contents.kind != "summary" else ROUNDING
         lone = np.abs(np.abs(means[noisy] - value) / errors - 1) < tolerance
         excess = np.count_nonzero(lone) * (contents.kind != "errors") - tolerance * len(lone)
         # Among few rows, the lone events may be missing by chance.
