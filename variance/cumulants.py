@@ -63,11 +63,10 @@ class BinnedCumulants:
         counts = self.weights**2 / np.maximum(self.weight_squares, 1e-300)
         return counts * (self.precisions[:, :, None] > 0)
 
-    def rows(self, expected: Floats, variance: Floats, relative_error: float) -> Rows:
+    def rows(self, expected: Floats, variance: Floats) -> Rows:
         """Compare S² with its `expected` value, in bins where it is about `variance`.
 
-        The precision comes from the scatter seen nearby, so no law of the noise is assumed, and
-        from the `relative_error` that `expected` may have.
+        The precision comes from the scatter seen nearby, so no law of the noise is assumed.
         """
         counts = self.counts[0]
         means = self.means[0]
@@ -85,8 +84,7 @@ class BinnedCumulants:
         total = information.sum(axis=0)
         shares = information / np.maximum(total, 1e-300)
         residual = np.einsum("cb,cb->b", shares, means - expected)
-        slack = np.einsum("cb,cb->b", shares, (relative_error * variance) ** 2)
-        return Rows(residual, shares, total / (dispersion + slack * total))
+        return Rows(residual, shares, total / dispersion)
 
     def weights_for(self, order: int, variance: Floats) -> Floats:
         """Each bin's weight in a cumulant's total, where S² is about `variance`."""

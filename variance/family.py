@@ -8,7 +8,6 @@ from scipy import special
 from variance.arrays import Floats
 
 EXACT_SKEW = 0.7  # past this the Wilson–Hilferty cube root errs by more than 0.001
-MAX_SKEW = 6.0  # of a mean; a gamma law is by then nearly all in one spike
 WIDE_SHARE = 0.1  # of the wider part in the scale mixture that carries heavy tails
 MAX_KURTOSIS = 6.0  # of a mean; the narrow part keeps half the variance
 
@@ -107,7 +106,7 @@ def gamma_cdf(z: Floats, skew: Floats) -> Floats:
         cdf = special.ndtr(z)
         return cdf
     # Below 1e-6 the formula loses digits, and the law is normal to that accuracy.
-    g = np.where(size < 1e-6, 1e-6, np.copysign(np.minimum(size, MAX_SKEW), skew))
+    g = np.where(size < 1e-6, 1e-6, skew)
     relative = 1 + z * (g / 2)
     cdf = special.ndtr((np.cbrt(relative) - 1) * (6 / g) + g / 6)
     if most > EXACT_SKEW:

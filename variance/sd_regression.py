@@ -11,8 +11,6 @@ from variance.curves import LinearModel
 from variance.numerics import RIDGE
 from variance.posterior import ExpectedCumulants, Sensitivity
 
-MESH_ERROR = 0.02  # the coarse mesh predicts a bin no better, however many scenarios it has
-TOTAL_ERROR = 0.003  # nor the mean of h
 SKEWNESS_ERROR, KURTOSIS_ERROR = 0.1, 0.5  # their likely relative errors
 DIRECTIONS = 10  # of the sd that the histogram may speak of; the curve has fewer
 
@@ -64,7 +62,7 @@ def _bins(
     surprise = bins.average(bins.errors**2 + bins.scatter) - noise
     # A bin that the model thinks noiseless must not get an infinite weight.
     typical = np.maximum(expected, cumulants.means[0] / 4) + current.floor**2
-    rows = cumulants.rows(expected, typical, MESH_ERROR)
+    rows = cumulants.rows(expected, typical)
 
     contrast = (values - expected[:, :, None]) / bins.marginal
     by_prior = rows.design(bins.likelihood * contrast)
@@ -101,7 +99,7 @@ def _total(
     observed = float(np.vdot(weights, means))
     scatter = np.maximum(cumulants.mean_squares[0] - 2 * observed * means + observed**2, 0)
     variance = np.vdot(weights**2 / np.maximum(cumulants.counts[0], 1), scatter)
-    error = np.sqrt(variance + (TOTAL_ERROR * observed) ** 2) + current.floor**2
+    error = np.sqrt(variance) + current.floor**2
     squares = favour * current.sd**2
     design = 2 * favour * bins.prior * current.sd + squares @ sensitivity.prior_response
     return LinearModel(design[None, :] / error, np.array([observed - squares @ bins.prior]) / error)

@@ -21,6 +21,7 @@ from deconv.fits.screening import Screening, screen
 from deconv.fitting.constraints import EVERYWHERE, Bounds
 from deconv.fitting.layout import user_grid
 from deconv.limits import MAX_CELLS, MAX_WIDTH
+from deconv.noise.redraw import ShapeDoubt
 from deconv.regression.given_inputs import RESIDUAL_EDGES, GivenInputs, regress_on_inputs
 from variance.arrays import Floats
 from variance.numerics import FEWEST_SCENARIOS
@@ -52,10 +53,10 @@ def _fit_with_inputs(sample: Sample, options: FitOptions) -> Fit:
     residual_fit = None
     if given.calibration.sd(given.groups).any():
         residuals = as_sample(given.residual_sample(regressed), weights if given.tilted else None)
-        residual_fit = fit_means(residuals, FitOptions())
+        residual_fit = _as_part(fit_means(residuals, FitOptions()))
         given = given.with_residual(residual_fit.law)
-    means = fit_means(as_sample(rows, weights), options)
-    means = replace(means, screening=means.screening.within(screening), sharp=False)
+    means = _as_part(fit_means(as_sample(rows, weights), options))
+    means = replace(means, screening=means.screening.within(screening))
     share = float(_means_share(given.unexplained))
     bounds = means.noise.layout.bounds
     regression = _regression_fit(given, effective_n, means.screening, options, bounds, means, share)
@@ -71,6 +72,11 @@ def _fit_with_inputs(sample: Sample, options: FitOptions) -> Fit:
         noise=means.noise,
         regression=given,
     )
+
+
+def _as_part(fit: MeansFit) -> MeansFit:
+    """Beside a regression, their disagreement stands for the doubt about its shape."""
+    return replace(fit, sharp=False, doubt=ShapeDoubt())
 
 
 def _means_share(unexplained: Floats | float) -> Floats:

@@ -16,7 +16,7 @@ from variance.cumulants import BinnedCumulants
 from variance.numerics import NUDGE
 from variance.posterior import BinPosterior, Sensitivity
 from variance.refinement import ExtraReplicates
-from variance.sd_regression import MESH_ERROR, ExtraVariances
+from variance.sd_regression import ExtraVariances
 
 
 @dataclass(frozen=True)
@@ -77,8 +77,7 @@ def sensitivity_of(
     weighted = change.T * term.precision
     absorbed = root.T @ (weighted @ term.design).T[free]
     # The part of a change that no smooth density can absorb shows in the histogram itself.
-    per_bin = 1 / (binned.squares.sum() * len(mesh.nodes))
-    trust = 1 / (fit.dispersion * (1 + MESH_ERROR**2 * per_bin))
+    trust = 1 / fit.dispersion
     return Sensitivity(
         spread,
         -spread @ absorbed,
