@@ -57,24 +57,6 @@ def others(draws, first):
         study(name, 8, draws, first)
 
 
-def check(draws, first):
-    """How often the noise check fires on a law that it may not replace, and how intervals cover."""
-    for name, m in ("put", 8), ("book", 8), ("put", 2), ("book", 2):
-        model = simulator(name)
-        true = true_measures(model.truth)
-
-        def measure(seed, model=model, m=m, true=true):
-            values = matrix(model, m, seed)
-            estimate = deconv.fit(values, noise="skewed" if m > 2 else "auto")
-            low, high = estimate.bootstrap(40, rng=seed).interval(measures)
-            sample = estimate.sample
-            summary = deconv.fit(deconv.Sample.from_summary(sample.means, sample.sds, m))
-            fired = [fit.diagnostics.noise_misfit for fit in (estimate, summary)]
-            return [*fired, *((low <= true) & (true <= high))]
-
-        row(name, m, *(f"{share:.0%}" for share in over_draws(measure, draws, first).mean(axis=0)))
-
-
 def posteriors(draws, first):
     """The rms error of the sample means and of the posterior means; 95% intervals' coverage."""
     cases = {
@@ -104,4 +86,4 @@ def true_means(name, model, z):
 
 
 if __name__ == "__main__":
-    main([built_in, others, check, posteriors], draws=100)
+    main([built_in, others, posteriors], draws=100)

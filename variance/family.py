@@ -108,11 +108,18 @@ def gamma_cdf(z: Floats, skew: Floats) -> Floats:
     # Below 1e-6 the formula loses digits, and the law is normal to that accuracy.
     g = np.where(size < 1e-6, 1e-6, skew)
     relative = 1 + z * (g / 2)
-    cdf = special.ndtr((np.cbrt(relative) - 1) * (6 / g) + g / 6)
-    if most > EXACT_SKEW:
-        strong = np.broadcast_to(size > EXACT_SKEW, cdf.shape)
-        signed = np.broadcast_to(g, cdf.shape)[strong]
-        shape = 4 / signed**2
-        lower = special.gammainc(shape, shape * np.maximum(relative[strong], 0))
-        cdf[strong] = np.where(signed > 0, lower, 1 - lower)
+    if most <= EXACT_SKEW:
+        return _wilson_hilferty(relative, g)
+    strong = np.broadcast_to(size > EXACT_SKEW, relative.shape)
+    g = np.broadcast_to(g, relative.shape)
+    cdf = np.array((relative > 0) == (g > 0), float)
+    cdf[~strong] = _wilson_hilferty(relative[~strong], g[~strong])
+    inside = strong & (relative > 0)
+    shape = 4 / g[inside] ** 2
+    lower = special.gammainc(shape, shape * relative[inside])
+    cdf[inside] = np.where(g[inside] > 0, lower, 1 - lower)
     return cdf
+
+
+def _wilson_hilferty(relative: Floats, skew: Floats) -> Floats:
+    return np.asarray(special.ndtr((np.cbrt(relative) - 1) * (6 / skew) + skew / 6))

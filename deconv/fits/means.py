@@ -158,6 +158,8 @@ def fit_means(sample: Sample, options: FitOptions) -> MeansFit:
     bounds, constraints, mesh = noise.layout
     shape = ShapeConstraints(mesh, constraints, data.scale, options.solver)
     density = _fit_density(data, noise, shape, options)
+    # A reshaped law is brought back within the constraints, which needs a mesh without atoms.
+    reshaped = options.noise.automatic and not (mesh.atoms and constraints.of_shape)
     return MeansFit(
         shape=shape,
         grid=user_grid(mesh, data.scale, [*bounds, *options.constraints.points()]),
@@ -167,7 +169,7 @@ def fit_means(sample: Sample, options: FitOptions) -> MeansFit:
         density=density,
         masses=density.masses,
         piles=density.atoms,
-        doubt=shape_doubt(data, noise.model) if options.noise.automatic else ShapeDoubt(),
+        doubt=shape_doubt(data, noise.model) if reshaped else ShapeDoubt(),
     )
 
 

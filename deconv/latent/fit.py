@@ -59,7 +59,8 @@ class LatentFit:
     def draw(self, rng: np.random.Generator, share: float = 1.0) -> "LatentFit":
         """With this `share` of a random error in the coefficients."""
         bias, root = self._relaxed
-        error = bias + root @ rng.standard_normal(len(bias))
+        # About the fit or the freer one, so that their disagreement counts as error.
+        error = bias * rng.integers(2) + root @ rng.standard_normal(len(bias))
         return replace(self, coefficients=self.coefficients + share * error)
 
     @cached_property

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import quiet_fit
+from support import assert_obeys, quiet_fit
 
 from deconv import Sample
 
@@ -59,3 +59,11 @@ def test_summaries_of_gamma_replicates_get_their_skewness(sign, rng):
     values = sign * rng.exponential(rng.gamma(9, 1 / 9, (10_000, 1)), (10_000, 4))
     noise = quiet_fit(summary_of(values))._fitted.noise.model
     assert noise.moments.skewness == pytest.approx(2 * sign, abs=0.5)
+
+
+@pytest.mark.parametrize("atoms", [None, [0.5]])
+def test_resamples_of_summaries_obey_the_constraints(atoms, rng):
+    constraints = {"support": (0, None), "unimodal": True}
+    estimate = quiet_fit(summary_of(claims(4, rng, 3000)), constraints | {"atoms": atoms})
+    for resample in estimate.bootstrap(20, rng=0).resamples:
+        assert_obeys(resample, constraints)
