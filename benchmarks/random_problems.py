@@ -5,7 +5,6 @@ Each seed is another problem of `generator.py`, with one draw. Every fit counts,
 
 import time
 import warnings
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -27,7 +26,6 @@ class Truth(NamedTuple):
     sd: float
 
 
-@lru_cache(1)
 def truth_of(seed):
     problem = draw_problem(seed)
     x = problem.mean(problem.outer(500_000, np.random.default_rng([8, seed])))
